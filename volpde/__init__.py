@@ -1,0 +1,85 @@
+"""Volatility derivatives priced and risk-managed by PDE, to a stated tolerance.
+
+The public names are those in `__all__` here and in `volpde.grids`, `volpde.schemes`, `volpde.market`,
+`volpde.hedging` and `volpde.plots`. Every other module is internal.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from volpde.errors import AccuracyWarning, InputError
+from volpde.version import __version__
+
+if TYPE_CHECKING:
+    from volpde.contracts import (
+        AverageVolatilitySwap,
+        EuropeanCall,
+        EuropeanPut,
+        Sampling,
+        VarianceCall,
+        VarianceClaim,
+        VariancePut,
+        VarianceSwap,
+        VixCall,
+        VixFuture,
+        VixPut,
+        VolatilityCall,
+        VolatilityPut,
+        VolatilitySwap,
+    )
+    from volpde.models import SVJJ, Bates, BlackScholes, Garch, Heston, Merton, Piecewise, ThreeHalves, VarianceModel
+    from volpde.pricing import price
+    from volpde.result import Result
+
+__all__ = [
+    "SVJJ",
+    "AccuracyWarning",
+    "AverageVolatilitySwap",
+    "Bates",
+    "BlackScholes",
+    "EuropeanCall",
+    "EuropeanPut",
+    "Garch",
+    "Heston",
+    "InputError",
+    "Merton",
+    "Piecewise",
+    "Result",
+    "Sampling",
+    "ThreeHalves",
+    "VarianceCall",
+    "VarianceClaim",
+    "VarianceModel",
+    "VariancePut",
+    "VarianceSwap",
+    "VixCall",
+    "VixFuture",
+    "VixPut",
+    "VolatilityCall",
+    "VolatilityPut",
+    "VolatilitySwap",
+    "__version__",
+    "price",
+]
+
+# The modules of the names that are neither a model nor a contract.
+_HOMES = {
+    "Result": "result",
+    "price": "pricing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Names load on first use, so that `volpde --help` does not wait for numpy.
+    if name in __all__:
+        for home in [_HOMES[name]] if name in _HOMES else ["models", "contracts"]:
+            if hasattr(module := import_module(f"volpde.{home}"), name):
+                globals()[name] = value = getattr(module, name)
+                return value
+    raise AttributeError(f"module 'volpde' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

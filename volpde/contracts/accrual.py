@@ -1,0 +1,152 @@
+"""When and how a contract accumulates variance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from volpde.contracts.base import Contract, Maturity
+from volpde.description import Count, Date, Description, NonNegative, Positive, Variance, Volatility
+from volpde.errors import InputError
+
+ReturnType = Literal["log", "simple"]
+
+
+class Sampling(Description):
+    """Discrete fixings: V = ΣR² / (divisor · T/n) over n equally spaced returns."""
+
+    returns: Count = Field(ge=1, le=100_000, description="the number of returns, one less than the fixings")
+    return_type: ReturnType = "log"
+    divisor: Annotated[Literal["n", "n-1"], BeforeValidator(lambda text: str(text).replace(" ", ""))] = "n"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.divisor == "n-1" and self.returns == 1:
+            raise InputError("n-1 is 0 for one return. Use the divisor n, or more returns.", "divisor")
+        return self
+
+
+@dataclass(frozen=True)
+class Accrual:
+    """A contract's life as seen from today, in years: its underlying is (accrued + what is to come) / period.
+
+    What is to come accumulates from `start` to `horizon`: the quadratic variation of ln S or, if `returns` is
+    not None, that many squared returns over equal intervals. An average-volatility swap sums |R| instead.
+    """
+
+    horizon: float
+    period: float = 1.0
+    accrued: float = 0.0
+    start: float = 0.0
+    returns: int | None = None
+    return_type: ReturnType = "log"
+
+
+class AccruingContract(Contract):
+    """A contract on the asset's returns over a period, given in years or by dates."""
+
+    maturity: Maturity | None = Field(default=None, description="years from inception to the last fixing")
+    elapsed: NonNegative = Field(default=0.0, description="years since inception")
+    realized_variance: Variance | None = Field(default=None, description="annualised variance so far")
+    realized_vol: Volatility | None = Field(default=None, description="annualised volatility so far")
+    forward_start: NonNegative = Field(default=0.0, description="years from inception to the first fixing")
+    sampling: Sampling | None = Field(default=None, description="discrete fixings; continuous if left out")
+
+    start: Date | None = Field(default=None, description="date of the first fixing")
+    end: Date | None = Field(default=None, description="date of the last fixing")
+    calendar: str | None = Field(default=None, description="the exchange whose trading days are the fixing dates")
+    fixings: Path | None = Field(default=None, description="file of past closes")
+    fixings_column: str | None = Field(default=None, description="its price column, where it has several")
+    fixings_date_order: Literal["dmy", "mdy"] | None = Field(default=None, description="where its dates are ambiguous")
+    fixings_decimal: Literal[".", ","] | None = Field(default=None, description="where its decimal mark is ambiguous")
+    disrupted: tuple[Date, ...] = Field(default=(), description="trading days without a fixing")
+    annualization: Positive = Field(default=252.0, description="fixings per year")
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the period is given by dates."""
+        return self.start is not None or self.end is not None
+
+    @model_validator(mode="after")
+    def _check_period(self) -> Self:
+        self._refuse_both("realized_variance", "realized_vol")
+        for field in _IN_YEARS if self.is_dated else _DATED:
+            if getattr(self, field) != type(self).model_fields[field].default:
+                remedy = "Remove it, or start and end." if self.is_dated else "Remove it, or give start and end."
+                kind = "does not go with" if self.is_dated else "belongs to"
+                raise InputError(f"{getattr(self, field)} {kind} a dated term sheet. {remedy}", field)
+        if self.is_dated:
+            self._check_dates()
+        else:
+            self._check_years()
+        return self
+
+    def _check_dates(self) -> None:
+        for field, example in (("start", "2020-01-02"), ("end", "2020-12-31"), ("calendar", "NYSE")):
+            if getattr(self, field) is None:
+                raise InputError(f"is missing from the dated term sheet. Add it, like {example}.", field)
+        if self.start and self.end and self.end <= self.start:
+            raise InputError(f"{self.end} is not after start, {self.start}. Give a later date.", "end")
+
+    def _check_years(self) -> None:
+        if self.maturity is None:
+            raise InputError("is missing. Add it in years, or give start and end dates.", "maturity")
+        if self.elapsed > self.maturity * (1 + 1e-12):
+            raise InputError(f"{self.elapsed:g} is past maturity. Give at most {self.maturity:g}.", "elapsed")
+        if self.forward_start >= self.maturity:
+            raise InputError(
+                f"{self.forward_start:g} leaves no time to accrue. Give less than maturity, {self.maturity:g}.",
+                "forward_start",
+            )
+        given = next((key for key in ("realized_variance", "realized_vol") if getattr(self, key) is not None), None)
+        if self.elapsed > self.forward_start and not given:
+            raise InputError(
+                f"{self.elapsed:g} years have run, but not what they realised. Add realized_variance or realized_vol.",
+                "elapsed",
+            )
+        if given and self.elapsed <= self.forward_start and "elapsed" not in self.model_fields_set:
+            raise InputError(f"{getattr(self, given):g} needs the time over which it accrued. Add elapsed.", given)
+        self.accrual()
+
+    @property
+    def variance_so_far(self) -> float:
+        """The annualised variance realised up to today."""
+        return self.realized_variance or (self.realized_vol or 0.0) ** 2
+
+    def accrual(self) -> Accrual:
+        """The life that is left of a contract given in years."""
+        assert self.maturity is not None, "a dated contract is resolved against its calendar"
+        length = self.maturity - self.forward_start
+        past = min(max(self.elapsed - self.forward_start, 0.0), length)
+        horizon = self.maturity - self.elapsed if past < length * (1 - 1e-12) else 0.0
+        start = max(self.forward_start - self.elapsed, 0.0)
+        if self.sampling is None:
+            return Accrual(horizon, length, self.variance_so_far * past, start)
+        n, interval = self.sampling.returns, length / self.sampling.returns
+        done = round(past / interval)
+        # The slack admits an elapsed time rounded to four decimals.
+        if abs(past - done * interval) > min(0.02 * interval, 1e-4):
+            before = self.forward_start + past // interval * interval
+            raise InputError(
+                f"{self.elapsed:g} lies between two fixings, where the return under way is unknown."
+                f" Give {before:.8g} or {before + interval:.8g}.",
+                "elapsed",
+            )
+        period = interval * (n if self.sampling.divisor == "n" else n - 1)
+        accrued = self.variance_so_far * done * interval
+        return Accrual(horizon if done < n else 0.0, period, accrued, start, n - done, self.sampling.return_type)
+
+
+_IN_YEARS = ("maturity", "elapsed", "realized_variance", "realized_vol", "forward_start", "sampling")
+_DATED = (
+    "calendar",
+    "fixings",
+    "fixings_column",
+    "fixings_date_order",
+    "fixings_decimal",
+    "disrupted",
+    "annualization",
+)

@@ -1,0 +1,85 @@
+"""What a contract pays, as a function of its underlying."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.errors import InputError
+
+
+@dataclass(frozen=True)
+class Hinges:
+    """constant + slope·U + Σ weight·(U − strike)⁺ over `hinges` of (strike, weight), where U = x or U = √x."""
+
+    constant: float = 0.0
+    slope: float = 0.0
+    hinges: tuple[tuple[float, float], ...] = ()
+    root: bool = False
+
+    @classmethod
+    def call(cls, strike: float, root: bool = False) -> Hinges:
+        """(U − strike)⁺."""
+        return cls(hinges=((strike, 1.0),), root=root)
+
+    @classmethod
+    def put(cls, strike: float, root: bool = False) -> Hinges:
+        """(strike − U)⁺."""
+        return cls(strike, -1.0, ((strike, 1.0),), root)
+
+    def capped(self, level: float) -> Hinges:
+        """The payoff of min(U, level), for a level above every strike."""
+        final = self.slope + sum(weight for _, weight in self.hinges)
+        return Hinges(self.constant, self.slope, (*self.hinges, (level, -final)), self.root) if final else self
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        """The positive x at which the slope jumps."""
+        return tuple(strike**2 if self.root else strike for strike, _ in self.hinges if strike > 0)
+
+    def __call__(self, x: Array) -> Array:
+        u = np.sqrt(np.maximum(x, 0)) if self.root else np.asarray(x, dtype=float)
+        total = self.constant + self.slope * u
+        for strike, weight in self.hinges:
+            total = total + weight * (np.maximum(u - strike, 0) if strike > 0 else u - strike)
+        return total
+
+    def derivative(self, x: Array) -> Array:
+        """The slope in x, from the right. That of √x is infinite at 0."""
+        u = np.sqrt(np.maximum(x, 0)) if self.root else np.asarray(x, dtype=float)
+        slope = self.slope + 0 * u
+        for strike, weight in self.hinges:
+            slope = slope + weight * ((u >= strike) | (strike <= 0))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(slope == 0, 0.0, slope / (2 * u)) if self.root else slope
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A user's function of x ≥ 0, with the points where it or its slope jumps."""
+
+    function: Callable[[Array], Array]
+    kinks: tuple[float, ...] = ()
+
+    def __call__(self, x: Array) -> Array:
+        x = np.maximum(x, 0.0)
+        with np.errstate(all="ignore"):
+            try:
+                values = np.broadcast_to(np.asarray(self.function(x), dtype=float), np.shape(x))
+            except (TypeError, ValueError):
+                values = np.vectorize(self.function, otypes=[float])(x)
+        if not np.isfinite(values).all():
+            where = np.asarray(x)[~np.isfinite(values)].flat[0]
+            raise InputError(f"is not finite at V = {where:g}. Define it for every V ≥ 0.", "contract.function")
+        return values
+
+    def derivative(self, x: Array) -> Array:
+        """The slope in x, from the right, by a second-order difference."""
+        step = 1e-5 * np.maximum(x, 1e-6)
+        return (4 * self(x + step) - 3 * self(x) - self(x + 2 * step)) / (2 * step)
+
+
+Payoff = Hinges | Formula

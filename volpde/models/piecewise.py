@@ -1,0 +1,59 @@
+"""Parameters that are constant between given times."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+
+from volpde.description import Description, NonNegative, Number, Positive
+from volpde.errors import InputError
+from volpde.numbers import parse_number
+
+
+class Piecewise(Description):
+    """`values[0]` until `times[0]`, then `values[1]`, and so on; the last value holds for ever."""
+
+    times: tuple[Positive, ...] = Field(max_length=200, description="years from today at which the value changes")
+    values: tuple[NonNegative, ...] = Field(description="one more than there are times")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(later <= earlier for earlier, later in pairwise(self.times)):
+            raise InputError(f"{list(self.times)} do not increase. Sort them and drop repeats.", "times")
+        if len(self.values) != len(self.times) + 1:
+            raise InputError(
+                f"{len(self.values)} values do not fit {len(self.times)} times. Give one value before the first"
+                " time and one after each.",
+                "values",
+            )
+        return self
+
+    def at(self, t: float) -> float:
+        """The value that holds just after time `t`."""
+        return self.values[bisect_right(self.times, t)]
+
+
+def today(parameter: float | Piecewise) -> float:
+    """The value that a parameter has now."""
+    return parameter.values[0] if isinstance(parameter, Piecewise) else parameter
+
+
+def _parameter(value: Any) -> float | Piecewise:
+    if isinstance(value, Mapping):
+        return Piecewise(**{str(key): item for key, item in value.items()})
+    if isinstance(value, Piecewise):
+        return value
+    if (number := parse_number(value)) < 0:
+        raise InputError(f"{number:g} is out of range. Give a number of at least 0.")
+    return number
+
+
+Parameter = Annotated[
+    float | Piecewise,
+    PlainValidator(_parameter, json_schema_input_type=Number | Piecewise),
+    PlainSerializer(lambda value: value.to_dict() if isinstance(value, Piecewise) else value),
+]

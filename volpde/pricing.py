@@ -1,0 +1,120 @@
+"""From an engine's expectation to money: strike, notional, discounting and the hedge ratio."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from volpde.contracts import Contract, StruckContract, VarianceSwap
+from volpde.engines import Estimate, Problem, expect
+from volpde.engines.fair_cap import expect_with_fair_cap
+from volpde.errors import InputError
+from volpde.greeks import Greeks
+from volpde.models import Model
+from volpde.result import Result
+from volpde.settings import GridSettings
+from volpde.trade import Trade, from_keywords
+
+
+def price(model: Model, contract: Contract, *, greeks: Greeks = None, **settings: Any) -> Result:
+    """The present value of `contract` under `model`, with its error estimate.
+
+    `greeks` is "all" or a list of names. The other keywords are the fields of a config's `market` (rate,
+    dividend_yield, spot, as_of) and `solver` (method, tolerance, scheme, order, damping, grid, boundaries,
+    paths, seed).
+    """
+    return price_trade(from_keywords(model, contract, greeks, settings))
+
+
+def price_trade(trade: Trade) -> Result:
+    """`price` for a trade that is already prepared."""
+    started = time.perf_counter()
+    problem, contract = trade.problem, trade.problem.contract
+    strike_greeks = None
+    if problem.accrual.horizon == 0:
+        estimate = _at_expiry(problem)
+    elif isinstance(contract, StruckContract) and contract.cap and contract.strike_level is None:
+        estimate, strike_greeks = expect_with_fair_cap(problem)
+    else:
+        estimate = expect(problem)
+    return replace(to_result(trade, estimate, strike_greeks), seconds=time.perf_counter() - started)
+
+
+def to_result(trade: Trade, estimate: Estimate, strike_greeks: dict[str, float] | None = None) -> Result:
+    """value = position · e^{−rτ} · (expectation − fixed leg), and likewise each greek."""
+    problem, contract = trade.problem, trade.problem.contract
+    if not np.isfinite([estimate.value, *estimate.greeks.values()]).all():
+        raise InputError(
+            f"{problem.solver.method} gave no finite number for this trade. Check the parameters, and if you"
+            " fixed the grid, scheme or boundaries, leave them to the engine.",
+            "solver",
+        )
+    strike = estimate.value if contract.strike_level is None else contract.strike_level
+    rate, horizon = (problem.market.rate, problem.accrual.horizon) if contract.is_discounted else (0.0, 0.0)
+    money = contract.position(strike) * math.exp(-rate * horizon)
+    value = money * (estimate.value - (strike if contract.is_swap else 0.0)) + 0.0
+
+    greeks = {name: money * greek + 0.0 for name, greek in _named(trade, estimate.greeks).items()}
+    for name, discounting in (("d_time", rate * value), ("d_rate", -horizon * value)):
+        if name in greeks:
+            greeks[name] += discounting
+    if "hedge_ratio" in trade.greeks:
+        greeks["hedge_ratio"] = _hedge_ratio(problem, contract.position(strike) * estimate.greeks["d_v0"])
+    return Result(
+        value=value,
+        error_estimate=None if estimate.error is None else abs(money) * estimate.error,
+        converged=estimate.converged,
+        fair_strike=estimate.value if contract.is_swap else None,
+        fair_strike_error=estimate.error if contract.is_swap else None,
+        greeks=greeks,
+        greek_errors={name: abs(money * error) for name, error in _named(trade, estimate.greek_errors).items()},
+        fair_strike_greeks=_named(trade, strike_greeks or estimate.greeks) if contract.is_swap else {},
+        term_sheet=trade.term_sheet.report(value, money, strike) if trade.term_sheet else None,
+        method=problem.solver.method,
+        scheme=estimate.scheme,
+        grid=estimate.grid,
+        warnings=[*estimate.warnings, *(trade.term_sheet.warnings if trade.term_sheet else ())],
+    )
+
+
+def _named(trade: Trade, greeks: dict[str, float]) -> dict[str, float]:
+    """An engine's greeks under the names that were asked for."""
+    if "d_v0" in greeks:
+        greeks = greeks | {"d_vol": 2 * math.sqrt(trade.problem.model.v0) * greeks["d_v0"]}
+    return {name: float(greeks[name]) for name in trade.greeks if name in greeks}
+
+
+def _hedge_ratio(problem: Problem, exposure: float) -> float:
+    """β = −(∂F/∂v)/(∂X/∂v): the notional of the variance swap X, on the same fixings, that cancels `exposure`."""
+    if problem.accrual.horizon == 0 or exposure == 0:
+        return 0.0
+    solver = problem.solver.model_copy(update={"grid": GridSettings(), "boundaries": {}, "scheme": None})
+    swap = replace(problem, contract=VarianceSwap(maturity=1), solver=solver, greeks=("d_v0",))
+    hedge = expect(swap)
+    delta = hedge.greeks["d_v0"]
+    # Long before a forward start neither claim feels v0, and their ratio would be rounding noise.
+    return -exposure / delta if abs(delta) * max(problem.model.v0, hedge.value) > 1e-10 * hedge.value else 0.0
+
+
+def _at_expiry(problem: Problem) -> Estimate:
+    """The payoff itself. Only I still matters, and time through dI = v dt if sampling is continuous."""
+    accrual, payoff, model = problem.accrual, problem.contract.payoff, problem.model
+    x = np.array(accrual.accrued / accrual.period)
+    greeks = dict.fromkeys(problem.greeks, 0.0)
+    slope = float(payoff.derivative(x)) / accrual.period
+    if not math.isfinite(slope) and greeks.keys() & {"d_accrued", "d_time"}:
+        raise InputError("d_accrued and d_time are infinite at expiry when nothing was realised. Omit them.", "greeks")
+    if "d_accrued" in greeks:
+        greeks["d_accrued"] = slope
+    if "d_time" in greeks and accrual.returns is None:
+        speed = model.v0 if problem.contract.underlying == "variance" else math.sqrt(model.v0)
+        greeks["d_time"] = -speed * slope
+        if jumps := model.jumps:
+            sizes, weights = jumps.log_jump_law()
+            jumped = payoff(x + sizes**2 / accrual.period) @ weights
+            greeks["d_time"] -= jumps.intensity * float(jumped - payoff(x))
+    return Estimate(float(payoff(x)), 0.0, True, greeks, dict.fromkeys(greeks, 0.0))
