@@ -1,0 +1,42 @@
+"""How kernels are compiled."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+# Reordering and fused multiply-adds let loops vectorise; NaN and infinity must still propagate.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the first run is slow."""
+
+    said = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.said and compiling.data["dispatcher"].py_func.__module__.startswith("volpde."):
+            self.said = True
+            print(
+                "volpde: compiling numerical kernels for this machine; they are cached where possible.", file=sys.stderr
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """Compile `function` on first use, and cache it on disk if any cache folder is writable."""
+    options = {"fastmath": _FAST_MATH, "nogil": True, "error_model": "numpy"} | options
+    try:
+        compiled: Callable[..., Any] = numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        compiled = numba.njit(**options)(function)
+    return compiled
