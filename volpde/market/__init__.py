@@ -1,0 +1,1 @@
+"""From market files to numbers: closes, option chains, the VIX and calibration."""
