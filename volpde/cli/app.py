@@ -1,0 +1,106 @@
+"""The typer application, assembled from the modules in `commands`."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import io
+import pkgutil
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from volpde.cli import commands
+from volpde.cli.options import Plugins
+from volpde.cli.output import BAD_INPUT, warn
+from volpde.errors import InputError
+from volpde.version import __version__
+
+# In `--help` these come first, and the others follow by name.
+_FIRST = ("price", "check", "plot", "book")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line and exit with its code."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    make_app()(arguments, prog_name="volpde")
+
+
+def make_app() -> typer.Typer:
+    """The application with every command."""
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__) if not module.name.startswith("_")]
+    for name in sorted(names, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
+        app.command(name)(_wrapped(import_module(f"{commands.__name__}.{name}").command))
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"volpde {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+    plugins: Plugins = None,
+) -> None:
+    """Price and risk-manage volatility derivatives by PDE.
+
+    Start with: volpde example > swap.yaml, then: volpde price swap.yaml
+
+    Exit codes: 0 success, 2 bad input, 3 a tolerance not met or failed rows.
+    """
+    with _reporting():
+        _load(plugins)
+
+
+def _wrapped(command: Callable[..., None]) -> Callable[..., None]:
+    """`command` with `--plugin`, and with errors and warnings reported as text."""
+
+    @functools.wraps(command)
+    def run(plugins: list[str] | None = None, **arguments: Any) -> None:
+        with _reporting():
+            _load(plugins)
+            command(**arguments)
+
+    signature = inspect.signature(command, eval_str=True)
+    extra = inspect.Parameter("plugins", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Plugins)
+    parameters = [*signature.parameters.values(), extra]
+    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _load(plugins: list[str] | None) -> None:
+    for plugin in plugins or ():
+        from volpde.config.plugins import load_plugin
+
+        load_plugin(plugin)
+
+
+@contextmanager
+def _reporting() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *where, **more: warn([str(message)])
+            yield
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None

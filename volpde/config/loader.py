@@ -1,0 +1,54 @@
+"""From a config's data to a validated record of any kind."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import PlainSerializer, PlainValidator
+
+from volpde.config.plugins import load_installed_plugins
+from volpde.config.source import ConfigLike, Overrides, Source, read
+from volpde.contracts import CONTRACTS, Contract
+from volpde.description import Description
+from volpde.models import MODELS, Model
+
+D = TypeVar("D", bound=Description)
+
+_AS_DICT = PlainSerializer(lambda section: section.to_dict())
+ModelSection = Annotated[Model, PlainValidator(lambda spec: MODELS.build(spec, Model)), _AS_DICT]
+ContractSection = Annotated[Contract, PlainValidator(lambda spec: CONTRACTS.build(spec, Contract)), _AS_DICT]
+
+
+def load_as(kind: type[D], config: ConfigLike, overrides: Overrides = ()) -> D:
+    """A `kind` from a YAML file or a mapping. Its fields of type Path become relative to the file."""
+    return build(kind, read(config, overrides))
+
+
+@contextmanager
+def opened(kind: type[D], config: ConfigLike, overrides: Overrides = ()) -> Iterator[D]:
+    """`load_as` for a block of work: an InputError from the block gains the file and line of its dotted field."""
+    source = read(config, overrides)
+    with source.located():
+        yield build(kind, source)
+
+
+def build(kind: type[D], source: Source) -> D:
+    """A `kind` from `source`. A section left empty counts as left out."""
+    load_installed_plugins()
+    with source.located():
+        record = kind(**{key: value for key, value in source.data.items() if value is not None})
+    return _with_paths(record, source, "") if source.places else record
+
+
+def _with_paths(record: D, source: Source, prefix: str) -> D:
+    changes: dict[str, Any] = {}
+    for name in record.model_fields_set:
+        value = getattr(record, name)
+        if isinstance(value, Path):
+            changes[name] = source.path(prefix + name, value)
+        elif isinstance(value, Description) and (inner := _with_paths(value, source, f"{prefix}{name}.")) is not value:
+            changes[name] = inner
+    return record.model_copy(update=changes) if changes else record
