@@ -1,0 +1,47 @@
+"""Arguments and options of the commands that read market files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from volpde.errors import InputError
+
+DateOrder = Annotated[str | None, typer.Option(metavar="dmy|mdy", help="How to read a date such as 01/02/2024.")]
+Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, for a number such as 1.234.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet; by default the first table.")]
+
+ChainFiles = Annotated[list[Path], typer.Argument(metavar="CHAIN...", help="Option quotes: CSV, text or xlsx.")]
+Rate = Annotated[
+    list[str],
+    typer.Option(
+        metavar="R", help="Continuous, like 4%. Repeat it for each expiry, or name a file of days and yields."
+    ),
+]
+AsOf = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help='New York time of the quotes, like "2020-03-20 16:15"; by default the file\'s.'),
+]
+Minutes = Annotated[
+    list[str] | None, typer.Option(metavar="N", help="Minutes to expiry, once for each file that names no expiry.")
+]
+Root = Annotated[str | None, typer.Option(metavar="NAME", help="Keep the options of one root, such as SPXW.")]
+Settlement = Annotated[
+    str | None, typer.Option(metavar="am|pm", help="Expiry at the open or the close, where the file does not tell.")
+]
+
+
+@contextmanager
+def as_options(**options: str) -> Iterator[None]:
+    """Name the command's option, not the library's argument, in an InputError from the block."""
+    try:
+        yield
+    except InputError as error:
+        name, dot, rest = error.field.partition(".")
+        options = {"date_order": "--date-order", "decimal": "--decimal", "sheet": "--sheet"} | options
+        field = f"{options[name]}{dot and ' '}{rest}" if name in options else error.field
+        raise InputError(error.problem, field, error.file, error.line) from None

@@ -1,0 +1,49 @@
+"""`volpde realized`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from volpde.cli.commands._market import DateOrder, Decimal, Sheet, as_options
+from volpde.cli.options import Json
+from volpde.cli.output import figure, finish, print_json, print_table
+
+
+def command(
+    closes: Annotated[Path, typer.Argument(metavar="CLOSES", help="Daily closes: CSV, text or xlsx.")],
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="The first close, like 2020-02-28.")
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last close.")] = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The prices' column, or its position.")] = None,
+    calendar: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use just this exchange's trading days, and require them all.")
+    ] = None,
+    annualization: Annotated[str, typer.Option(metavar="N", help="Returns per year.")] = "252",
+    date_column: Annotated[str | None, typer.Option(metavar="NAME", help="The dates' column, or its position.")] = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    as_json: Json = False,
+) -> None:
+    """Realised variance and volatility from a file of closes."""
+    from volpde.market import read_closes, realized_variance
+
+    with as_options(start="--from", end="--to", calendar="--calendar", annualization="--annualization"):
+        history = read_closes(
+            closes, column, date_column=date_column, date_order=date_order, decimal=decimal, sheet=sheet
+        )
+        result = realized_variance(history, start, end, calendar=calendar, annualization=annualization)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        rows = [
+            ("realised volatility", f"{result.realized_vol:.4%}"),
+            ("realised variance", figure(result.realized_variance)),
+            ("returns", f"{result.returns:,}, at {result.annualization:g} a year"),
+        ]
+        print_table(rows, title=f"column {result.column}, {result.start} to {result.end}", left=2)
+    finish(True, result.warnings)

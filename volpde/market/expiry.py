@@ -1,0 +1,114 @@
+"""The options of one expiry: their forward by parity, and their smile."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.errors import InputError
+from volpde.market.clock import MINUTES_A_YEAR
+
+
+@dataclass(frozen=True)
+class Smile:
+    """Out-of-the-money options with a bid: puts below the forward and calls from it up, by strike.
+
+    `prices` are undiscounted mids. `vols`, `bid_vols` and `ask_vols` are Black volatilities, as decimals.
+    """
+
+    label: str
+    maturity: float
+    forward: float
+    strikes: Array
+    prices: Array
+    vols: Array
+    bid_vols: Array
+    ask_vols: Array
+
+    def where(self, chosen: Array) -> Smile:
+        """The options that a mask or a list of positions picks."""
+        arrays = (getattr(self, field.name)[chosen] for field in fields(self)[3:])
+        return Smile(self.label, self.maturity, self.forward, *arrays)
+
+
+@dataclass(frozen=True)
+class Expiry:
+    """Calls and puts that expire together, by increasing strike. Prices are as quoted, and NaN where there is none.
+
+    `rate` is continuously compounded. `expires` is New York time, or None if the file gave only the time left.
+    """
+
+    minutes: float
+    rate: float
+    forward: float
+    strikes: Array
+    call_bids: Array
+    call_asks: Array
+    put_bids: Array
+    put_asks: Array
+    root: str = ""
+    expires: datetime.datetime | None = None
+
+    @property
+    def maturity(self) -> float:
+        """Years to expiry, of 365 days."""
+        return self.minutes / MINUTES_A_YEAR
+
+    @property
+    def discount(self) -> float:
+        """e^{−rT}."""
+        return math.exp(-self.rate * self.maturity)
+
+    @property
+    def label(self) -> str:
+        """A name for people, such as `2020-04-17 09:30 SPX`."""
+        when = f"{self.expires:%Y-%m-%d %H:%M}" if self.expires else f"{self.minutes / 1440:.4g} days"
+        return f"{when} {self.root}".strip()
+
+    @property
+    def calls(self) -> Array:
+        """The calls' mid prices."""
+        return (self.call_bids + self.call_asks) / 2
+
+    @property
+    def puts(self) -> Array:
+        """The puts' mid prices."""
+        return (self.put_bids + self.put_asks) / 2
+
+    def smile(self) -> Smile:
+        """The implied volatilities of the out-of-the-money options that have a bid and a price free of arbitrage."""
+        from volpde.engines.black import implied_vol
+
+        is_call = self.strikes >= self.forward
+        bids = np.where(is_call, self.call_bids, self.put_bids) / self.discount
+        asks = np.where(is_call, self.call_asks, self.put_asks) / self.discount
+        kept = (bids > 0) & (asks < np.minimum(self.strikes, self.forward))
+        strikes, prices = self.strikes[kept], np.array([(bids + asks) / 2, bids, asks])[:, kept]
+        vols = [implied_vol(price, self.forward, strikes, self.maturity, is_call[kept]) for price in prices]
+        return Smile(self.label, self.maturity, self.forward, strikes, prices[0], *vols)
+
+
+def parity_forward(expiry: Expiry) -> float:
+    """F = K + e^{rT}(C − P) at the strike where call and put are nearest in price, as the Cboe takes it.
+
+    A stale pair can be near in price far from the money, so the strike must agree with most of the others.
+    """
+    gaps = (expiry.calls - expiry.puts) / expiry.discount
+    has_bids = (expiry.call_bids > 0) & (expiry.put_bids > 0)
+    pairs = np.flatnonzero(has_bids if has_bids.any() else np.isfinite(gaps))
+    if not pairs.size:
+        raise InputError("no strike has both a call and a put, from which to take the forward")
+    pairs = pairs[np.argsort(np.abs(gaps[pairs]), kind="stable")[:21]]
+    forwards = expiry.strikes[pairs] + gaps[pairs]
+    usual = np.sort(forwards)[len(forwards) // 2]
+    spreads = (expiry.call_asks - expiry.call_bids + expiry.put_asks - expiry.put_bids)[pairs] / expiry.discount
+    # The last term allows for a rate that is off by five points.
+    slack = spreads / 2 + 1e-3 * usual + 0.05 * expiry.maturity * np.abs(gaps[pairs])
+    agrees = np.abs(forwards - usual) <= slack
+    if usual <= 0 or 3 * agrees.sum() <= len(pairs):
+        raise InputError("its prices break put-call parity: check the units, and which columns are calls and puts")
+    return float(forwards[agrees][0])

@@ -1,0 +1,156 @@
+"""Which columns of an option chain hold what, whether a row is one quote or one strike."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.errors import InputError, shown
+from volpde.market.cells import name_key
+from volpde.market.notes import listed
+from volpde.market.table import Table
+
+NAMES = {
+    "strike": ("strike", "strike price", "strikes", "exercise price", "k"),
+    "bid": ("bid", "best bid", "bid price", "bid eod", "px bid"),
+    "ask": ("ask", "best offer", "best ask", "ask price", "offer", "ask eod", "px ask"),
+    "mid": ("mid", "mid price", "mark", "price", "option price", "premium", "settle"),
+    "type": ("option type", "cp flag", "call put", "put call", "cp", "right", "type", "kind"),
+    "expiry": ("expiration", "expiration date", "expiry", "expiry date", "expire date", "exdate", "maturity date"),
+    "quoted": ("quote datetime", "quote time", "quote date", "as of", "data date", "trade date", "date", "timestamp"),
+    "traded": ("last trade date",),
+    "minutes": ("minutes", "minutes to expiry", "minutes to expiration"),
+    "days": ("days", "dte", "days to expiry", "days to expiration", "days to maturity"),
+    "years": ("years", "maturity", "time to expiry", "time to maturity", "t"),
+    "root": ("root", "option root"),
+    "symbol": ("contract symbol", "option symbol", "calls", "symbol", "ticker", "contract", "contract name"),
+    "underlying": ("underlying symbol", "underlying", "ticker", "symbol"),
+    "settlement": ("am settlement", "settlement", "settlement type"),
+    "spot": ("underlying price", "underlying last", "spot", "spot price"),
+    "forward": ("forward", "forward price"),
+}
+_SIDES = {"c": True, "call": True, "calls": True, "p": False, "put": False, "puts": False}
+# The options industry's symbol: root, expiry as YYMMDD, C or P, and the strike in thousandths.
+SYMBOL = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}?) *(\d{6})([CP])\d{8}")
+
+
+def _sided(side: str, kind: str) -> list[str]:
+    """The spellings of a name such as `call bid`."""
+    return [
+        spelling
+        for word in (side, f"{side}s", side[0])
+        for name in NAMES[kind]
+        for spelling in (f"{word} {name}", f"{name} {word}")
+    ] + [side] * (kind == "mid")
+
+
+EXPECTED = (
+    *(name for names in NAMES.values() for name in names),
+    *(name for side in ("call", "put") for kind in ("bid", "ask", "mid") for name in _sided(side, kind)),
+)
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """One entry for each option: its row of the table, and what is quoted."""
+
+    row: Array
+    is_call: Array
+    strike: Array
+    bid: Array
+    ask: Array
+
+    def where(self, chosen: Array) -> Quotes:
+        """The entries that a mask or a list of positions picks."""
+        return Quotes(self.row[chosen], self.is_call[chosen], self.strike[chosen], self.bid[chosen], self.ask[chosen])
+
+
+def column(table: Table, kind: str) -> int | None:
+    """The first column that holds `kind`, a key of NAMES."""
+    return next(iter(table.find(*NAMES[kind])), None)
+
+
+def read_quotes(table: Table, notes: list[str]) -> Quotes:
+    """Every option in the table. A price that is not there is NaN."""
+    rows = np.arange(len(table))
+    if table.header_line is None and len(table.names) == 5:
+        notes.append("with no header, the columns were read as strike, call bid, call ask, put bid, put ask")
+        strikes, sides = _strikes(table, 0, notes), [(1, 2), (3, 4)]
+    else:
+        sides = _price_columns(table, notes)
+        strikes = _strikes(table, _strike_column(table), notes)
+    is_call = np.repeat([True, False], len(table)) if len(sides) == 2 else _types(table)
+    bids, asks = (np.concatenate([table.numbers(side[i]) for side in sides]) for i in (0, 1))
+    return Quotes(np.tile(rows, len(sides)), is_call, np.tile(strikes, len(sides)), bids, asks)
+
+
+def _lacking(table: Table, what: str) -> InputError:
+    names = f"Its columns are {listed(table.names, 25)}." if table.header_line else "It has no header."
+    return InputError(f"has no {what}. {names} Add or rename a column.", file=table.path, line=table.header_line)
+
+
+def _strike_column(table: Table) -> int:
+    found = table.find(*NAMES["strike"])
+    if not found:
+        raise _lacking(table, "column named strike")
+    if any(table.text(other) != table.text(found[0]) for other in found[1:]):
+        raise InputError("has two columns of strikes that differ. Give each strike one row.", file=table.path)
+    return found[0]
+
+
+def _strikes(table: Table, at: int, notes: list[str]) -> Array:
+    strikes = table.numbers(at)
+    for row in np.flatnonzero(~(strikes > 0))[:1]:
+        raise table.error(f"{shown(table.text(at)[row])} is no strike. Give a number above 0.", row, at)
+    if table.find("cp flag") and table.find("strike price") and strikes.min() >= 500 and not (strikes % 250).any():
+        notes.append("strike_price was read in thousandths, as OptionMetrics writes it")
+        return strikes / 1000
+    return strikes
+
+
+def _price_columns(table: Table, notes: list[str]) -> list[tuple[int, int]]:
+    """The (bid, ask) columns: one pair if a row is a quote, and the call's and the put's if a row is a strike."""
+    for kinds in (("bid", "ask"), ("mid", "mid")):
+        bids, asks = (_side_columns(table, kind) for kind in kinds)
+        if len(bids) == len(asks) and len(bids) in (1, 2):
+            if kinds[0] == "mid":
+                notes.append(f"with no bids and asks, {table.names[bids[0]]} was read as the mid price")
+            return list(zip(bids, asks, strict=True))
+        if bids or asks:
+            break
+    raise _lacking(table, "bid and ask: it needs them with an option type, or once for calls and once for puts")
+
+
+def _side_columns(table: Table, kind: str) -> list[int]:
+    named = [table.find(*_sided(side, kind))[:1] for side in ("call", "put")]
+    if all(named):
+        return named[0] + named[1]
+    found = table.find(*NAMES[kind])
+    # Under repeated names calls come first, unless the header or the row above it says otherwise.
+    for header in (table.names, *table.title[-1:], *table.labels):
+        sides = [_SIDES[key] for key in map(name_key, header) if len(key) > 1 and key in _SIDES]
+        if sides:
+            return found if sides[0] else found[::-1]
+    return found
+
+
+def _types(table: Table) -> Array:
+    """Whether each row is a call, from a column of types or else from the options' symbols."""
+    candidates = [i for name in NAMES["type"] for i in table.find(name)] + list(range(len(table.names)))
+    for at in candidates:
+        sample = table.sample(at)
+        if 2 * sum(text.lower() in _SIDES or bool(SYMBOL.fullmatch(text)) for text in sample) > len(sample):
+            sides = {text: _side(text) for text in dict.fromkeys(table.text(at))}
+            for text in (text for text, side in sides.items() if side is None):
+                raise table.error(
+                    f"{shown(text)} is no option type. Write call or put.", table.text(at).index(text), at
+                )
+            return np.array([sides[text] for text in table.text(at)])
+    raise _lacking(table, "column option_type that tells calls from puts")
+
+
+def _side(text: str) -> bool | None:
+    return match[3] == "C" if (match := SYMBOL.fullmatch(text)) else _SIDES.get(text.lower())

@@ -1,0 +1,172 @@
+"""The Cboe's volatility index, and the model-free variance strike of each expiry."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.errors import InputError
+from volpde.market import clock
+from volpde.market.chain import Chain
+from volpde.market.expiry import Expiry
+from volpde.market.notes import listed
+from volpde.numbers import parse_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class VarianceTerm:
+    """One expiry's model-free variance strike, the strip of options behind it, and its weight in the index."""
+
+    expiry: str
+    minutes: float
+    rate: float
+    forward: float
+    k0: float
+    strikes: int
+    lowest_strike: float
+    highest_strike: float
+    variance: float
+    vol: float
+    truncated: bool
+    """Whether the strip ends where options still have value, so that the variance is too low."""
+    sparse: bool
+    """Whether strikes near the money lie more than a standard deviation apart."""
+    weight: float = 0.0
+
+
+@dataclass(frozen=True)
+class VixResult:
+    """The index in points, which is None if no expiry is near enough to `days`, and a term for each expiry."""
+
+    vix: float | None
+    days: float
+    as_of: datetime.datetime | None
+    terms: list[VarianceTerm]
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        return asdict(self) | {"as_of": self.as_of and f"{self.as_of:%Y-%m-%d %H:%M}"}
+
+
+def variance_term(expiry: Expiry) -> VarianceTerm:
+    """σ² = (2/T) Σ (ΔK/K²) e^{rT} Q(K) − (F/K₀ − 1)²/T, by the Cboe's white paper.
+
+    K₀ is the last strike up to the forward F. Q is the mid price of the put below K₀, that of the call above it,
+    and their mean at K₀. Options without a bid are left out, and two in a row end a wing.
+    """
+    at_the_money = np.flatnonzero((expiry.strikes <= expiry.forward) & np.isfinite(expiry.puts))
+    if not at_the_money.size:
+        raise InputError("no put is quoted below the forward")
+    centre = at_the_money[-1]
+    below = _wing(np.arange(centre - 1, -1, -1), expiry.put_bids)[::-1]
+    above = _wing(np.arange(centre + 1, len(expiry.strikes)), expiry.call_bids)
+    if not (below.size and above.size):
+        raise InputError("one wing has no bids")
+    k0, strikes = expiry.strikes[centre], expiry.strikes[[*below, centre, *above]]
+    put, call = expiry.puts[centre], expiry.calls[centre]
+    call = call if np.isfinite(call) else put + expiry.discount * (expiry.forward - k0)
+    prices = np.concatenate([expiry.puts[below], [(put + call) / 2], expiry.calls[above]]) / expiry.discount
+    total = float(2 * np.sum(np.gradient(strikes) / strikes**2 * prices) - (expiry.forward / k0 - 1) ** 2)
+    if total <= 0:
+        raise InputError("its strikes are too far apart to give a variance")
+    density = prices / strikes
+    is_central = np.maximum(density[1:], density[:-1]) > density.max() / 4
+    return VarianceTerm(
+        expiry=expiry.label,
+        minutes=expiry.minutes,
+        rate=expiry.rate,
+        forward=expiry.forward,
+        k0=float(k0),
+        strikes=len(strikes),
+        lowest_strike=float(strikes[0]),
+        highest_strike=float(strikes[-1]),
+        variance=total / expiry.maturity,
+        vol=math.sqrt(total / expiry.maturity),
+        truncated=bool(max(density[0], density[-1]) > 0.05 * density.max()),
+        sparse=bool(np.diff(np.log(strikes))[is_central].max() > math.sqrt(total)),
+    )
+
+
+def _wing(outward: Array, bids: Array) -> Array:
+    """The quoted options with a bid, up to the first two in a row that have none."""
+    quoted = outward[np.isfinite(bids[outward])]
+    zero = bids[quoted] == 0
+    end = next(iter(np.flatnonzero(zero[1:] & zero[:-1])), len(quoted))
+    return quoted[:end][~zero[:end]]
+
+
+def vix_index(chain: Chain, days: float | str = 30) -> VixResult:
+    """100·√(w₁T₁σ₁² + w₂T₂σ₂²)/√T, linear in total variance between the two expiries around T = `days`.
+
+    If all expiries lie on one side, the nearest stands in alone, with a warning, provided that it is within a third
+    of `days`.
+    """
+    days = parse_number(days, "--days")
+    if days <= 0:
+        raise InputError(f"{days:g} is out of range. Give a number above 0, like 30.", "--days")
+    expiries, terms = [], []
+    failed: dict[str, list[str]] = {}
+    for expiry in chain.expiries:
+        try:
+            terms.append(variance_term(expiry))
+            expiries.append(expiry)
+        except InputError as error:
+            failed.setdefault(error.problem, []).append(expiry.label)
+    if not terms:
+        raise InputError(f"no expiry gives a variance: {'; '.join(failed)}. Use a chain with more strikes.")
+    warnings = [*chain.notes, *(f"left out {listed(labels)}: {problem}" for problem, labels in failed.items())]
+    weights = _weights(expiries, 1440 * days, warnings)
+    terms = [replace(term, weight=weights.get(i, 0.0)) for i, term in enumerate(terms)]
+    used = [term for term in terms if term.weight]
+    level = None
+    if used:
+        total = sum(term.weight * term.minutes * term.variance for term in used)
+        level = 100 * math.sqrt(total / sum(term.weight * term.minutes for term in used))
+    return VixResult(level, days, chain.as_of, terms, warnings + _strip_warnings(terms))
+
+
+def _weights(expiries: list[Expiry], target: float, warnings: list[str]) -> dict[int, float]:
+    """The weights by position: on the Cboe's choice of expiries if the chain has it, else on the nearest two."""
+    minutes = {i: expiry.minutes for i, expiry in enumerate(expiries)}
+    fridays: dict[datetime.date, int] = {}
+    for i, expiry in enumerate(expiries):
+        # Of two series on one Friday the Cboe takes the morning's, which comes first.
+        if expiry.expires and clock.is_week_end(expiry.expires.date()) and abs(expiry.minutes - target) < 8 * 1440:
+            fridays.setdefault(expiry.expires.date(), i)
+    for candidates in (fridays.values(), minutes.keys()):
+        near = max((i for i in candidates if minutes[i] <= target), key=minutes.__getitem__, default=None)
+        far = min((i for i in candidates if minutes[i] > target), key=minutes.__getitem__, default=None)
+        if near is not None and minutes[near] == target:
+            return {near: 1.0}
+        if near is not None and far is not None:
+            if minutes[far] - minutes[near] > max(2.2 * target, 8 * 1440):
+                warnings.append(f"the index is interpolated over a wide gap, up to {expiries[far].label}")
+            share = (minutes[far] - target) / (minutes[far] - minutes[near])
+            return {near: share, far: 1 - share}
+    nearest = min(minutes, key=lambda i: abs(minutes[i] - target))
+    lack = f"no two expiries lie around {target / 1440:g} days"
+    which = f"{expiries[nearest].label} ({minutes[nearest] / 1440:.1f} days)"
+    if abs(minutes[nearest] - target) <= target / 3:
+        warnings.append(f"{lack}, so the index is the volatility of {which} alone")
+        return {nearest: 1.0}
+    warnings.append(f"{lack} and the nearest is {which}, so no index can be formed; --days sets another term")
+    return {}
+
+
+def _strip_warnings(terms: list[VarianceTerm]) -> list[str]:
+    warnings = []
+    for flag, fault in (
+        ("truncated", "the strikes end where options still have value, so the variance is too low"),
+        ("sparse", "strikes near the money are far apart, so the variance is rough"),
+    ):
+        if used := [term.expiry for term in terms if getattr(term, flag) and term.weight]:
+            warnings.append(f"in the index, for {listed(used)}, {fault}")
+        if others := [term.expiry for term in terms if getattr(term, flag) and not term.weight]:
+            warnings.append(f"for {listed(others)}, {fault}")
+    return warnings
