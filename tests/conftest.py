@@ -1,0 +1,47 @@
+"""Settings and fixtures for every test."""
+
+import os
+from pathlib import Path
+
+# Set before numpy and matplotlib load. The tests already run one process on each core.
+os.environ["MPLBACKEND"] = "Agg"
+for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+from typer.testing import CliRunner  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def root():
+    """The checkout."""
+    return Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def configs(root):
+    """The folder of example configs."""
+    return root / "configs"
+
+
+@pytest.fixture
+def paper():
+    """The config of Broadie and Jain's volatility swap, as a mapping."""
+    return {
+        "model": {"type": "heston", "v0": 0.010201, "kappa": 6.21, "theta": 0.019, "sigma_v": 0.31, "rho": -0.7},
+        "market": {"rate": 0.0319},
+        "contract": {"type": "volatility_swap", "maturity": 1.0},
+    }
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """`cli("price", path, "--json")` runs a command in this process, and gives `exit_code`, `stdout` and `stderr`."""
+    from volpde.cli.app import make_app
+
+    app = make_app()
+    return lambda *arguments: CliRunner().invoke(app, [str(word) for word in arguments], catch_exceptions=False)
