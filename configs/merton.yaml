@@ -1,0 +1,14 @@
+# Merton's model: constant volatility, with jumps in the asset.
+model:
+  type: merton
+  vol: 11.4%
+  jump_intensity: 0.11  # expected jumps per year
+  jump_mean: -0.14      # mean of the jump in ln S
+  jump_std: 0.15        # its standard deviation
+market:
+  rate: 3.19%
+contract:
+  type: volatility_swap
+  maturity: 1
+solver:
+  tolerance: 1e-4

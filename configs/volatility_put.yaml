@@ -1,0 +1,16 @@
+# A short position in a put on realised volatility.
+model:
+  type: heston
+  v0: 0.010201
+  kappa: 6.21
+  theta: 0.019
+  sigma_v: 0.31
+  rho: -0.7
+market:
+  rate: 3.19%
+contract:
+  type: volatility_put  # pays max(strike - realised volatility, 0)
+  maturity: 1
+  vol_strike: 12%
+  vega_notional: 50000  # money per volatility point
+  side: short
