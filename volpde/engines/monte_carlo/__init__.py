@@ -1,0 +1,94 @@
+"""The method `monte_carlo`: seeded simulation with standard errors. It shares no numerics with the other two."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.engines.monte_carlo import pilot
+from volpde.engines.monte_carlo.finiteness import check_finite
+from volpde.engines.monte_carlo.paths import check_work
+from volpde.engines.monte_carlo.sampler import Sampler, Statistics
+from volpde.engines.monte_carlo.scenarios import Scenario, differences
+from volpde.engines.problem import Estimate, Problem
+from volpde.progress import progress_bar
+
+__all__ = ["expect"]
+
+# A standard error that rests on fewer paths than this is itself unreliable.
+_LEAST_SUPPORT = 5
+_LONG_WORK = 5e7
+
+
+def expect(problem: Problem) -> Estimate:
+    """The mean payoff over `solver.paths` paths, and its greeks on the same random numbers."""
+    paths, warnings = problem.solver.paths, check_finite(problem)
+    sampler = Sampler(problem, Scenario.of(problem), steps=32)
+    _work(sampler, 1 + 2 * len(problem.greeks))
+    seen = pilot.survey(sampler)
+    sampler, bias = pilot.informed(sampler, seen), 0.0
+    if sampler.base.dynamics.exact:
+        sampler, sound = pilot.exact_steps(sampler, seen)
+    else:
+        sampler, bias, sound = pilot.measured_steps(sampler, seen)
+    bumps, bump_errors = pilot.choose_bumps(sampler, seen)
+
+    scenarios, matrix = differences(sampler.base, bumps)
+    with progress_bar("Simulating", paths, _work(sampler, len(scenarios)) > _LONG_WORK) as advance:
+        found = sampler.statistics(scenarios, matrix, paths, pilot.FINAL, advance=advance)
+    errors = np.maximum(found.errors, [bias, *bump_errors])
+    allowed = problem.allowed_errors(found.means, seen.mean, seen.typical_v)
+
+    steps = int(np.count_nonzero(np.diff(sampler.schedule().times)))
+    if not sound:
+        warnings.append(
+            f"{steps:,} time steps may leave a bias above the standard error. Compare with the method pde, or"
+            " use fewer paths."
+        )
+    warnings += _doubts(problem, seen, found, errors, allowed)
+    # Nobody asks a simulation for the default tolerance: the standard error then states the accuracy.
+    met = "tolerance" not in problem.solver.model_fields_set or bool((errors <= allowed).all())
+    if not met:
+        warnings.append(
+            f"The standard error misses the tolerance: that would take about {paths * (errors / allowed).max() ** 2:.2g}"
+            " paths. Raise solver.paths or solver.tolerance."
+        )
+    return Estimate(
+        value=max(float(found.means[0]), 0.0 if sampler.parity else -math.inf),
+        error=float(errors[0]),
+        converged=met and sound,
+        greeks=dict(zip(problem.greeks, found.means[1:].tolist(), strict=True)),
+        greek_errors=dict(zip(problem.greeks, errors[1:].tolist(), strict=True)),
+        grid={"paths": paths, "steps": steps, "seed": problem.solver.seed},
+        warnings=tuple(warnings),
+    )
+
+
+def _work(sampler: Sampler, scenarios: int) -> float:
+    steps = sampler.schedule().steps + sampler.expected_jumps
+    return check_work(sampler.problem.solver.paths, steps * scenarios, "solver.paths")
+
+
+def _doubts(problem: Problem, seen: pilot.Survey, found: Statistics, errors: Array, allowed: Array) -> list[str]:
+    """Warnings for the figures whose standard error does not tell the whole story."""
+    names, doubts = np.array(["the value", *problem.greeks]), []
+    negligible = 1e-9 * allowed / problem.solver.tolerance
+    if (thin := (found.support < _LEAST_SUPPORT) & (found.errors > negligible)).any():
+        doubts.append(
+            f"A handful of paths dominate {', '.join(names[thin])}, so the standard error may be too small."
+            " Raise solver.paths, or use the method pde."
+        )
+    if (
+        found.errors[0] <= 1e-15 * abs(found.means[0])
+        and seen.deviation > 1e-9 * seen.mean
+        and problem.contract.payoff.kinks
+    ):
+        doubts.append(
+            "Every path paid the same, so the standard error of 0 leaves out events rarer than one in"
+            f" {problem.solver.paths:,}. Use the method pde to price those."
+        )
+    if (unsettled := (errors > np.maximum(found.errors, allowed))[1:]).any():
+        doubts.append(f"{', '.join(names[1:][unsettled])} kept changing as the bump shrank, and may be infinite here.")
+    return doubts

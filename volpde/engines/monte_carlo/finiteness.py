@@ -1,0 +1,65 @@
+"""Squared simple returns can have an infinite mean, which no sample would show."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from volpde.contracts import Hinges
+from volpde.engines.problem import Problem
+from volpde.errors import InputError
+from volpde.models import Model
+
+_REMEDY = "Use log returns, or cap the payoff."
+
+
+def check_finite(problem: Problem) -> list[str]:
+    """Refuse a price that is infinite, and return a warning where that cannot be told."""
+    accrual, payoff, model = problem.accrual, problem.contract.payoff, problem.model
+    if not accrual.returns or accrual.return_type != "simple" or problem.contract.underlying != "variance":
+        return []
+    if isinstance(payoff, Hinges):
+        if payoff.root or payoff.slope + sum(weight for _, weight in payoff.hinges) == 0:
+            return []
+    elif abs(payoff(np.array(1e8))) < 1e3 * abs(payoff(np.array(1e4))) + 1e-300:
+        return []
+    if not model.affine:
+        return [f"In this model a squared simple return may have an infinite mean, which no sample shows. {_REMEDY}"]
+    fixings = np.linspace(accrual.start, accrual.horizon, accrual.returns + 1)
+    # Within a piece the last return is the most exposed, since v has had longest to spread.
+    ends = np.searchsorted(fixings, [end for _, end, _ in model.pieces(accrual.horizon)])
+    for last in {min(max(index + side, 1), accrual.returns) for index in ends for side in (-1, 0)}:
+        if _explodes(model, fixings[last - 1], fixings[last]):
+            raise InputError(
+                f"a squared simple return has an infinite mean under these parameters, so the price is infinite."
+                f" {_REMEDY}",
+                "contract.sampling.return_type",
+            )
+    return []
+
+
+def _explodes(model: Model, start: float, end: float) -> bool:
+    """Whether E[(S_end/S_start)²] = e^{C + D·v0} is infinite, by following D back to today."""
+    from scipy.integrate import solve_ivp
+
+    jumps, rho, d = model.jumps, model.correlation("the mean of a squared return"), 0.0
+    rise, coupling = (jumps.variance_mean, jumps.coupling) if jumps and jumps.intensity else (0.0, 0.0)
+    stretches = [(*piece, 0) for piece in model.pieces(start)] + [(*piece, 1) for piece in model.pieces(end, start)]
+    for begin, finish, piece, within in reversed(stretches):
+        if finish == begin or not piece.affine:
+            continue
+        kappa, _, sigma = piece.affine
+
+        def slope(
+            _: float, y: float, a: float = within, b: float = 2 * rho * sigma * within - kappa, s: float = sigma
+        ) -> float:
+            return a + b * y + (s * y) ** 2 / 2
+
+        def escaped(_: float, y: list[float]) -> float:
+            return y[0] - 1e9
+
+        escaped.terminal = True  # type: ignore[attr-defined]
+        path = solve_ivp(slope, (0, finish - begin), [d], method="LSODA", events=escaped, rtol=1e-8, atol=1e-12)
+        if path.status != 0 or rise * (2 * coupling * within + path.y.max()) >= 1:
+            return True
+        d = path.y[0, -1]
+    return False

@@ -1,0 +1,125 @@
+"""Greeks as differences between shifted copies of a problem, which are simulated on common random numbers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.contracts import Accrual
+from volpde.engines.monte_carlo.paths import Dynamics
+from volpde.engines.problem import SECOND_ORDER, Problem
+from volpde.errors import InputError
+from volpde.models import Model, Piecewise
+
+# Second-order weights of f(x + offset) − f(x), by the order of the derivative and whether both sides are open.
+_STENCILS = {
+    (1, True): {-1: -0.5, 1: 0.5},
+    (2, True): {-1: 1.0, 1: 1.0},
+    (1, False): {1: 2.0, 2: -0.5},
+    (2, False): {1: -5.0, 2: 4.0, 3: -1.0},
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A problem's inputs with one of them shifted. `passed` is the time by which today has moved on."""
+
+    model: Model
+    dynamics: Dynamics
+    accrual: Accrual
+    spot: float
+    passed: float = 0.0
+
+    @classmethod
+    def of(cls, problem: Problem) -> Scenario:
+        on_asset, market = problem.contract.underlying == "asset", problem.market
+        growth = market.rate - market.dividend_yield if on_asset or problem.accrual.returns else None
+        dynamics = Dynamics.of(problem.model, problem.accrual.horizon, growth)
+        return cls(problem.model, dynamics, problem.accrual, problem.spot if on_asset else 1.0)
+
+    def shifted(self, name: str, by: float) -> Scenario:
+        """A copy with the input `name` moved."""
+        dynamics, accrual = self.dynamics, self.accrual
+        match name:
+            case "v0":
+                return replace(self, dynamics=replace(dynamics, v0=dynamics.v0 + by))
+            case "spot":
+                return replace(self, spot=self.spot + by)
+            case "accrued":
+                return replace(self, accrual=replace(accrual, accrued=accrual.accrued + by))
+            case "rate" | "dividend_yield":
+                if dynamics.growth is None:
+                    return self
+                return replace(
+                    self, dynamics=replace(dynamics, growth=dynamics.growth + (by if name == "rate" else -by))
+                )
+            case "time":
+                accrual = replace(accrual, horizon=accrual.horizon - by, start=accrual.start and accrual.start - by)
+                dynamics = replace(dynamics, changes=tuple(t - by for t in dynamics.changes))
+                return replace(self, dynamics=dynamics, accrual=accrual, passed=by)
+        model = self.model.shifted(name, by)
+        return replace(self, model=model, dynamics=Dynamics.of(model, accrual.horizon, dynamics.growth))
+
+    def admits(self, name: str, by: float) -> bool:
+        """Whether the input `name` may move that far."""
+        if name in ("spot", "rate", "dividend_yield"):
+            return True
+        if name in ("v0", "accrued"):
+            return (self.dynamics.v0 if name == "v0" else self.accrual.accrued) + by >= 0
+        if name == "time":
+            return by < min((self.accrual.start or self.accrual.horizon, *self.dynamics.changes))
+        if isinstance(value := getattr(self.model, name), Piecewise):
+            return min(value.values) + by >= 0
+        try:
+            self.model.replace(**{name: value + by})
+        except InputError:
+            return False
+        return True
+
+
+def differences(base: Scenario, bumps: list[tuple[str, float]]) -> tuple[list[Scenario], Array]:
+    """Scenarios, and a matrix with a row for the value and one for each greek of `bumps`.
+
+    It acts on the base's payoff, and then on each other scenario's excess over that.
+    """
+    scenarios, entries = [base], [(0, 1.0)]
+    for row, (greek, bump) in enumerate(bumps, 1):
+        name, order = _varied(greek), 2 if greek in SECOND_ORDER else 1
+        up, down = base.admits(name, bump), base.admits(name, -bump)
+        step = bump if up else -bump
+        for offset, weight in _STENCILS[order, up and down].items():
+            if (scenario := base.shifted(name, offset * step)) is not base:
+                scenarios.append(scenario)
+                entries.append((row, weight / step**order))
+    matrix = np.zeros((1 + len(bumps), len(scenarios)))
+    for column, (row, weight) in enumerate(entries):
+        matrix[row, column] = weight
+    return scenarios, matrix
+
+
+def first_bump(base: Scenario, greek: str, typical_v: float, mean: float, deviation: float) -> float:
+    """A shift that moves the underlying, of that `mean` and `deviation`, by about a twentieth of its deviation.
+
+    A larger one would blur an option's strike, and a smaller one adds noise.
+    """
+    accrual, name = base.accrual, _varied(greek)
+    length, v = accrual.horizon - accrual.start, max(typical_v, 1e-8)
+    to_come = max(mean - accrual.accrued / accrual.period, 1e-12)
+    share = min(max(0.05 * deviation / to_come, 1e-4), 0.02)
+    sizes = {
+        "v0": max(base.dynamics.v0, v),
+        "spot": base.spot,
+        "accrued": to_come * accrual.period,
+        "time": length,
+        "rho": 1.0,
+    } | dict.fromkeys(("rate", "dividend_yield"), math.sqrt(v * (accrual.returns or 1) / length))
+    size = sizes[name] if name in sizes else max(abs(base.model.size(name)) or 0.1, 1e-3)
+    return size * share * (4 if greek in SECOND_ORDER else 1)
+
+
+def _varied(greek: str) -> str:
+    name = greek.removeprefix("d_")
+    return name[: len(name) // 2] if greek in SECOND_ORDER else name
