@@ -9,12 +9,12 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, mo
 
 from volpde.description import Count, Date, Description, NonNegative, Number, Positive, Rate
 from volpde.errors import InputError, shown, unknown
+from volpde.grids import Axis, CustomAxis, Grid, TimeGrid
+from volpde.grids.axes import AXES, MAX_AXIS_NODES, MIN_NODES
 from volpde.numbers import parse_count
 
 Method = Literal["pde", "transform", "monte_carlo"]
 
-MIN_NODES = 8
-MAX_AXIS_NODES = 20_000
 MAX_NODES = 4_000_000
 MAX_STEPS = 1_000_000
 MAX_WORK = 20_000_000_000
@@ -33,9 +33,6 @@ class Market(Description):
 
 
 def _axis(value: Any) -> Any:
-    from volpde.grids import Axis, CustomAxis
-    from volpde.grids.axes import AXES
-
     if isinstance(value, list | tuple):
         return CustomAxis(value)
     if value is None or isinstance(value, Axis):
@@ -48,8 +45,6 @@ def _axis(value: Any) -> Any:
 
 
 def _steps(value: Any) -> Any:
-    from volpde.grids import TimeGrid
-
     if isinstance(value, list | tuple):
         return TimeGrid(value)
     if value is None or isinstance(value, TimeGrid):
@@ -81,8 +76,6 @@ class GridSettings(Description):
     @field_validator("spacing")
     @classmethod
     def _check_spacing(cls, name: str | None) -> str | None:
-        from volpde.grids.axes import AXES
-
         if name not in (valid := [key for key in AXES.classes if key != "custom"]) and name is not None:
             raise InputError(unknown("spacing", name, valid))
         return name
@@ -141,7 +134,7 @@ class Solver(Description):
     def _unpack_grid(cls, grid: Any) -> Any:
         if grid is None:
             return {}
-        return {**grid.axes, "t": grid.t} if hasattr(grid, "axes") else grid
+        return {**grid.axes, "t": grid.t} if isinstance(grid, Grid) else grid
 
     @field_validator("boundaries", mode="before")
     @classmethod

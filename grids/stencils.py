@@ -1,0 +1,134 @@
+"""Finite-difference derivatives along an axis, from findiff's weights."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.errors import InputError
+from volpde.grids.axes import Axis
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """The first or second derivative along `axis`, of `order` 2, 4 or 6, one-sided near the ends.
+
+    `bias` is +1 to lean a first derivative towards larger x, where the information of u_t = b·u_x comes from if
+    b > 0, and −1 for the other way. `narrow` keeps a second derivative within order + 1 nodes at the ends. That,
+    and a biased stencil next to its inflow end, lose one order in those rows, which a solution does not feel.
+    """
+
+    axis: Axis
+    derivative: int = 1
+    order: int = 4
+    bias: int = 0
+    narrow: bool = False
+
+    def __post_init__(self) -> None:
+        for field, valid in (("derivative", (1, 2)), ("order", (2, 4, 6)), ("bias", (0, 1, -1))):
+            if getattr(self, field) not in valid:
+                raise InputError(f"{getattr(self, field)} is not offered. Use one of {valid}.", field)
+        if self.bias and self.derivative == 2:
+            raise InputError(f"{self.bias} has no meaning for a second derivative. Use 0.", "bias")
+
+    @property
+    def reach(self) -> int:
+        """How many nodes away a row may look."""
+        return self.order + (self.derivative == 2 and not self.narrow)
+
+    @cached_property
+    def bands(self) -> Array:
+        """bands[i, reach + k] is the weight of node i + k in the derivative at node i."""
+        nodes, count, reach = self.axis.nodes, len(self.axis), self.reach
+        if not self.axis.smooth:
+            return self._node_by_node()
+        # The chain rule, with the map's own derivatives from the same stencils, keeps linear functions exact.
+        distances = nodes[band_columns(count, reach)] - nodes[:, None]
+        first = _uniform_bands(count, 1, self.order, self.bias, reach)
+        stretch = (first * distances).sum(axis=1, keepdims=True)
+        if stretch.min() <= 0:
+            return self._node_by_node()
+        if self.derivative == 1:
+            return first / stretch
+        second = _uniform_bands(count, 2, self.order, 0, reach)
+        return (second - (second * distances).sum(axis=1, keepdims=True) * first / stretch) / stretch**2
+
+    def _node_by_node(self) -> Array:
+        nodes = self.axis.nodes
+        bands = np.zeros((len(nodes), 2 * self.reach + 1))
+        for i, node in enumerate(nodes):
+            offsets = np.array(_offsets(i, len(nodes), self.order, self.bias, self.reach))
+            distances = nodes[i + offsets] - node
+            unit = np.abs(distances).max()
+            weights = _weights.__wrapped__(self.derivative, tuple((distances / unit).tolist()))
+            bands[i, self.reach + offsets] = weights / unit**self.derivative
+        return bands
+
+    @cached_property
+    def matrix(self) -> Array:
+        """The derivative as a dense matrix."""
+        return dense(self.bands)
+
+    def __call__(self, values: Array, along: int = 0) -> Array:
+        """The derivative of `values`, whose dimension `along` runs over the nodes."""
+        lines = np.moveaxis(np.asarray(values, dtype=float), along, -1)
+        if lines.shape[-1] != len(self.axis):
+            raise InputError(f"{lines.shape[-1]} values do not fit {len(self.axis)} nodes. Give one a node.", "values")
+        columns = band_columns(len(self.axis), self.reach)
+        # Differences from the node itself lose fewer digits than the values do.
+        total = sum((lines[..., k] - lines) * weights for k, weights in zip(columns.T, self.bands.T, strict=True))
+        return np.moveaxis(np.asarray(total), -1, along)
+
+
+@lru_cache(maxsize=256)
+def band_columns(count: int, reach: int) -> Array:
+    """The node that each entry of a band array refers to. Those past an end, whose weight is 0, name the end."""
+    return np.clip(np.arange(count)[:, None] + np.arange(-reach, reach + 1), 0, count - 1)
+
+
+def dense(bands: Array) -> Array:
+    """Square matrices from band arrays of shape (..., nodes, 2·reach + 1)."""
+    *batch, count, width = bands.shape
+    # Rows of length count + width, read back with one entry fewer, each slip one place to the right.
+    skewed = np.zeros((*batch, count, count + width))
+    skewed[..., :width] = bands
+    rows = skewed.reshape(*batch, -1)[..., : count * (count + width - 1)].reshape(*batch, count, -1)
+    return rows[..., width // 2 : width // 2 + count].copy()
+
+
+def _offsets(i: int, count: int, order: int, bias: int, reach: int) -> range:
+    """The neighbours that node `i` uses."""
+    if bias < 0:
+        mirrored = _offsets(count - 1 - i, count, order, 1, reach)
+        return range(-mirrored[-1], -mirrored[0] + 1)
+    half, above = order // 2, count - 1 - i
+    if i < half and not (bias and order == 2):
+        return range(-i, reach + 1 - i)
+    if not bias:
+        return range(-half, half + 1) if above >= half else range(above - reach, above + 1)
+    # Towards the inflow end a wide stencil would look mostly downwind, which is unstable, so it shrinks.
+    if above == 0:
+        return range(-order, 1)
+    return range(0 if order == 2 else -min(half, above + 1), min(half + 1, above) + 1)
+
+
+@cache
+def _weights(derivative: int, offsets: tuple[float, ...]) -> Array:
+    from findiff import coefficients
+
+    return np.asarray(coefficients(derivative, offsets=list(offsets))["coefficients"], dtype=float)
+
+
+@lru_cache(maxsize=256)
+def _uniform_bands(count: int, derivative: int, order: int, bias: int, reach: int) -> Array:
+    bands = np.zeros((count, 2 * reach + 1))
+    edge = min(order, count // 2)
+    for i in (*range(edge + 1), *range(count - edge, count)):
+        offsets = _offsets(i, count, order, bias, reach if derivative == 2 else order)
+        rows = slice(i, max(count - edge, i + 1) if i == edge else i + 1)
+        bands[rows] = 0.0
+        bands[rows, reach + offsets[0] : reach + offsets[-1] + 1] = _weights(derivative, tuple(offsets))
+    return bands

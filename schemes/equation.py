@@ -1,0 +1,155 @@
+"""A linear equation on one or two axes, split the way schemes want it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from volpde.arrays import Array
+from volpde.errors import InputError
+from volpde.schemes import unsplit
+from volpde.schemes.differences import Differences
+from volpde.schemes.direction import Direction
+from volpde.schemes.mixed import Mixed
+from volpde.schemes.part import Part, Recent
+
+
+class Equation:
+    """u_t = Σ directions + mixed·u_xy + integral(u), with stencils of `order` 2 or 4. It is a `SplitOperator`.
+
+    A field u has the shape of the grid. With sensitivities it has a leading dimension too: u, then ∂u/∂p for each
+    parameter. `mixed` is an array that broadcasts to the grid, and `mixed_sensitivities` are its derivatives.
+    `integral` is an affine map of fields of shape (layers, n0, n1), for whatever is not local.
+    """
+
+    def __init__(
+        self,
+        *directions: Direction,
+        order: int = 4,
+        mixed: ArrayLike | None = None,
+        mixed_sensitivities: Sequence[ArrayLike] = (),
+        integral: Callable[[Array], Array] | None = None,
+    ) -> None:
+        if len(directions) not in (1, 2) or (mixed is not None and len(directions) == 1):
+            raise InputError(f"{len(directions)} do not fit. Give one or two, and two for a mixed term.", "directions")
+        if order not in (2, 4):
+            raise InputError(f"{order} is not offered. Use 2 or 4.", "order")
+        self.shape = tuple(len(direction.axis) for direction in directions)
+        self.directions = range(len(directions))
+        self.has_explicit_part = mixed is not None or integral is not None
+        self._terms, self._integral = directions, integral
+        self._plane = (self.shape[0], self.shape[1] if len(directions) == 2 else 1)
+        self._differences = [Differences(direction, order) for direction in directions]
+        self._mixed = None if mixed is None else Mixed(self._differences, [mixed, *mixed_sensitivities])
+        self._steady = [direction.is_steady for direction in directions]
+        self._parts = [Recent() for _ in directions]
+        self._data: list[tuple[Any, Any, Array | None]] = [(0.0, 0.0, None) for _ in directions]
+        self._inverses: tuple[float, Recent] = (0.0, Recent())
+
+    def apply(self, t: float, u: Array, direction: int | None = None) -> Array:
+        if direction is not None:
+            return self._part(t, direction).apply(self._layers(u), self._edge_data(t, direction)).reshape(u.shape)
+        total = self.apply(t, u, 0)
+        if len(self.directions) == 2:
+            total += self.apply(t, u, 1)
+        if self.has_explicit_part:
+            total += self.apply_explicit(t, u)
+        return total
+
+    def apply_explicit(self, t: float, u: Array) -> Array:
+        layers = self._layers(self.impose(t, u))
+        total = np.zeros_like(layers) if self._mixed is None else self._mixed.apply(layers)
+        if self._integral is not None:
+            total += self._integral(layers)
+        return total.reshape(u.shape)
+
+    def solve(self, t: float, dt: float, rhs: Array, direction: int | None = None) -> Array:
+        layers = self._layers(rhs)
+        if direction is not None:
+            return self._part(t, direction).solve(dt, layers, self._edge_data(t, direction)).reshape(rhs.shape)
+        if not all(self._steady) and self._inverses[0] != t:
+            self._inverses = (t, Recent())
+        inverse = self._inverses[1].fetch(dt, partial(self._factorize, t))
+        # One correction settles u, and a second its derivatives, unless a term is missing from the matrix.
+        rounds = None if self._integral or (self._mixed and self._pinned) else min(len(layers), 2)
+        return unsplit.correct(inverse, lambda y: layers - y + dt * self.apply(t, y), layers, rounds).reshape(rhs.shape)
+
+    def flow(self, t: float, dt: float, u: Array, direction: int) -> Array:
+        return self._part(t, direction).flow(dt, self._layers(u), self._edge_data(t, direction)).reshape(u.shape)
+
+    def flow_explicit(self, t: float, dt: float, u: Array) -> Array:
+        """By Taylor's series to fourth order, which suits an integral: unlike a derivative, it is bounded."""
+        if self._mixed is not None:
+            raise InputError(
+                "exponential cannot take a mixed derivative. Use hundsdorfer_verwer or modified_craig_sneyd.",
+                "solver.scheme",
+            )
+        y = u
+        for k in (4, 3, 2, 1):
+            y = u + dt / k * self.apply_explicit(t, y)
+        return y
+
+    def impose(self, t: float, u: Array) -> Array:
+        if not self._pinned:
+            return u
+        layers = self._layers(u).copy()
+        for direction, side in self._pinned:
+            edge, data = np.moveaxis(layers, direction + 1, 1)[:, -side], self._edge_data(t, direction)
+            edge[:] = 0.0
+            if data is not None:
+                edge[0] = data[side]
+        return layers.reshape(u.shape)
+
+    @cached_property
+    def _pinned(self) -> list[tuple[int, int]]:
+        return [(j, side) for j in self.directions for side in (0, 1) if self._differences[j].pinned[side]]
+
+    def _layers(self, u: Array) -> Array:
+        if u.shape[-len(self.shape) :] != self.shape:
+            raise InputError(f"a field of shape {u.shape} does not fit the grid. Give one of shape {self.shape}.")
+        return u.reshape(-1, *self._plane)
+
+    def _part(self, t: float, direction: int) -> Part:
+        parts = self._parts[direction]
+        if parts and self._steady[direction]:
+            part: Part = parts[0.0]
+            return part
+        return parts.fetch(0.0 if self._steady[direction] else t, partial(self._freeze, direction))
+
+    def _freeze(self, direction: int, t: float) -> Part:
+        terms = self._terms[direction]
+        diffusion = 0.0 if terms.diffusion is None else terms.diffusion
+        own = [term(t) if callable(term) else term for term in (diffusion, terms.drift, terms.reaction)]
+        derivatives = terms.sensitivities(t) if callable(terms.sensitivities) else terms.sensitivities
+        arrays = [np.asarray(term, dtype=float) for layer in (own, *derivatives) for term in layer]
+        shape = tuple(max((1, 1, *a.shape)[k] for a in arrays) for k in range(-len(self.shape), 0))
+        if any(size not in (1, full) for size, full in zip(shape, self.shape, strict=True)):
+            raise InputError(f"coefficients of shape {shape} do not fit. Make them broadcast to {self.shape}.")
+        stack = np.empty((len(arrays), *shape))
+        for k, array in enumerate(arrays):
+            stack[k] = array
+        if not np.isfinite(stack).all() or stack[0].min() < 0:
+            raise InputError("a coefficient is not finite, or the diffusion is negative. Check their formulas.")
+        stack = stack.reshape(len(arrays) // 3, 3, shape[0], -1)
+        stack = stack.swapaxes(2, 3) if direction else stack
+        return Part(self._differences[direction], direction, stack, self._plane[1 - direction])
+
+    def _edge_data(self, t: float, direction: int) -> Array | None:
+        """Both edges' data on each line, or None if all are 0. Constant data keep their identity, for caches."""
+        terms, (lower_was, upper_was, data) = self._terms[direction], self._data[direction]
+        along = self._terms[1 - direction].axis.nodes if len(self._terms) == 2 else np.zeros(1)
+        lower, upper = terms.lower.datum(t, along), terms.upper.datum(t, along)
+        if not (isinstance(lower, float) and isinstance(upper, float) and (lower, upper) == (lower_was, upper_was)):
+            data = np.empty((2, len(along)))
+            data[0], data[1] = lower, upper
+            constant = isinstance(lower, float) and isinstance(upper, float)
+            self._data[direction] = (lower, upper, data) if constant else (None, None, None)
+        return data
+
+    def _factorize(self, t: float, dt: float) -> Callable[[Array], Array]:
+        matrices = [unsplit.line_matrix(self._part(t, j).bands[0], j, self._plane) for j in self.directions]
+        return unsplit.factorized(matrices + ([self._mixed.matrix()] if self._mixed else []), dt)

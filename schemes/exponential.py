@@ -1,0 +1,47 @@
+"""Exponential splitting."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from volpde.arrays import Array
+from volpde.schemes.base import Scheme
+from volpde.schemes.protocol import SplitOperator
+
+
+@dataclass(frozen=True)
+class Exponential(Scheme):
+    """Strang's splitting into exact flows: e^{½Δt A_1} e^{Δt A_0} e^{½Δt A_1}, with any integral in the middle.
+
+    Second order, and the error is even in Δt. Diffusion costs one dense matrix product a step and pure transport
+    one interpolation. It does not ring. It cannot take a mixed derivative.
+    """
+
+    name: ClassVar[str] = "exponential"
+    rings: ClassVar[bool] = False
+
+    def order(self, operator: SplitOperator) -> int:
+        return 2
+
+    def is_symmetric(self, operator: SplitOperator) -> bool:
+        return True
+
+    def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
+        return self.advance(operator, u, t, dt, 1)
+
+    def advance(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
+        """The half steps that meet between two steps are taken as one."""
+        outer = operator.directions[1:]
+        for n in range(steps + 1):
+            for j in outer:
+                u = operator.flow(t + n * dt, dt if 0 < n < steps else dt / 2, u, j)
+            if n < steps:
+                u = self._inner(operator, u, t + (n + 0.5) * dt, dt)
+        return u
+
+    def _inner(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
+        if not operator.has_explicit_part:
+            return operator.flow(t, dt, u, 0)
+        u = operator.flow_explicit(t, dt, operator.flow(t, dt / 2, u, 0))
+        return operator.flow(t, dt / 2, u, 0)
