@@ -13,6 +13,8 @@ from volpde.errors import AccuracyWarning, InputError
 from volpde.version import __version__
 
 if TYPE_CHECKING:
+    from volpde.book import price_book
+    from volpde.config import run
     from volpde.contracts import (
         AverageVolatilitySwap,
         EuropeanCall,
@@ -62,12 +64,16 @@ __all__ = [
     "VolatilitySwap",
     "__version__",
     "price",
+    "price_book",
+    "run",
 ]
 
 # The modules of the names that are neither a model nor a contract.
 _HOMES = {
     "Result": "result",
     "price": "pricing",
+    "price_book": "book",
+    "run": "config",
 }
 
 

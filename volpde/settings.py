@@ -65,7 +65,7 @@ class GridSettings(Description):
     v: _Axis = Field(default=None, description="a number of nodes, a list of them, or an axis")
     I: _Axis = Field(default=None, description="the same, for accumulated variance")
     S: _Axis = Field(default=None, description="the same, for the asset's price")
-    t: _Steps = Field(default=None, description="a number of steps, or a list of times in years from today")
+    t: _Steps = Field(default=None, description="a number of steps, or a list of times in years since inception")
     v_min: NonNegative | None = None
     v_max: Positive | None = None
     I_max: Positive | None = None

@@ -38,6 +38,11 @@ class Problem:
         return self.market.spot
 
     @property
+    def maturity(self) -> float:
+        """The time of the payoff on the contract's own clock, on which today is its `elapsed`."""
+        return getattr(self.contract, "elapsed", 0.0) + self.accrual.horizon
+
+    @property
     def parameters(self) -> tuple[str, ...]:
         """The model's parameters, other than v0 and rho, whose greeks are asked for."""
         return tuple(name for name in self.model.parameters if f"d_{name}" in self.greeks)

@@ -1,0 +1,175 @@
+"""Prices of contracts on continuously sampled variance."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.contracts import Hinges, Payoff, VarianceSwap, VolatilitySwap
+from volpde.engines.pde import choices
+from volpde.engines.pde.domain import Domain, choose_domain
+from volpde.engines.pde.forward_price import ForwardPrice
+from volpde.engines.pde.outlook import Outlook, tail_level
+from volpde.engines.pde.refine import Refined, Sizes
+from volpde.engines.pde.solution import Study, against, to_estimate
+from volpde.engines.pde.stepping import Stepper
+from volpde.engines.pde.terms import InCalendarTime
+from volpde.engines.problem import Estimate, Problem
+from volpde.grids import TimeGrid
+from volpde.grids.interpolation import interpolation_matrix
+from volpde.schemes import Exponential
+from volpde.settings import GridSettings
+
+
+def expect(problem: Problem) -> Estimate:
+    """E[payoff(V)] and its greeks at today's state."""
+    plan = Plan.for_price(problem)
+    study = plan.study(
+        lambda equation, times: plan.at_state(equation, times, np.array([problem.accrual.accrued]))[:, 0]
+    )
+    refined = study.run(plan.allowed)
+    if choices.fixes_region(problem.solver) and not study.is_fixed:
+        free = problem.solver.model_copy(update={"grid": GridSettings(), "boundaries": {}, "scheme": None})
+        reference = expect(replace(problem, solver=free))
+        values = np.array([reference.value, *reference.greeks.values()])
+        refined = against(refined, replace(refined, values=values))
+    return to_estimate(refined, problem.greeks, plan.stepper.scheme.label, plan.report(study, refined))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How the equation for `payoff` is solved on `domain`, for any sizes of grid."""
+
+    problem: Problem
+    payoff: Payoff
+    outlook: Outlook
+    domain: Domain
+
+    @classmethod
+    def for_price(cls, problem: Problem) -> Plan:
+        solver, payoff, outlook = problem.solver, problem.contract.payoff, outlook_of(problem)
+        choices.refuse_foreign(solver, ("v", "I"))
+        domain = choose_domain(outlook, payoff, problem.accrual, may_move=not choices.fixes_region(solver))
+        return cls(problem, payoff, outlook, domain)
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        return Stepper.choose(self.problem.solver, Exponential(), bool(self.payoff.kinks))
+
+    @cached_property
+    def equation(self) -> Any:
+        """A function from the numbers of nodes in v and I to the `ForwardPrice` on those axes."""
+        problem, domain, solver = self.problem, self.domain, self.problem.solver
+        v_axis = choices.axis_rule(solver.grid, "v", domain.v, problem.model.v0)
+        I_axis = choices.axis_rule(solver.grid, "I", domain.I, problem.accrual.accrued)
+        boundaries = {edge: InCalendarTime(rule, problem.maturity) for edge, rule in solver.boundaries.items()}
+        fixed = (problem.parameters, solver.order, domain.frame, domain.travel, boundaries)
+        head = (self.outlook.stages, self.payoff, problem.accrual.period)
+        return lru_cache(maxsize=2)(lambda v, I: ForwardPrice(*head, v_axis(v), I_axis(I), *fixed))
+
+    def at_state(self, equation: ForwardPrice, times: TimeGrid, accrued: Array) -> Array:
+        """The value and the greeks today, at v0 and each of `accrued`."""
+        for layers in self.stepper.march(equation.pieces, equation.terminal, times):  # noqa: B007
+            pass
+        order = 2 * equation.order - 2
+        v = self.problem.model.v0 - equation.frame.at(equation.stages[0], 0.0)[0]
+        row, columns = interpolation_matrix(equation.v, v, order)[0], interpolation_matrix(equation.I, accrued, order)
+        return np.array([row @ field for field in equation.quantities(layers, 0.0, self.problem.greeks)]) @ columns.T
+
+    def study(self, read: Any, pattern: TimeGrid | None = None, start: Sizes | None = None) -> Study:
+        """The solves that `read(equation, times)` makes, with first sizes from `start` or from the outlook."""
+        solver, start = self.problem.solver, start or self._first_sizes()
+        pattern = pattern or self._pattern()
+        axes = {
+            "v": choices.space_dimension(solver.grid, "v", start["v"], solver.order, 1200),
+            "I": choices.space_dimension(solver.grid, "I", start["I"], 1.25 * solver.order - 0.5, 12_000),
+        }
+        order, _ = self.stepper.orders(self.equation(axes["v"].size, axes["I"].size).pieces)
+        return Study(
+            lambda sizes, times: read(self.equation(sizes["v"], sizes["I"]), times),
+            axes,
+            pattern,
+            start["t"],
+            order,
+            self._step_cost,
+            choices.user_times(solver.grid, pattern.stops, self.problem.maturity),
+        )
+
+    def _pattern(self) -> TimeGrid:
+        """The fewest steps that serve the stages in proportion. The wait for a forward start counts as one accrual."""
+        stages, outlook = self.outlook.stages[::-1], self.outlook
+        shares = [(s.end - s.start) / (outlook.length if s.accruing else outlook.start) for s in stages]
+        accruing = sum(stage.accruing for stage in stages)
+        stops = [0.0, *(outlook.horizon - stage.start for stage in stages)]
+        return TimeGrid(stops, [math.ceil(share * accruing - 1e-9) or 1 for share in shares])
+
+    def _first_sizes(self) -> Sizes:
+        """Sizes that usually meet the tolerance at once."""
+        outlook, domain, solver = self.outlook, self.domain, self.problem.solver
+        finer = (1e-5 / solver.tolerance) ** 0.2
+        has_kink = bool(domain.deviations)
+        jumps = outlook.model.jumps.intensity * outlook.horizon if outlook.model.jumps else 0.0
+        steps = max(12 + 12 * has_kink, (2.5 + 2.5 * has_kink) * outlook.moments.reversion, 6 * jumps)
+        I = (
+            12
+            if domain.is_linear
+            else finer * (20 + 20 * has_kink + 3 * domain.I.stretch + 3 * min(domain.deviations, 40))
+        )
+        return {
+            "v": round(finer * (12 if domain.is_linear else 16 + 16 * has_kink + 3 * domain.v.stretch)),
+            "I": round(I),
+            "t": round(max(finer * steps, outlook.moments.reversion, 4 * jumps) * (1 + (outlook.start > 0))),
+        }
+
+    def _step_cost(self, sizes: Sizes) -> float:
+        v, I, layers = sizes["v"], sizes["I"], 1 + len(self.problem.parameters)
+        scheme, jumps = self.stepper.scheme, self.outlook.model.jumps
+        if isinstance(scheme, Exponential):
+            cost = v * I * layers * (2.0 + v / 15) + (0 if self.domain.frame.is_steady else 3e5 + layers * v**3)
+        else:
+            cost = v * I * layers * (150 if scheme.label in ("crank_nicolson", "implicit_euler") else 15)
+            cost += 0 if self.domain.frame.is_steady else 3e5 + 10 * cost
+        if jumps:
+            cost += v * I * layers * (v + I) / 6 * (v / 3 if jumps.coupling and jumps.variance_mean else 1)
+        return 1e-9 * (cost + 1e4)
+
+    def allowed(self, values: Array) -> Array:
+        return self.problem.allowed_errors(values, self._forward, self.outlook.typical)
+
+    @cached_property
+    def _forward(self) -> float:
+        """The expected variance or volatility, or a little less: it only sets the floor of an option's scale."""
+        problem, outlook = self.problem, self.outlook
+        if problem.contract.is_swap:
+            return 0.0
+        if not isinstance(self.payoff, Hinges):
+            centre = (problem.accrual.accrued + outlook.moments.accrued) / problem.accrual.period
+            return float(np.abs(self.payoff(centre * np.array([0.5, 0.8, 1.0, 1.25, 2.0]))).mean()) or centre
+        if not problem.model.affine:
+            swap = (VolatilitySwap if self.payoff.root else VarianceSwap)(maturity=1)
+            return expect(replace(problem, contract=swap, solver=type(problem.solver)(tolerance=1e-2), greeks=())).value
+        mean = problem.accrual.accrued + outlook.typical * outlook.length
+        if not self.payoff.root:
+            return (mean + outlook.jump_accrual) / problem.accrual.period
+        # Hölder's inequality: E√V ≥ E[V]^1.5 / E[V²]^0.5.
+        return math.sqrt(mean / problem.accrual.period / (1 + (outlook.moments.accrued_deviation / mean) ** 2))
+
+    def report(self, study: Study, refined: Refined) -> dict[str, Any]:
+        """The grid, as a result describes it. A moving axis is given as it stands today."""
+        equation = self.equation(refined.sizes["v"], refined.sizes["I"])
+        floor = equation.frame.at(equation.stages[0], 0.0)[0]
+        ends = {"v_min": equation.v.lower + floor, "v_max": equation.v.upper + floor, "I_max": equation.I.upper}
+        return study.grid(refined.sizes) | ends
+
+
+def outlook_of(problem: Problem) -> Outlook:
+    """What can happen to the trade from today's state."""
+    accrual = problem.accrual
+    return Outlook(
+        problem.model, problem.model.v0, accrual.horizon, tail_level(problem.solver.tolerance), accrual.start
+    )

@@ -1,0 +1,142 @@
+"""Choosing the region and the axes on which one price is solved."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from volpde.contracts import Accrual, Hinges, Payoff
+from volpde.engines.pde.frame import Frame, MovingFrame
+from volpde.engines.pde.outlook import Outlook
+from volpde.grids import Axis, SinhAxis, UniformAxis
+
+# Below this ratio of deviation to mean, the I axis travels with the mean.
+_NARROW = 0.07
+# The v axis travels too once the drift of v moves the mean of I by this many deviations.
+_SWEPT = 14.0
+# Cells kept beyond the last kink, for the smoothing and the interpolation.
+_MARGIN = 7
+
+
+class Span(NamedTuple):
+    """An axis but for its number of nodes: sinh around `center`, or uniform if `width` is None.
+
+    With a `margin`, the axis goes on for that many cells beyond `upper`.
+    """
+
+    lower: float
+    upper: float
+    center: float = 0.0
+    width: float | None = None
+    margin: int = 0
+
+    def axis(self, count: int) -> Axis:
+        beyond = (count - 1) / max(count - 1 - self.margin, (count - 1) / 2)
+        if self.width is None:
+            return UniformAxis(self.lower, self.lower + (self.upper - self.lower) * beyond, count)
+        first = math.asinh((self.lower - self.center) / self.width)
+        upper = self.center + self.width * math.sinh(first + self.stretch * beyond) if self.margin else self.upper
+        return SinhAxis(self.lower, upper, count, self.center, self.width)
+
+    @property
+    def stretch(self) -> float:
+        """The length of the axis in the coordinate in which it is uniform."""
+        if self.width is None:
+            return 0.0
+        first, last = (math.asinh((end - self.center) / self.width) for end in (self.lower, self.upper))
+        return last - first
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The two axes, in the coordinates of `frame`, which by maturity has carried the I axis a distance `travel`."""
+
+    v: Span
+    I: Span
+    frame: Frame = Frame()
+    travel: float = 0.0
+    is_linear: bool = False
+    """Whether the payoff is a straight line wherever I can go, so that any I axis is exact."""
+    deviations: float = 0.0
+    """How many deviations of I the uniform part of its axis spans: a guide to the nodes that it needs."""
+
+
+def variance_span(outlook: Outlook, least_deviation: float = 0.0) -> Span:
+    """The v axis in a fixed frame: dense near 0 if v can go there, else around its mean."""
+    path, typical = outlook.moments.path, outlook.typical
+    deviation = max(float(outlook.moments.deviations.max()), least_deviation)
+    lower, upper = outlook.v_range
+    pad = outlook.deviations * least_deviation
+    lower, upper = max(min(lower, float(path.min()) - pad), 0.0), max(upper, float(path.max()) + pad)
+    if lower == 0 or deviation > 0.3 * typical:
+        return Span(
+            lower, upper, 0.0, max(0.7 * typical / math.sqrt(1 + 0.1 * (deviation / typical) ** 2), 1e-7 * upper)
+        )
+    return Span(lower, upper, typical, 2.5 * deviation + float(np.ptp(path)))
+
+
+def choose_domain(outlook: Outlook, payoff: Payoff, accrual: Accrual, may_move: bool = True) -> Domain:
+    """The smallest region that decides the price at (v0, accrued), with nodes where the solution bends."""
+    moments, accrued = outlook.moments, accrual.accrued
+    mean = outlook.typical * outlook.length
+    kinks = sorted(kink * accrual.period for kink in payoff.kinks)
+    # Even with no noise at all the grid needs some width, but not so much that it takes in a kink needlessly.
+    clearance = min((abs(kink - accrued - mean) for kink in kinks), default=math.inf)
+    least = max(min(1e-2 * mean, clearance / 30), 3e-8 * (accrued + mean))
+    deviation = max(moments.accrued_deviation, least)
+
+    top = accrued + outlook.accrual_reach
+    kinks = [kink for kink in kinks if accrued < kink < top]
+    is_curved = not isinstance(payoff, Hinges) or payoff.root
+    ends_straight = isinstance(payoff, Hinges) and not (
+        payoff.root and payoff.derivative(np.array(top / accrual.period))
+    )
+    if ends_straight and not kinks:
+        return Domain(variance_span(outlook, 1e-2 * outlook.typical), Span(accrued, top), is_linear=True)
+    if may_move and deviation < _NARROW * mean:
+        end = kinks[-1] - mean if ends_straight else math.inf
+        return _travelling(outlook, accrued, deviation, least / mean, end, min(clearance, accrued + mean))
+
+    v = variance_span(outlook, least / outlook.length)
+    upper, margin = (kinks[-1], _MARGIN) if ends_straight else (top, 0)
+    if not is_curved and len(kinks) == 1:
+        return Domain(v, Span(accrued, upper, margin=margin), deviations=(upper - accrued) / deviation)
+    # √I bends most where I is small, and I is small more often the wider its law.
+    low = accrued + mean / (1 + 2 * (deviation / mean) ** 2) if is_curved else math.inf
+    width = min(0.3 * low, kinks[0] - accrued if kinks else math.inf)
+    return Domain(v, Span(accrued, upper, accrued, width, margin), deviations=mean / deviation if kinks else 0.0)
+
+
+def _travelling(
+    outlook: Outlook, accrued: float, deviation: float, least_gap: float, end: float, feature: float
+) -> Domain:
+    """A window around the mean of I. Beyond `end` the payoff is straight; it bends on the scale `feature`."""
+    moments = outlook.moments
+    moving = float(np.ptp(moments.path)) * min(outlook.memory, outlook.length) > _SWEPT * deviation
+    if moving:
+        frame, v = _moving_variance(outlook, least_gap)
+    else:
+        frame, v = Frame(moments.accrued / outlook.length), variance_span(outlook, least_gap * outlook.typical)
+    core = 1.3 * outlook.deviations * deviation + (0.0 if moving else moments.wander)
+    lower, upper = accrued - core, accrued + core
+    if outlook.jump_reach:
+        upper = max(min(upper + outlook.jump_reach, end + core + 0.3 * max(end - accrued, 0.0)), upper)
+    I = Span(lower, upper, accrued, max(core / 2, feature / 3))
+    return Domain(v, I, frame, moments.accrued, deviations=core / deviation if feature < 2 * core else 0.0)
+
+
+def _moving_variance(outlook: Outlook, least_gap: float) -> tuple[Frame, Span]:
+    path, deviations = outlook.moments.path + 1e-100, outlook.moments.deviations
+    # Relative noise is about constant on the way up, and grows as 1/√m on the way down.
+    power = 0.5 if path[-1] < path[0] else 0.0
+    gaps = outlook.deviations * deviations / path * path**power
+    frame = MovingFrame(
+        gap=max(float(gaps.max()), outlook.deviations * least_gap * outlook.typical**power), power=power
+    )
+    heights = path - frame.floor(path)[0]
+    above = np.maximum(outlook.deviations * deviations + outlook.level * deviations**2 / path, heights.max() / 2)
+    core = float((heights + above).max())
+    return frame, Span(0.0, core + outlook.v_jump_reach, 0.0, core)

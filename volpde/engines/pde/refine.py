@@ -1,0 +1,138 @@
+"""Refining a grid until the tolerance is met, one dimension's error at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from volpde.arrays import Array
+
+Sizes = dict[str, int]
+
+# A solve may cost this much, in the units of `cost`: roughly seconds on one core, but the same on every machine.
+EFFORT = 4.0
+_ROUNDS = 12
+# Refinement aims below the tolerance, so that one round is usually enough.
+_AIM = 0.6
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """A size that can be refined, and whose error falls as size^−order.
+
+    The error is judged from a second solve that is `ratio` times coarser in this dimension alone.
+    Sizes are multiples of `multiple`. A `limit` equal to `size` holds it fixed.
+    """
+
+    size: int
+    order: float
+    limit: int
+    ratio: float = 1.5
+    multiple: int = 1
+    least: int = 8
+
+    def rounded(self, size: float) -> int:
+        return min(self.multiple * math.ceil(size / self.multiple - 1e-9), self.limit)
+
+    def probe(self, size: int) -> int:
+        """The size to compare with: coarser if there is room, else finer."""
+        coarser = round(size / self.ratio)
+        return coarser if coarser >= self.least else math.ceil(size * self.ratio)
+
+    def error(self, size: int, difference: Array) -> Array:
+        """Twice what the order predicts, since coarse grids do not yet follow it closely."""
+        error: Array = 2 * np.abs(difference) / abs((size / self.probe(size)) ** self.order - 1)
+        return error
+
+
+@dataclass(frozen=True)
+class Refined:
+    """The last values, their estimated errors, and the errors that were allowed."""
+
+    values: Array
+    errors: Array
+    allowed: Array
+    sizes: Sizes
+
+    @property
+    def excess(self) -> float:
+        """The largest error, as a multiple of what is allowed."""
+        return float(np.max(self.errors / self.allowed))
+
+    @property
+    def converged(self) -> bool:
+        return self.excess <= 1
+
+
+def refine(
+    solve: Callable[[Sizes], Array],
+    dimensions: Mapping[str, Dimension],
+    allowed: Callable[[Array], Array],
+    cost: Callable[[Sizes], float],
+) -> Refined:
+    """Grow the dimensions that err most until all of `solve(sizes)` is within `allowed(values)`, or effort runs out."""
+    sizes = {name: dimension.size for name, dimension in dimensions.items()}
+    sizes = _affordable(
+        sizes, {name: min(d.size, d.rounded(2 * d.least)) for name, d in dimensions.items()}, dimensions, cost
+    )
+    best: Refined | None = None
+    for _ in range(_ROUNDS):
+        with np.errstate(all="ignore"):
+            values = solve(sizes)
+            errors = {
+                name: dimension.error(sizes[name], values - solve(sizes | {name: dimension.probe(sizes[name])}))
+                for name, dimension in dimensions.items()
+            }
+            limits = allowed(values)
+            excess = {name: float(np.max(error / limits)) for name, error in errors.items()}
+            total = np.nan_to_num(sum(errors.values(), 1e-14 * np.abs(values)), nan=np.inf)
+        latest = Refined(values, total, limits, sizes)
+        if best is None or not latest.excess > 3 * best.excess:
+            best = latest
+        if latest.converged:
+            return latest
+        wanted = _grown(sizes, excess, dimensions)
+        grown = _affordable(wanted, sizes, dimensions, cost)
+        if all(grown[name] < 1.1 * sizes[name] for name in sizes):
+            break
+        sizes = grown
+    assert best is not None
+    return best
+
+
+def _grown(sizes: Sizes, excess: Mapping[str, float], dimensions: Mapping[str, Dimension]) -> Sizes:
+    """Dimensions that are nearly good enough stay; the others share what is left of the tolerance."""
+    free = [name for name in sizes if sizes[name] < dimensions[name].limit]
+    stuck = sum(excess[name] for name in sizes if name not in free)
+    budget = _AIM * (1 - stuck) if stuck < 0.9 else 0.3 * stuck
+    grown = dict(sizes)
+    for done, name in enumerate(sorted(free, key=lambda name: excess[name] if excess[name] >= 0 else math.inf)):
+        share = budget / (len(free) - done)
+        if excess[name] <= share:
+            budget -= excess[name]
+            continue
+        factor = (excess[name] / share) ** (1 / dimensions[name].order)
+        grown[name] = dimensions[name].rounded(sizes[name] * (max(min(factor, 3.0), 1.2) if factor >= 0 else 2.0))
+        budget -= share
+    return grown
+
+
+def _affordable(
+    wanted: Sizes, least: Sizes, dimensions: Mapping[str, Dimension], cost: Callable[[Sizes], float]
+) -> Sizes:
+    """The furthest point from `least` towards `wanted` that the effort allows."""
+    for part in (1.0, 0.8, 0.6, 0.45, 0.3, 0.15):
+        sizes = {
+            name: size
+            if dimensions[name].size == dimensions[name].limit
+            else dimensions[name].rounded(least[name] * (size / least[name]) ** part)
+            for name, size in wanted.items()
+        }
+        if cost(sizes) <= EFFORT:
+            return sizes
+    return {
+        name: size if dimensions[name].size == dimensions[name].limit else least[name] for name, size in wanted.items()
+    }

@@ -1,0 +1,112 @@
+"""Solving an equation to the tolerance: the part that every PDE in volpde shares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.engines.pde.refine import Dimension, Refined, Sizes, refine
+from volpde.engines.pde.threads import single_threaded
+from volpde.engines.problem import Estimate
+from volpde.grids import TimeGrid
+from volpde.schemes.richardson import extrapolate
+from volpde.settings import MAX_NODES, MAX_STEPS
+
+FIXED_GRID = "The grid is fixed, so the error is not estimated. Leave out one of its counts for an estimate."
+
+
+@dataclass
+class Study:
+    """A family of solves: `solve(sizes, times)` gives the wanted numbers on axes of those sizes, with those steps.
+
+    Automatic steps are `pattern` refined at least `steps`/pattern.steps times, and extrapolated from the time
+    `order`. `fixed_times` are the user's instead. `step_cost` is what one step costs, as in `refine.EFFORT`.
+    """
+
+    solve: Callable[[Sizes, TimeGrid], Array]
+    axes: Mapping[str, Dimension]
+    pattern: TimeGrid
+    steps: float
+    order: int
+    step_cost: Callable[[Sizes], float]
+    fixed_times: TimeGrid | None = None
+    _solved: dict[Any, Array] = field(default_factory=dict)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the user has left nothing to refine."""
+        return self.fixed_times is not None and all(axis.size == axis.limit for axis in self.axes.values())
+
+    def run(self, allowed: Callable[[Array], Array]) -> Refined:
+        """Refine until the values are within `allowed`. On a fixed grid, solve once and leave the errors NaN."""
+        with single_threaded():
+            if self.is_fixed:
+                assert self.fixed_times is not None
+                sizes = {name: axis.size for name, axis in self.axes.items()}
+                with np.errstate(all="ignore"):
+                    values = self.solve(sizes, self.fixed_times)
+                return Refined(values, np.full_like(values, np.nan), allowed(values), sizes | {"t": 1})
+            return refine(self._extrapolated, {**self.axes, "t": self._time_dimension()}, allowed, self._cost)
+
+    def times(self, sizes: Sizes) -> TimeGrid:
+        """The finest steps that go with `sizes`, whose "t" is the factor by which the base steps are cut."""
+        return (self.fixed_times or self.pattern).refined(sizes["t"])
+
+    def grid(self, sizes: Sizes) -> dict[str, Any]:
+        """The counts, as a result reports them."""
+        return sizes | {"t": self.times(sizes).steps}
+
+    def _time_dimension(self) -> Dimension:
+        if self.fixed_times is not None:
+            return Dimension(1, self.order, 1, ratio=2, least=1)
+        factor = 4 * max(round(self.steps / self.pattern.steps / 4), 1)
+        limit = max(MAX_STEPS // self.pattern.steps // 4 * 4, 8)
+        return Dimension(min(factor, limit - 4), self.order + 1, limit, ratio=2, multiple=4, least=2)
+
+    def _extrapolated(self, sizes: Sizes) -> Array:
+        fine = self._once(sizes)
+        if self.fixed_times is not None:
+            return fine
+        return extrapolate(fine, self._once(sizes | {"t": sizes["t"] // 2}), self.order)
+
+    def _once(self, sizes: Sizes) -> Array:
+        if (key := tuple(sizes.values())) not in self._solved:
+            while len(self._solved) > 12:
+                del self._solved[next(iter(self._solved))]
+            self._solved[key] = self.solve({name: sizes[name] for name in self.axes}, self.times(sizes))
+        return self._solved[key]
+
+    def _cost(self, sizes: Sizes) -> float:
+        if np.prod([sizes[name] for name in self.axes]) > MAX_NODES:
+            return np.inf
+        return self.step_cost(sizes) * (self.fixed_times or self.pattern).steps * sizes["t"]
+
+
+def to_estimate(refined: Refined, greeks: Sequence[str], scheme: str | None, grid: dict[str, Any]) -> Estimate:
+    """The estimate for values that are an expectation and then its `greeks`. NaN errors mean a fixed grid."""
+    value, *rest = refined.values.tolist()
+    error, *errors = refined.errors.tolist()
+    estimate = Estimate(value, None, None, dict(zip(greeks, rest, strict=True)), scheme=scheme, grid=grid)
+    if np.isnan(error):
+        return replace(estimate, warnings=(FIXED_GRID,))
+    warnings: tuple[str, ...] = ()
+    if not (converged := refined.converged):
+        ratios = (refined.errors / refined.allowed).tolist()
+        misses = [
+            f"{name} {ratio:.2g} times" for name, ratio in zip(["value", *greeks], ratios, strict=True) if ratio > 1
+        ]
+        warnings = (
+            f"The tolerance was not met within the effort allowed: the estimated error is that of {', '.join(misses)}"
+            " too large. Loosen solver.tolerance, or leave the scheme, grid and boundaries to the engine.",
+        )
+    greek_errors = dict(zip(greeks, errors, strict=True))
+    return replace(estimate, error=error, converged=converged, greek_errors=greek_errors, warnings=warnings)
+
+
+def against(refined: Refined, reference: Refined) -> Refined:
+    """`refined`, with errors that also cover its distance from a solve whose edges the engine placed itself."""
+    return replace(refined, errors=np.maximum(refined.errors, np.abs(refined.values - reference.values)))

@@ -1,0 +1,59 @@
+"""A model's coefficients, as the terms of an equation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from volpde.arrays import Array
+from volpde.errors import InputError
+from volpde.grids import Axis
+from volpde.models import Model
+from volpde.schemes import Boundary, Closure, Direction, Edge, Linear, Natural
+
+
+def variance_direction(
+    model: Model,
+    axis: Axis,
+    parameters: Sequence[str] = (),
+    boundaries: Mapping[str, Boundary] | None = None,
+    floor: Callable[[float], tuple[float, float]] | None = None,
+    shape: tuple[int, ...] = (-1, 1),
+) -> Direction:
+    """½ diffusion²·F_vv + drift·F_v, and its derivative in each of `parameters`.
+
+    If the axis moves, `floor` gives for a time left τ the v at its origin and the rate at which that rises.
+    `shape` says along which dimension of the grid v runs.
+    """
+    nodes, boundaries = axis.nodes.reshape(shape), boundaries or {}
+
+    def sensitivities(v: Array) -> list[tuple[Array, Array, float]]:
+        return [(*model.coefficient_derivatives(name, v), 0.0) for name in parameters]
+
+    upper = boundaries.get("v_max", Linear())
+    if floor is not None:
+        return Direction(
+            axis,
+            diffusion=lambda tau: model.coefficients(nodes + floor(tau)[0])[0],
+            drift=lambda tau: model.drift(nodes + floor(tau)[0]) - floor(tau)[1] + 0 * nodes,
+            sensitivities=lambda tau: sensitivities(nodes + floor(tau)[0]),
+        )
+    diffusion, drift = model.coefficients(nodes)
+    if axis.lower == 0 and "v_min" not in boundaries and (diffusion.flat[0] > 0 or drift.flat[0] < 0):
+        raise InputError("v can turn negative. At v = 0, make the diffusion 0 and the drift at least 0.", "model")
+    lower = boundaries.get("v_min", Natural() if axis.lower == 0 else Linear())
+    return Direction(axis, diffusion, drift, lower=lower, upper=upper, sensitivities=sensitivities(nodes))
+
+
+@dataclass(frozen=True)
+class InCalendarTime(Boundary):
+    """A user's condition, whose datum is a function of t, for an equation that runs in τ = `maturity` − t."""
+
+    boundary: Boundary
+    maturity: float
+
+    def close(self, edge: Edge) -> Closure:
+        return self.boundary.close(edge)
+
+    def datum(self, t: float, along: Array) -> float | Array:
+        return self.boundary.datum(self.maturity - t, along)
