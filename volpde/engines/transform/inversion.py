@@ -56,7 +56,7 @@ class Inversion:
     def mean(self) -> Array:
         """E[Y]."""
         jet = self.floor + self.jets.of(self.law.mean)
-        return np.array([jet, 1e-13 * np.abs(jet)])
+        return np.array([jet, (1e-13 + self.law.noise) * np.abs(jet)])
 
     @cached_property
     def root_mean(self) -> Array:
@@ -88,7 +88,7 @@ class Inversion:
             s = saddles * (1 + direction * nodes)
             kernel = erfcx(strike * np.sqrt(-s)) * (math.pi * _ROOT) / (-s) ** 1.5 if root else s**-power
             values = part.values(self.jets, s, room[:, None, None] * s, contours) * (kernel * saddles)
-            total += integrate(values.sum(axis=1), weights * direction / (1j * math.pi))
+            total += integrate(values.sum(axis=1), weights * direction / (1j * math.pi), self.law.noise)
             if root:
                 total += self._along_cut(part, saddles, contours)
         return total
@@ -118,7 +118,7 @@ class Inversion:
     def _real_integral(self, values: Array, weights: Array) -> Array:
         sizes = np.abs(values * weights[0])
         self.unbounded |= (sizes[:, -1] > 1e-4 * sizes.max(axis=1)) & (self._reach * self._size > 1e27)
-        return integrate(values, weights)
+        return integrate(values, weights, self.law.noise)
 
     @cached_property
     def _mean(self) -> float:

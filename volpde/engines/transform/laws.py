@@ -88,6 +88,8 @@ class Law:
     floor: Callable[[State], float]
     exponent: Exponent
     parts: tuple[Part, ...]
+    noise: float = 0.0
+    """The relative error of the transform, where that exceeds rounding."""
 
     def mean(self, state: State) -> float:
         """E[X], the slope of the exponent at 0."""

@@ -38,11 +38,11 @@ def faded_line(panels: int) -> tuple[Array, Array]:
     return nodes, np.tile(weights, panels) * fades
 
 
-def integrate(values: Array, weights: Array) -> Array:
+def integrate(values: Array, weights: Array, noise: float = 0.0) -> Array:
     """The real part of Σ weights·values along the last axis, stacked on its error.
 
-    The error is the gap to the coarser rule, plus rounding, plus the last terms, which stand for a tail cut off.
+    The error is the gap to the coarser rule, plus rounding and `noise`, plus the last terms, which stand for a tail cut off.
     """
     fine, coarse = (values @ weights[0]).real, (values @ weights[1]).real
     sizes = np.abs(values * weights[0])
-    return np.array([fine, np.abs(fine - coarse) + _ROUNDING * sizes.sum(axis=-1) + 10 * sizes[..., -1]])
+    return np.array([fine, np.abs(fine - coarse) + (_ROUNDING + noise) * sizes.sum(axis=-1) + 10 * sizes[..., -1]])

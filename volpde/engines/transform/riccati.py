@@ -37,15 +37,19 @@ class Riccati:
         gained = f * (self.source + self.initial * self.limit * self.sigma**2 / 2)
         return (self.initial * np.exp(-self.gamma * tau) + gained) / (1 + x)
 
-    def integral(self, tau: float) -> Array:
+    def explodes(self, tau: Array | float) -> Array:
+        """Whether B, for a real source and speed, reaches −∞ by τ."""
+        angle = self.gamma.imag * tau / 2
+        return (np.abs(angle) >= math.pi) | ~(((1 + self._decay(tau)[1]) * np.exp(1j * angle)).real > 0)
+
+    def integral(self, tau: Array | float) -> Array:
         """∫B from 0 to τ."""
         f, x = self._decay(tau)
         ratio, shortfall = _log_ratio(x)
-        z = self.gamma * tau
-        lag = _patched(tau - f, z, _EXP_SERIES, tau)
+        lag = tau * _patched(1 - f / tau, self.gamma * tau, _EXP_SERIES)
         return self.initial * f * ratio + self.limit * (lag + f * shortfall)
 
-    def jump_integral(self, tau: float, mean: float, base: Array | float = 1.0) -> Array:
+    def jump_integral(self, tau: Array | float, mean: float, base: Array | float = 1.0) -> Array:
         """∫ (1/base − 1/(base + mean·B)) from 0 to τ: what exponential jumps in v take from the exponent."""
         f, x = self._decay(tau)
         first, last = base + mean * self.initial, base + mean * self.limit
@@ -61,8 +65,8 @@ def _log_ratio(x: Array) -> tuple[Array, Array]:
     return ratio, _patched(1 - ratio, x, _LOG_SERIES)
 
 
-def _patched(values: Array, x: Array, series: list[float], factor: float = 1.0) -> Array:
-    """`values`, but factor·x·Σ series[k]·(−x)^k where x is so small that they have lost digits."""
+def _patched(values: Array, x: Array, series: list[float]) -> Array:
+    """`values`, but x·Σ series[k]·(−x)^k where x is so small that they have lost digits."""
     small = np.abs(x) < 0.1
     if not small.any():
         return values
@@ -70,5 +74,5 @@ def _patched(values: Array, x: Array, series: list[float], factor: float = 1.0) 
     total = np.zeros_like(near)
     for coefficient in reversed(series):
         total = coefficient - near * total
-    values[small] = factor * near * total
+    values[small] = near * total
     return values

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from volpde.contracts import Accrual
 from volpde.models import Jumps, Model
@@ -14,9 +14,9 @@ _NO_JUMPS = Jumps(0.0, 0.0, 0.0)
 
 
 class Stretch(NamedTuple):
-    """A length of time, in years, over which κ, θ and σ are constant."""
+    """A length of time, in years, over which κ, θ and σ are constant. It may be a column of lengths."""
 
-    length: float
+    length: Any
     kappa: float
     theta: float
     sigma_v: float
@@ -31,7 +31,6 @@ class State:
     accrual: Accrual
     carry: float = 0.0
     now: float = 0.0
-    log_spot: float = 0.0
 
     @property
     def start(self) -> float:
@@ -42,6 +41,13 @@ class State:
     def jumps(self) -> Jumps:
         """The model's jumps, with an intensity of 0 if it has none."""
         return self.model.jumps or _NO_JUMPS
+
+    @cached_property
+    def rho(self) -> float:
+        """The correlation, which may be left out if v has no noise."""
+        if self.model.rho is None and self.model.affine and not any(part.sigma_v for part in self.accruing):
+            return 0.0
+        return self.model.correlation("the law of the asset's returns")
 
     @cached_property
     def waiting(self) -> list[Stretch]:
@@ -56,7 +62,7 @@ class State:
     def stretches(self, start: float, end: float) -> list[Stretch]:
         """The stretches of [start, end], the last first, since transforms are solved backwards."""
         pieces = self.model.pieces(end, start) if end > start else []
-        return [Stretch(b - a, *(piece.affine or piece.reversion)) for a, b, piece in reversed(pieces)]  # type: ignore[attr-defined]
+        return [Stretch(b - a, *piece.affine) for a, b, piece in reversed(pieces) if piece.affine]
 
     def moved(self, name: str, by: float) -> State:
         """A copy with the variable of the greek `d_<name>` moved."""
@@ -69,16 +75,14 @@ class State:
                 return replace(self, now=self.now + by)
             case "rate" | "dividend_yield":
                 return replace(self, carry=self.carry + (by if name == "rate" else -by))
-            case "spot":
-                return replace(self, log_spot=self.log_spot + by)
         return replace(self, model=self.model.shifted(name, by))
 
     def yardstick(self, name: str, typical_v: float) -> float:
         """A move in `name` that changes the transforms appreciably, signed so that it leads away from any bound."""
         horizon, length = self.accrual.horizon, self.accrual.horizon - self.start
         if name == "time":
-            first = (self.waiting or self.accruing)[-1]
-            return -min(max(first.length, 1e-3 * length), 10 / max(first.kappa, 1e-9))
+            _, first, piece = self.model.pieces(self.accrual.start or horizon)[0]
+            return -min(max(first, 1e-3 * length), 10 / max(piece.affine.kappa if piece.affine else 0.0, 1e-9))
         if name == "rho":
             return -math.copysign(0.2, self.model.rho or 0.0)
         size = {"v0": max(self.v0, typical_v), "accrued": typical_v * length}.get(name, 1.0)
