@@ -110,6 +110,11 @@ def order_shown(text: str) -> str | None:
 
 def parse_moment(text: str, order: str = "dmy") -> datetime.datetime | None:
     """The date in a cell, with its time and offset if it has them, or None if it holds no valid date."""
+    if len(text) == 10 and text[4] == text[7] == "-":
+        try:
+            return datetime.datetime.fromisoformat(text)
+        except ValueError:
+            return None
     if not (parts := _match_date(text)):
         return None
     if "first" in parts:

@@ -19,7 +19,7 @@ from volpde.market.expiry import Expiry, parity_forward
 from volpde.market.layouts import EXPECTED, Quotes, column, read_quotes
 from volpde.market.notes import counted, listed, on_lines
 from volpde.market.rates import Rates, rates_for
-from volpde.market.series import Series, check_one_underlying, group_rows, quote_time
+from volpde.market.series import Series, check_one_underlying, group_rows, quote_time, root_name
 from volpde.market.table import Table, read_table
 from volpde.numbers import parse_number
 
@@ -101,9 +101,9 @@ def _chosen(
     """The series of the wanted root that have not expired."""
     if root is not None:
         roots = sorted({series.root for series in groups} - {""})
-        if root.upper() not in roots:
+        if root_name(root) not in roots:
             raise InputError(unknown("root", root, roots or ["none, as the file names none"]), "--root", table.path)
-        groups = {series: rows for series, rows in groups.items() if series.root == root.upper()}
+        groups = {series: rows for series, rows in groups.items() if series.root == root_name(root)}
     live = {series: rows for series, rows in groups.items() if series.minutes > 0}
     if not live:
         raise InputError("holds only options that have expired. Give an earlier --as-of.", file=table.path)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -142,16 +143,22 @@ def _symbols(table: Table) -> list[re.Match[str] | None]:
     return []
 
 
+@functools.lru_cache(maxsize=256)
+def root_name(text: str) -> str:
+    """A ticker without a vendor's marks: `^spx` is `SPX`."""
+    return cells.name_key(text).upper()
+
+
 def _roots(table: Table, symbols: list[re.Match[str] | None]) -> list[tuple[str, bool]]:
     """Each row's root, and whether it is the option's own rather than the underlying's ticker."""
     if (at := column(table, "root")) is not None and not symbols:
-        return [(text.upper(), True) for text in table.text(at)]
+        return [(root_name(text), True) for text in table.text(at)]
     if symbols:
-        return [(symbol[1], True) if symbol else ("", False) for symbol in symbols]
+        return [(root_name(symbol[1]), True) if symbol else ("", False) for symbol in symbols]
     at = column(table, "underlying")
     if at is None or any(map(cells.is_value, table.sample(at))):
         return [("", False)] * len(table)
-    return [(text.upper().lstrip("^$._"), False) for text in table.text(at)]
+    return [(root_name(text), False) for text in table.text(at)]
 
 
 def _by_date(

@@ -81,15 +81,17 @@ class Table:
         """A cell as a config spells it: None if empty, `1234.5` or `2.5%`, an ISO date, or else its text."""
         self.check_row(row)
         text = self.text(column)[row]
-        if (number := self._plain(text, column)) is not None:
+        if (number := self._plain(text, column, row)) is not None:
             return number
-        moment = self._moment(text, column)
+        moment = self._moment(text, column, row)
         return moment.date().isoformat() if moment else text or None
 
     def numbers(self, column: int) -> Array:
         """A column as floats, with NaN for an empty cell or a placeholder such as `.`. Other text is an error."""
 
         def parse(text: str) -> float:
+            if len(text) < 20 and text[-4:-3] != "." and text.replace(".", "", 1).isdecimal():
+                return float(text)
             if (plain := self._plain(text, column)) is None and cells.is_missing(text):
                 return math.nan
             number = math.inf if plain is None else float(plain[:-1]) / 100 if plain[-1] == "%" else float(plain)
@@ -125,8 +127,8 @@ class Table:
         filled = [text for text in texts[:: len(texts) // 5000 + 1] if not cells.is_missing(text)]
         return filled[:: len(filled) // 200 + 1]
 
-    def _bad(self, text: str, column: int, problem: str) -> InputError:
-        return self.error(f"{shown(text)} {problem}", self.text(column).index(text), column)
+    def _bad(self, text: str, column: int, problem: str, row: int | None = None) -> InputError:
+        return self.error(f"{shown(text)} {problem}", self.text(column).index(text) if row is None else row, column)
 
     def _proved(self, proof: Callable[[str], str | None], column: int) -> set[str | None]:
         """The conventions that the cells of this column prove or, if they prove none, those of all columns."""
@@ -138,23 +140,23 @@ class Table:
             self._proofs[proof, column] = found
         return self._proofs[proof, column]
 
-    def _plain(self, text: str, column: int) -> str | None:
+    def _plain(self, text: str, column: int, row: int | None = None) -> str | None:
         if not cells.is_ambiguous_number(text):
             return cells.plain_number(text, ".")
         marks = {self.decimal} if self.decimal else self._proved(cells.decimal_shown, column)
         if not marks and "." in text and self._separator == ",":
             marks = {"."}
         if len(marks) != 1:
-            raise self._bad(text, column, "could hold decimals or thousands. Give the decimal mark with --decimal.")
+            raise self._bad(text, column, "could hold decimals or thousands. Give the mark with --decimal.", row)
         return cells.plain_number(text, str(*marks))
 
-    def _moment(self, text: str, column: int) -> datetime.datetime | None:
+    def _moment(self, text: str, column: int, row: int | None = None) -> datetime.datetime | None:
         order = self.date_order or (None if text[4:5] == "-" and text[:4].isdigit() else cells.order_shown(text))
         if not self.date_order and order:
             orders = self._proved(cells.order_shown, column) or ({"dmy"} if "." in text[:3] else set())
             if len(orders) > 1 or (order == "either" and not orders):
                 doubt = "stands among dates of both orders" if orders else "could have the day or the month first"
-                raise self._bad(text, column, f"{doubt}. Give --date-order dmy or mdy.")
+                raise self._bad(text, column, f"{doubt}. Give --date-order dmy or mdy.", row)
             order = str(*orders)
         return cells.parse_moment(text, order or "dmy")
 
