@@ -6,40 +6,63 @@ from dataclasses import replace
 
 import numpy as np
 
+from volpde.contracts import Hinges
 from volpde.engines.problem import Estimate, Problem
-from volpde.engines.transform import three_halves
+from volpde.engines.transform import discrete, three_halves
+from volpde.engines.transform.average import expect_average
 from volpde.engines.transform.european import european_price_table, european_prices, expect_european
 from volpde.engines.transform.hinges import expect_hinges
 from volpde.engines.transform.jets import Jets
 from volpde.engines.transform.laws import realized_variance_law, squared_vix_law
 from volpde.engines.transform.state import State
-from volpde.errors import InputError
+from volpde.engines.transform.verdict import refusal, verdict
 
 __all__ = ["european_price_table", "european_prices", "expect"]
 
 
 def expect(problem: Problem) -> Estimate:
     """The expected payoff and its greeks."""
-    model, accrual, market = problem.model, problem.accrual, problem.market
-    state = State(model, model.v0, accrual, market.rate - market.dividend_yield)
-    underlying = problem.contract.underlying
+    model, accrual, underlying = problem.model, problem.accrual, problem.contract.underlying
+    state = State(model, model.v0, accrual, problem.market.rate - problem.market.dividend_yield)
+    if not isinstance(problem.contract.payoff, Hinges):
+        raise refusal("an arbitrary function of variance")
     if model.affine is None:
         three_halves.check(state)
-        if underlying == "vix":
-            raise InputError("the 3/2 model has no transform for the VIX. Use pde or monte_carlo.", "solver.method")
-    if accrual.returns is not None or underlying == "average_volatility":
-        raise InputError("has no transform for this trade. Use pde or monte_carlo.", "solver.method")
+        if underlying in ("vix", "average_volatility") or accrual.returns is not None:
+            raise refusal("the VIX, discrete sampling or average volatility under the 3/2 model", "monte_carlo")
     # Far along a contour exponentials underflow by design. What is not finite in the end is refused by the caller.
     with np.errstate(all="ignore"):
         typical_v = _mean_variance(state)
         if underlying == "asset":
             return expect_european(problem, state, typical_v)
-        if model.affine is None:
-            jets = Jets(state, problem.greeks, typical_v, inert=("d_rate",), linear=("d_accrued",))
-            return expect_hinges(problem, three_halves.realized_variance_law(state), jets, typical_v)
-        jets = Jets(state, problem.greeks, typical_v, inert=("d_rate",), linear=("d_v0", "d_accrued"))
-        law = squared_vix_law() if underlying == "vix" else realized_variance_law(jets.states)
-        return expect_hinges(problem, law, jets, typical_v)
+        if underlying == "average_volatility":
+            return expect_average(problem, state, typical_v)
+        if accrual.returns is not None:
+            return _expect_sampled(problem, state, typical_v)
+        return _expect_continuous(problem, state, typical_v)
+
+
+def _expect_continuous(problem: Problem, state: State, typical_v: float) -> Estimate:
+    linear = ("d_v0", "d_accrued") if state.model.affine else ("d_accrued",)
+    jets = Jets(state, problem.greeks, typical_v, inert=("d_rate",), linear=linear)
+    if problem.contract.underlying == "vix":
+        law = squared_vix_law()
+    else:
+        law = realized_variance_law(jets.states) if state.model.affine else three_halves.realized_variance_law(state)
+    return expect_hinges(problem, law, jets, typical_v)
+
+
+def _expect_sampled(problem: Problem, state: State, typical_v: float) -> Estimate:
+    jets = Jets(state, problem.greeks, typical_v, linear=("d_accrued",))
+    if problem.contract.payoff == Hinges(slope=1.0):
+        mean = jets.of(discrete.mean_sampled_variance)
+        values, errors = jets.read(mean, 1e-12 * np.abs(mean))
+        return verdict(problem, values, errors, problem.allowed_errors(values, values[0], typical_v))
+    if state.accrual.return_type == "simple" or not all(map(discrete.has_constant_volatility, jets.states)):
+        raise refusal(
+            "discrete sampling, except for uncapped variance swaps and for log returns under black_scholes and merton"
+        )
+    return expect_hinges(problem, discrete.sampled_variance_law(jets.states), jets, typical_v)
 
 
 def _mean_variance(state: State) -> float:

@@ -22,11 +22,7 @@ _ONE_SIDED = (
 def expect_hinges(problem: Problem, law: Law, jets: Jets, typical_v: float) -> Estimate:
     """E payoff(Y), where Y has `law` and is realised variance or the square of the VIX."""
     payoff = problem.contract.payoff
-    if not isinstance(payoff, Hinges):
-        raise InputError(
-            "transform prices swaps, calls and puts, not an arbitrary function. Use pde or monte_carlo.",
-            "solver.method",
-        )
+    assert isinstance(payoff, Hinges)
     if problem.contract.underlying == "vix":
         payoff = replace(payoff, root=True)
 

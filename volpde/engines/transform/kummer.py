@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log1p, loggamma, zeta
 
 from volpde.arrays import Array
-from volpde.errors import InputError
+from volpde.engines.transform.verdict import refusal
 
 # ln Γ(1 + α) as a series, which keeps its relative accuracy as α → 0.
 _LOG_GAMMA = [0.0, -np.euler_gamma, *((-1) ** k * zeta(k) / k for k in range(2, 28))]
@@ -31,12 +31,12 @@ def log_kummer(alpha: Array, beta: Array, log_x: float) -> Array:
         results = [_through_saddle(alpha[block, None], beta[block, None], log_x, 0.125 / 2**level) for block in blocks]
         result[pending], gaps = (np.concatenate(column) for column in zip(*results, strict=True))
         # The trapezoid rule's error is about the square of the gap to half as many nodes.
-        pending = pending[~(gaps < 1e-6) & ~(result[pending].real + np.log(gaps) < -700)]
+        pending = pending[~(gaps < 1e-6 + 1e-13 * np.abs(beta[pending]))]
         if not len(pending):
             return result.reshape(shape)
-    if (result[pending].real + np.log(gaps[~(gaps < 1e-6)].max()) < -40).all():
+    if (result[pending].real < -30).all():
         return result.reshape(shape)
-    raise InputError("the 3/2 model's transform does not converge here. Use pde or monte_carlo.", "solver.method")
+    raise refusal("these parameters of the 3/2 model, for which Kummer's function does not converge")
 
 
 def _through_saddle(alpha: Array, beta: Array, log_x: float, step: float) -> tuple[Array, Array]:
@@ -69,4 +69,6 @@ def _through_saddle(alpha: Array, beta: Array, log_x: float, step: float) -> tup
     weights = np.exp(log_measure[small]) * measure[small]
     near = (weights * np.expm1(log_power[small])).sum(axis=1) / weights.sum(axis=1)
     result[small] = np.where(np.abs(result[small]) < 0.5, log1p(near), result[small])
-    return result, gaps
+    # Here rounding swamps the sum, and the function is far below anything that counts.
+    vast = np.abs(alpha[:, 0]) > 1e11
+    return np.where(vast, peak, result), np.where(vast, 0.0, gaps)

@@ -14,6 +14,7 @@ from volpde.arrays import Array
 from volpde.engines.transform.kummer import log_kummer
 from volpde.engines.transform.laws import Law, Single, accrued_variance
 from volpde.engines.transform.state import State
+from volpde.engines.transform.verdict import refusal
 from volpde.errors import InputError
 from volpde.models import ThreeHalves
 
@@ -24,21 +25,14 @@ def check(state: State) -> None:
     """Refuse a model that is not affine, unless it is a 3/2 model that these formulas cover."""
     model, kind = state.model, type(state.model)
     if kind.drift is not ThreeHalves.drift or kind.diffusion is not ThreeHalves.diffusion or model.jumps:
-        raise InputError(
-            f"transform cannot price under {kind.__name__}, whose transform has no closed form."
-            " Use pde or monte_carlo.",
-            "solver.method",
-        )
-    pieces = [piece for _, _, piece in model.pieces(state.accrual.horizon)]
+        raise refusal(f"the model {kind.__name__}, whose transform has no closed form")
     if state.accrual.start:
-        reason = "a forward start"
-    elif len({(piece.size("kappa"), piece.size("sigma_v")) for piece in pieces}) > 1:
-        reason = "kappa or sigma_v changing in time"
-    elif not _is_certain(state) and max(_log_argument(state), _log_stiffness(state)) > math.log(_MAX_ARGUMENT):
-        reason = "variance that is so nearly certain"
-    else:
-        return
-    raise InputError(f"the 3/2 model's transform does not cover {reason}. Use pde or monte_carlo.", "solver.method")
+        raise refusal("a forward start under the 3/2 model")
+    pieces = model.pieces(state.accrual.horizon)
+    if len({(piece.size("kappa"), piece.size("sigma_v")) for _, _, piece in pieces}) > 1:
+        raise refusal("the 3/2 model with a kappa or sigma_v that changes in time")
+    if not _is_certain(state) and max(_log_argument(state), _log_stiffness(state)) > math.log(_MAX_ARGUMENT):
+        raise refusal("the 3/2 model with a variance that is so nearly certain")
 
 
 def realized_variance_law(base: State) -> Law:
@@ -64,7 +58,7 @@ def return_bound(state: State, u: Array) -> Array:
     """ln |E (S/F)^(½ + iu)| at rising `u`, and −∞ once it is negligible."""
     kappa, sigma = state.model.size("kappa"), state.model.size("sigma_v")
     if _is_certain(state):
-        raise InputError("is certain, which the 3/2 model's transform does not cover. Use pde.", "model")
+        raise refusal("options on the asset under the 3/2 model with v0 or sigma_v equal to 0")
     if kappa - state.rho * sigma + sigma**2 / 2 < 0:
         raise InputError(
             f"{state.rho:g} makes the asset a strict local martingale, for which put-call parity fails."

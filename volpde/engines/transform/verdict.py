@@ -6,9 +6,15 @@ import numpy as np
 
 from volpde.arrays import Array
 from volpde.engines.problem import Estimate, Problem
+from volpde.errors import InputError
 
 TARGET = 1e-9
 """The relative error at which the value aims, whatever looser tolerance is asked."""
+
+
+def refusal(what: str, instead: str = "pde or monte_carlo") -> InputError:
+    """The error for something that has no transform."""
+    return InputError(f"transform does not cover {what}. Use {instead}.", "solver.method")
 
 
 def on_target(problem: Problem, errors: Array, allowed: Array) -> bool:

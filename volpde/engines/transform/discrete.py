@@ -1,0 +1,128 @@
+"""Variance that is sampled at fixings: its mean in every affine model, and its law if volatility is constant."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import gammaln, log1p, xlogy
+
+from volpde.arrays import Array
+from volpde.engines.transform import affine
+from volpde.engines.transform.laws import Law, Single, accrued_variance, likely_counts
+from volpde.engines.transform.periods import interval, sampling_periods
+from volpde.engines.transform.returns import log_return
+from volpde.engines.transform.riccati import Riccati
+from volpde.engines.transform.state import State, Stretch
+from volpde.errors import InputError
+
+
+def mean_sampled_variance(state: State) -> float:
+    """E[V]."""
+    simple = state.accrual.return_type == "simple"
+    squares = _simple_squares(state) if simple else log_return_moments(state)[1]
+    return (state.accrual.accrued + squares) / state.accrual.period
+
+
+def log_return_moments(state: State) -> tuple[float, float]:
+    """Σ E[R] and Σ E[R²] over the log returns to come."""
+    from scipy.linalg import expm
+
+    total = np.zeros(6)
+    for weights, before, during in sampling_periods(state):
+        moments = np.array([[1.0], [state.v0], [state.v0**2]])
+        for stretch in reversed(before):
+            moments = expm(np.asarray(stretch.length)[..., None] * _generator(state, stretch)[:3, :3]) @ moments
+        summed = np.concatenate([weights @ moments[..., 0], np.zeros(3)])
+        for stretch in reversed(during):
+            summed = expm(stretch.length * _generator(state, stretch)) @ summed
+        total += summed
+    return float(total[3]), float(total[5])
+
+
+def _generator(state: State, stretch: Stretch) -> Array:
+    """G such that m′ = G·m, where m holds the means of 1, v, v², R, Rv and R²."""
+    (_, kappa, theta, sigma), jumps = stretch, state.jumps
+    rate, size = jumps.intensity, jumps.variance_mean
+    lift = kappa * theta + rate * size
+    drift = state.carry + rate * (jumps.log_mean - jumps.compensator)
+    together = rate * size * (jumps.mean + 2 * jumps.coupling * size)
+    return np.array(
+        [
+            [0, 0, 0, 0, 0, 0],
+            [lift, -kappa, 0, 0, 0, 0],
+            [2 * rate * size**2, 2 * lift + sigma**2, -2 * kappa, 0, 0, 0],
+            [drift, -0.5, 0, 0, 0, 0],
+            [together, drift + state.rho * sigma, -0.5, lift, -kappa, 0],
+            [rate * jumps.mean_square, 1, 0, 2 * drift, -1, 0],
+        ]
+    )
+
+
+def _simple_squares(state: State) -> float:
+    """Σ E[(e^R − 1)²], from the transform of R at z = 2."""
+    growth, two, total = state.carry * interval(state), np.array([2.0 + 0j]), 0.0
+    for weights, before, during in sampling_periods(state, every=True):
+        exponent, loading = log_return(state, two, during)
+        exponent = (exponent + affine.terminal_variance(state, loading, before)).real[:, 0]
+        if _explodes(state, before, during) or not (exponent < 200).all():
+            raise InputError(
+                "simple returns have an infinite second moment under this model, so the price is infinite."
+                " Use log returns, more fixings, or a cap with the method pde.",
+                "contract.sampling.return_type",
+            )
+        total += weights @ (math.exp(2 * growth) * np.expm1(exponent) + math.expm1(growth) ** 2)
+    return float(total)
+
+
+def _explodes(state: State, before: list[Stretch], during: list[Stretch]) -> bool:
+    """Whether E e^(2R) is infinite, through the diffusion of v or through its jumps."""
+    jumps, loading = state.jumps, np.zeros(1, complex)
+    size = jumps.variance_mean if jumps.intensity else 0.0
+    for z, stretches in ((2, during), (0, before)):
+        for length, kappa, _, sigma in stretches:
+            riccati = Riccati(np.array([z * (1 - z) / 2 + 0j]), kappa - state.rho * sigma * z, sigma, loading)
+            # B is monotone over a stretch, so its least value is at an end.
+            least = np.minimum(loading.real, (loading := riccati.at(length)).real)
+            if riccati.explodes(length).any() or (size * (jumps.coupling * z - least) >= 1).any():
+                return True
+    return False
+
+
+def has_constant_volatility(state: State) -> bool:
+    """Whether v never moves, which makes the returns independent."""
+    moving = any(stretch.kappa or stretch.sigma_v for stretch in (*state.waiting, *state.accruing))
+    return not (moving or state.jumps.variance_mean)
+
+
+def sampled_variance_law(states: list[State]) -> Law:
+    """V on independent log returns, each normal given its number of jumps, in a form that serves all of `states`."""
+    base = states[0]
+    returns, period = base.accrual.returns or 0, base.accrual.period
+    jumpy = any(state.jumps.intensity for state in states)
+    means = [state.jumps.intensity * interval(state) for state in states]
+    counts = np.union1d(likely_counts(min(means)), likely_counts(max(means))) if jumpy else np.zeros(1)
+
+    def exponent(state: State, s: Array) -> Array:
+        one = _squared_return(state, s / period, counts)
+        if jumpy and state is not base and np.iscomplexobj(one):
+            # Differences need both logarithms on one branch.
+            one -= 2j * math.pi * np.round((one - _squared_return(base, s / period, counts)).imag / (2 * math.pi))
+        return returns * one
+
+    return Law(accrued_variance, exponent, (Single(exponent, bends=not jumpy),))
+
+
+def _squared_return(state: State, s: Array, counts: Array) -> Array:
+    """ln E e^(−sR²)."""
+    jumps, step = state.jumps, interval(state)
+    drift = (state.carry - jumps.intensity * jumps.compensator - state.v0 / 2) * step
+    logs = affine.squared_normal(drift + counts * jumps.mean, state.v0 * step + counts * jumps.std**2, s[..., None])
+    if len(counts) == 1:
+        return logs[..., 0]
+    chances = xlogy(counts, jumps.intensity * step) - gammaln(counts + 1)
+    chances -= np.logaddexp.reduce(chances)
+    change = np.expm1(logs) @ np.exp(chances)
+    top = (logs.real + chances).max(axis=-1)
+    whole = top + np.log(np.exp(logs + chances - top[..., None]).sum(axis=-1))
+    return np.where(np.abs(change) < 0.5, log1p(change), whole)
