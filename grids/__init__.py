@@ -1,6 +1,6 @@
 """Axes, time grids, stencils and interpolation. Nothing here knows of finance."""
 
-from volpde.grids.axes import Axis, CustomAxis, LogAxis, SinhAxis, UniformAxis
+from volpde.grids.axes import Axis, ClusterAxis, CustomAxis, LogAxis, SinhAxis, UniformAxis
 from volpde.grids.grid import Grid
 from volpde.grids.interpolation import interpolate
 from volpde.grids.smoothing import sample
@@ -9,6 +9,7 @@ from volpde.grids.times import TimeGrid
 
 __all__ = [
     "Axis",
+    "ClusterAxis",
     "CustomAxis",
     "Grid",
     "LogAxis",

@@ -140,6 +140,42 @@ class SinhAxis(Axis):
 
 
 @dataclass(frozen=True)
+class ClusterAxis(Axis):
+    """Nodes that gather at several `centers`: Σ asinh((x − center)/width) is evenly spaced."""
+
+    centers: Sequence[float] = ()
+    widths: Sequence[float] = ()
+
+    name: ClassVar[str] = "cluster"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for field in ("centers", "widths"):
+            given = np.ravel(np.array(getattr(self, field), dtype=object))
+            object.__setattr__(self, field, tuple(parse_number(value, field) for value in given))
+        if not self.centers or len(self.widths) != len(self.centers) or min(self.widths) <= 0:
+            raise InputError(f"{self.widths} do not fit. Give centers, and a positive width for each.", "widths")
+
+    def _stretched(self, x: Array | float) -> Array:
+        return np.asarray(sum(np.arcsinh((x - c) / w) for c, w in zip(self.centers, self.widths, strict=True)))
+
+    def fraction(self, x: Array) -> Array:
+        first, last = self._stretched(np.array([self.lower, self.upper]))
+        return (self._stretched(x) - first) / (last - first)
+
+    def position(self, fraction: Array) -> Array:
+        """By Newton's method, from a table that is dense at every center."""
+        pairs = list(zip(self.centers, self.widths, strict=True))
+        table = np.unique([SinhAxis(self.lower, self.upper, 200, c, w).nodes for c, w in pairs])
+        levels = self._stretched(table)
+        target = levels[0] + (levels[-1] - levels[0]) * fraction
+        x: Array = np.interp(target, levels, table)
+        for _ in range(4):
+            x = x - (self._stretched(x) - target) / sum(1 / np.hypot(x - c, w) for c, w in pairs)
+        return x
+
+
+@dataclass(frozen=True)
 class LogAxis(Axis):
     """Nodes in geometric progression, from a positive `lower`."""
 

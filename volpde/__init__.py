@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from volpde.models import SVJJ, Bates, BlackScholes, Garch, Heston, Merton, Piecewise, ThreeHalves, VarianceModel
     from volpde.pricing import price
     from volpde.result import Result
+    from volpde.surfaces import Surface, load_surface, solve
 
 __all__ = [
     "SVJJ",
@@ -50,6 +51,7 @@ __all__ = [
     "Piecewise",
     "Result",
     "Sampling",
+    "Surface",
     "ThreeHalves",
     "VarianceCall",
     "VarianceClaim",
@@ -63,17 +65,22 @@ __all__ = [
     "VolatilityPut",
     "VolatilitySwap",
     "__version__",
+    "load_surface",
     "price",
     "price_book",
     "run",
+    "solve",
 ]
 
 # The modules of the names that are neither a model nor a contract.
 _HOMES = {
     "Result": "result",
+    "Surface": "surfaces",
+    "load_surface": "surfaces",
     "price": "pricing",
     "price_book": "book",
     "run": "config",
+    "solve": "surfaces",
 }
 
 

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from volpde.contracts import Contract, StruckContract, VarianceSwap
+from volpde.contracts import Contract, StruckContract
 from volpde.engines import Estimate, Problem, expect
+from volpde.engines.expiry import at_maturity
 from volpde.engines.fair_cap import expect_with_fair_cap
 from volpde.errors import InputError
 from volpde.greeks import Greeks
+from volpde.ledger import Ledger
 from volpde.models import Model
 from volpde.result import Result
-from volpde.settings import GridSettings
 from volpde.trade import Trade, from_keywords
 
 
@@ -45,7 +46,7 @@ def price_trade(trade: Trade) -> Result:
 
 
 def to_result(trade: Trade, estimate: Estimate, strike_greeks: dict[str, float] | None = None) -> Result:
-    """value = position · e^{−rτ} · (expectation − fixed leg), and likewise each greek."""
+    """An engine's answer in money. `strike_greeks` are those of the fair strike, if it moves a cap."""
     problem, contract = trade.problem, trade.problem.contract
     if not np.isfinite([estimate.value, *estimate.greeks.values()]).all():
         raise InputError(
@@ -54,14 +55,10 @@ def to_result(trade: Trade, estimate: Estimate, strike_greeks: dict[str, float] 
             "solver",
         )
     strike = estimate.value if contract.strike_level is None else contract.strike_level
-    rate, horizon = (problem.market.rate, problem.accrual.horizon) if contract.is_discounted else (0.0, 0.0)
-    money = contract.position(strike) * math.exp(-rate * horizon)
-    value = money * (estimate.value - (strike if contract.is_swap else 0.0)) + 0.0
-
-    greeks = {name: money * greek + 0.0 for name, greek in _named(trade, estimate.greeks).items()}
-    for name, discounting in (("d_time", rate * value), ("d_rate", -horizon * value)):
-        if name in greeks:
-            greeks[name] += discounting
+    ledger = Ledger(problem, strike, problem.accrual.horizon)
+    value, money = float(ledger.value(estimate.value)), float(ledger.money)
+    named = _named(trade, estimate.greeks)
+    greeks = {name: float(ledger.greek(name, greek, value)) for name, greek in named.items()}
     if "hedge_ratio" in trade.greeks:
         greeks["hedge_ratio"] = _hedge_ratio(problem, contract.position(strike) * estimate.greeks["d_v0"])
     return Result(
@@ -92,29 +89,22 @@ def _hedge_ratio(problem: Problem, exposure: float) -> float:
     """β = −(∂F/∂v)/(∂X/∂v): the notional of the variance swap X, on the same fixings, that cancels `exposure`."""
     if problem.accrual.horizon == 0 or exposure == 0:
         return 0.0
-    solver = problem.solver.model_copy(update={"grid": GridSettings(), "boundaries": {}, "scheme": None})
-    swap = replace(problem, contract=VarianceSwap(maturity=1), solver=solver, greeks=("d_v0",))
-    hedge = expect(swap)
+    hedge = expect(problem.variance_swap())
     delta = hedge.greeks["d_v0"]
     # Long before a forward start neither claim feels v0, and their ratio would be rounding noise.
     return -exposure / delta if abs(delta) * max(problem.model.v0, hedge.value) > 1e-10 * hedge.value else 0.0
 
 
 def _at_expiry(problem: Problem) -> Estimate:
-    """The payoff itself. Only I still matters, and time through dI = v dt if sampling is continuous."""
-    accrual, payoff, model = problem.accrual, problem.contract.payoff, problem.model
-    x = np.array(accrual.accrued / accrual.period)
-    greeks = dict.fromkeys(problem.greeks, 0.0)
-    slope = float(payoff.derivative(x)) / accrual.period
-    if not math.isfinite(slope) and greeks.keys() & {"d_accrued", "d_time"}:
-        raise InputError("d_accrued and d_time are infinite at expiry when nothing was realised. Omit them.", "greeks")
-    if "d_accrued" in greeks:
-        greeks["d_accrued"] = slope
-    if "d_time" in greeks and accrual.returns is None:
-        speed = model.v0 if problem.contract.underlying == "variance" else math.sqrt(model.v0)
-        greeks["d_time"] = -speed * slope
-        if jumps := model.jumps:
-            sizes, weights = jumps.log_jump_law()
-            jumped = payoff(x + sizes**2 / accrual.period) @ weights
-            greeks["d_time"] -= jumps.intensity * float(jumped - payoff(x))
-    return Estimate(float(payoff(x)), 0.0, True, greeks, dict.fromkeys(greeks, 0.0))
+    state = {"v": np.array(problem.model.v0), "I": np.array(problem.accrual.accrued)}
+    value, *greeks = at_maturity(problem, state).tolist()
+    named = dict(zip(problem.greeks, greeks, strict=True))
+    return Estimate(value, 0.0, True, named, dict.fromkeys(named, 0.0))
+
+
+def sharing_key(trade: Trade) -> object:
+    return id(trade)
+
+
+def price_trades(trades: list[Trade]) -> list[Result]:
+    return [price_trade(trade) for trade in trades]

@@ -76,7 +76,10 @@ class GridSettings(Description):
     @field_validator("spacing")
     @classmethod
     def _check_spacing(cls, name: str | None) -> str | None:
-        if name not in (valid := [key for key in AXES.classes if key != "custom"]) and name is not None:
+        if (
+            name not in (valid := [key for key in AXES.classes if key not in ("custom", "cluster")])
+            and name is not None
+        ):
             raise InputError(unknown("spacing", name, valid))
         return name
 
@@ -119,6 +122,10 @@ class Solver(Description):
     boundaries: dict[str, Annotated[Any, WithJsonSchema({"anyOf": _NAME_OR_MAPPING})]] = Field(default_factory=dict)
     paths: Count = Field(default=100_000, ge=100, le=100_000_000, description="Monte Carlo paths")
     seed: Count = Field(default=0, ge=0, description="Monte Carlo seed")
+
+    def automatic(self) -> Solver:
+        """The same method and tolerance, with the scheme, grid and boundaries left to the engine."""
+        return self.model_copy(update={"scheme": None, "damping": None, "grid": GridSettings(), "boundaries": {}})
 
     @field_validator("scheme")
     @classmethod

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from volpde.arrays import Array
-from volpde.contracts import Accrual, Contract
+from volpde.contracts import Accrual, Contract, VarianceSwap
 from volpde.errors import InputError
 from volpde.models import Model
 from volpde.settings import Market, Solver
@@ -47,6 +47,12 @@ class Problem:
         """The model's parameters, other than v0 and rho, whose greeks are asked for."""
         return tuple(name for name in self.model.parameters if f"d_{name}" in self.greeks)
 
+    def variance_swap(self) -> Problem:
+        """The problem of d_v0 for the plain variance swap on the same fixings, which is the hedge."""
+        elapsed = getattr(self.contract, "elapsed", 0.0)
+        swap = VarianceSwap.model_construct(maturity=self.maturity, elapsed=elapsed)
+        return replace(self, contract=swap, solver=self.solver.automatic(), greeks=("d_v0",))
+
     def scale(self, value: float, forward: float) -> float:
         """What the tolerance is relative to. `forward` is the expected underlying, in the units of the payoff."""
         if self.contract.is_swap:
@@ -62,12 +68,13 @@ class Problem:
         scale = self.scale(float(values[0]), forward)
         allowed = [scale]
         for name, greek in zip(self.greeks, values[1:], strict=True):
-            size = self._size(name, typical_v)
+            size = self.yardstick(name, typical_v)
             second = name in SECOND_ORDER
             allowed.append((300 if second else 30) * max(abs(greek), scale / size ** (2 if second else 1)))
         return self.solver.tolerance * np.array(allowed) + 1e-15
 
-    def _size(self, greek: str, typical_v: float) -> float:
+    def yardstick(self, greek: str, typical_v: float) -> float:
+        """The size of what `greek` varies."""
         if greek in ("d_v0", "d_v0_v0"):
             return max(self.model.v0, typical_v, 1e-8)
         if greek in ("d_spot", "d_spot_spot"):

@@ -34,20 +34,22 @@ def refuse_foreign(solver: Solver, axes: Sequence[str]) -> None:
             )
 
 
-def axis_rule(grid: GridSettings, name: str, span: Span, state: float) -> Callable[[int], Axis]:
-    """The axis `name` for a given number of nodes: the engine's `span`, as far as the user leaves it free."""
+def axis_rule(grid: GridSettings, name: str, span: Span, *states: float) -> Callable[[int], Axis]:
+    """The axis `name` for a given number of nodes: the engine's `span`, as far as the user leaves it free.
+
+    It must hold all of `states`.
+    """
     given = getattr(grid, name)
     if isinstance(given, Axis):
-        _require(given.lower, given.upper, state, name, name, name)
+        _require(given.lower, given.upper, states, name, name, name)
         return lambda count: given if count == len(given) else _resampled(given, count)
     lower, upper = getattr(grid, f"{name}_min", None), getattr(grid, f"{name}_max", None)
     if lower is not None or upper is not None:
         span = span._replace(
             lower=span.lower if lower is None else lower,
             upper=span.upper if upper is None else upper,
-            margin=span.margin if upper is None else 0,
         )
-        _require(span.lower, span.upper, state, name, f"{name}_min", f"{name}_max")
+        _require(span.lower, span.upper, states, name, f"{name}_min", f"{name}_max")
     if grid.spacing is None or (grid.spacing == "sinh" and span.width):
         return span.axis
     kind = AXES.find(grid.spacing)
@@ -55,7 +57,7 @@ def axis_rule(grid: GridSettings, name: str, span: Span, state: float) -> Callab
         kind(span.lower, span.upper, 8)
     except InputError as error:
         raise InputError(f"does not suit the {name} axis: {error.problem}", "solver.grid.spacing") from None
-    return lambda count: kind(span.lower, span._replace(width=None).axis(count).upper, count)
+    return lambda count: kind(span.lower, span.upper, count)
 
 
 def _resampled(axis: Axis, count: int) -> Axis:
@@ -66,12 +68,13 @@ def _resampled(axis: Axis, count: int) -> Axis:
     return type(axis)(PchipInterpolator(np.linspace(0, 1, len(axis)), axis.nodes)(np.linspace(0, 1, count)))  # type: ignore[call-arg]
 
 
-def _require(lower: float, upper: float, state: float, name: str, low_field: str, high_field: str) -> None:
-    if lower < 0 or lower > state:
-        problem = f"the {name} axis starts at {lower:g}. Start it between 0 and today's {name}, {state:g}."
+def _require(lower: float, upper: float, states: Sequence[float], name: str, low_field: str, high_field: str) -> None:
+    low, high = min(states), max(states)
+    if lower < 0 or lower > low:
+        problem = f"the {name} axis starts at {lower:g}, and {name} = {low:g} is needed. Start it between 0 and that."
         raise InputError(problem, f"solver.grid.{low_field}")
-    if upper <= state:
-        problem = f"the {name} axis ends at {upper:g}, not above today's {name}, {state:g}. Raise it, or leave it out."
+    if upper < high or upper <= low:
+        problem = f"the {name} axis ends at {upper:g}, and {name} = {high:g} is needed. Raise it, or leave it out."
         raise InputError(problem, f"solver.grid.{high_field}")
 
 

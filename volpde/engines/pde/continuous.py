@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -23,7 +24,6 @@ from volpde.engines.problem import Estimate, Problem
 from volpde.grids import TimeGrid
 from volpde.grids.interpolation import interpolation_matrix
 from volpde.schemes import Exponential
-from volpde.settings import GridSettings
 
 
 def expect(problem: Problem) -> Estimate:
@@ -34,8 +34,7 @@ def expect(problem: Problem) -> Estimate:
     )
     refined = study.run(plan.allowed)
     if choices.fixes_region(problem.solver) and not study.is_fixed:
-        free = problem.solver.model_copy(update={"grid": GridSettings(), "boundaries": {}, "scheme": None})
-        reference = expect(replace(problem, solver=free))
+        reference = expect(replace(problem, solver=problem.solver.automatic()))
         values = np.array([reference.value, *reference.greeks.values()])
         refined = against(refined, replace(refined, values=values))
     return to_estimate(refined, problem.greeks, plan.stepper.scheme.label, plan.report(study, refined))
@@ -49,13 +48,16 @@ class Plan:
     payoff: Payoff
     outlook: Outlook
     domain: Domain
+    states: Mapping[str, tuple[float, float]]
+    """The ranges of v and of I that will be read."""
 
     @classmethod
     def for_price(cls, problem: Problem) -> Plan:
         solver, payoff, outlook = problem.solver, problem.contract.payoff, outlook_of(problem)
         choices.refuse_foreign(solver, ("v", "I"))
         domain = choose_domain(outlook, payoff, problem.accrual, may_move=not choices.fixes_region(solver))
-        return cls(problem, payoff, outlook, domain)
+        v0, accrued = problem.model.v0, problem.accrual.accrued
+        return cls(problem, payoff, outlook, domain, {"v": (v0, v0), "I": (accrued, accrued)})
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -65,8 +67,8 @@ class Plan:
     def equation(self) -> Any:
         """A function from the numbers of nodes in v and I to the `ForwardPrice` on those axes."""
         problem, domain, solver = self.problem, self.domain, self.problem.solver
-        v_axis = choices.axis_rule(solver.grid, "v", domain.v, problem.model.v0)
-        I_axis = choices.axis_rule(solver.grid, "I", domain.I, problem.accrual.accrued)
+        v_axis = choices.axis_rule(solver.grid, "v", domain.v, *self.states["v"])
+        I_axis = choices.axis_rule(solver.grid, "I", domain.I, *self.states["I"])
         boundaries = {edge: InCalendarTime(rule, problem.maturity) for edge, rule in solver.boundaries.items()}
         fixed = (problem.parameters, solver.order, domain.frame, domain.travel, boundaries)
         head = (self.outlook.stages, self.payoff, problem.accrual.period)

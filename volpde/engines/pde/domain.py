@@ -11,43 +11,47 @@ import numpy as np
 from volpde.contracts import Accrual, Hinges, Payoff
 from volpde.engines.pde.frame import Frame, MovingFrame
 from volpde.engines.pde.outlook import Outlook
-from volpde.grids import Axis, SinhAxis, UniformAxis
+from volpde.grids import Axis, ClusterAxis, SinhAxis, UniformAxis
 
 # Below this ratio of deviation to mean, the I axis travels with the mean.
 _NARROW = 0.07
 # The v axis travels too once the drift of v moves the mean of I by this many deviations.
 _SWEPT = 14.0
-# Cells kept beyond the last kink, for the smoothing and the interpolation.
-_MARGIN = 7
+# The share by which the I axis runs on past the last kink, so that its numerical ripples die out before the edge.
+_MARGIN = 0.3
 
 
 class Span(NamedTuple):
     """An axis but for its number of nodes: sinh around `center`, or uniform if `width` is None.
 
-    With a `margin`, the axis goes on for that many cells beyond `upper`.
+    `others` are further (center, width) at which the nodes gather.
     """
 
     lower: float
     upper: float
     center: float = 0.0
     width: float | None = None
-    margin: int = 0
+    others: tuple[tuple[float, float], ...] = ()
 
     def axis(self, count: int) -> Axis:
-        beyond = (count - 1) / max(count - 1 - self.margin, (count - 1) / 2)
         if self.width is None:
-            return UniformAxis(self.lower, self.lower + (self.upper - self.lower) * beyond, count)
-        first = math.asinh((self.lower - self.center) / self.width)
-        upper = self.center + self.width * math.sinh(first + self.stretch * beyond) if self.margin else self.upper
-        return SinhAxis(self.lower, upper, count, self.center, self.width)
+            return UniformAxis(self.lower, self.upper, count)
+        if self.others:
+            centers, widths = zip((self.center, self.width), *self.others, strict=True)
+            return ClusterAxis(self.lower, self.upper, count, centers, widths)
+        return SinhAxis(self.lower, self.upper, count, self.center, self.width)
+
+    def extended(self, share: float) -> Span:
+        """The span with that share more nodes beyond `upper`."""
+        return self._replace(upper=float(self.axis(8).position(np.array(1 + share))))
 
     @property
     def stretch(self) -> float:
         """The length of the axis in the coordinate in which it is uniform."""
         if self.width is None:
             return 0.0
-        first, last = (math.asinh((end - self.center) / self.width) for end in (self.lower, self.upper))
-        return last - first
+        clusters = ((self.center, self.width), *self.others)
+        return sum(math.asinh((self.upper - c) / w) - math.asinh((self.lower - c) / w) for c, w in clusters)
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,11 @@ def variance_span(outlook: Outlook, least_deviation: float = 0.0) -> Span:
     return Span(lower, upper, typical, 2.5 * deviation + float(np.ptp(path)))
 
 
+def is_straight_beyond(payoff: Payoff, x: float) -> bool:
+    """Whether the payoff is a straight line from the last kink below x up to x."""
+    return isinstance(payoff, Hinges) and not (payoff.root and payoff.derivative(np.array(x)))
+
+
 def choose_domain(outlook: Outlook, payoff: Payoff, accrual: Accrual, may_move: bool = True) -> Domain:
     """The smallest region that decides the price at (v0, accrued), with nodes where the solution bends."""
     moments, accrued = outlook.moments, accrual.accrued
@@ -91,9 +100,7 @@ def choose_domain(outlook: Outlook, payoff: Payoff, accrual: Accrual, may_move: 
     top = accrued + outlook.accrual_reach
     kinks = [kink for kink in kinks if accrued < kink < top]
     is_curved = not isinstance(payoff, Hinges) or payoff.root
-    ends_straight = isinstance(payoff, Hinges) and not (
-        payoff.root and payoff.derivative(np.array(top / accrual.period))
-    )
+    ends_straight = is_straight_beyond(payoff, top / accrual.period)
     if ends_straight and not kinks:
         return Domain(variance_span(outlook, 1e-2 * outlook.typical), Span(accrued, top), is_linear=True)
     if may_move and deviation < _NARROW * mean:
@@ -101,13 +108,15 @@ def choose_domain(outlook: Outlook, payoff: Payoff, accrual: Accrual, may_move: 
         return _travelling(outlook, accrued, deviation, least / mean, end, min(clearance, accrued + mean))
 
     v = variance_span(outlook, least / outlook.length)
-    upper, margin = (kinks[-1], _MARGIN) if ends_straight else (top, 0)
+    upper, margin = (kinks[-1], _MARGIN) if ends_straight else (top, 0.0)
     if not is_curved and len(kinks) == 1:
-        return Domain(v, Span(accrued, upper, margin=margin), deviations=(upper - accrued) / deviation)
+        return Domain(v, Span(accrued, upper).extended(margin), deviations=(upper - accrued) / deviation)
     # √I bends most where I is small, and I is small more often the wider its law.
     low = accrued + mean / (1 + 2 * (deviation / mean) ** 2) if is_curved else math.inf
     width = min(0.3 * low, kinks[0] - accrued if kinks else math.inf)
-    return Domain(v, Span(accrued, upper, accrued, width, margin), deviations=mean / deviation if kinks else 0.0)
+    return Domain(
+        v, Span(accrued, upper, accrued, width).extended(margin), deviations=mean / deviation if kinks else 0.0
+    )
 
 
 def _travelling(

@@ -89,10 +89,11 @@ class ForwardPrice:
             return
         slope, curvature, accrual = self._derivatives
         known = {f"d_{name}": layer for name, layer in zip(self.parameters, layers[1:], strict=True)}
-        known["d_rate"] = np.zeros_like(value)
         # Taking out a constant first spares the stencils its rounding error.
         flat = value - value[len(value) // 2]
-        known |= {"d_v0": slope @ flat, "d_v0_v0": curvature @ flat, "d_accrued": (value - value[:, :1]) @ accrual.T}
+        known |= {"d_v0": slope.matrix @ flat, "d_v0_v0": curvature.matrix @ flat, "d_rate": np.zeros_like(value)}
+        if "d_accrued" in greeks or "d_time" in greeks:
+            known["d_accrued"] = accrual(value, along=1)
         if "d_time" in greeks:
             v = self.v.nodes[:, None] + self.frame.at(stage, t)[0]
             diffusion, drift = stage.model.coefficients(v)
@@ -102,6 +103,6 @@ class ForwardPrice:
         yield from (known[name] for name in greeks)
 
     @cached_property
-    def _derivatives(self) -> tuple[Array, ...]:
+    def _derivatives(self) -> tuple[Stencil, ...]:
         """∂v, ∂vv and ∂I. They are two orders finer than the solver's, so that reading adds no error of note."""
-        return tuple(Stencil(axis, n, self.order + 2).matrix for axis, n in ((self.v, 1), (self.v, 2), (self.I, 1)))
+        return tuple(Stencil(axis, n, self.order + 2) for axis, n in ((self.v, 1), (self.v, 2), (self.I, 1)))

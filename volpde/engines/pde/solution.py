@@ -34,7 +34,7 @@ class Study:
     order: int
     step_cost: Callable[[Sizes], float]
     fixed_times: TimeGrid | None = None
-    _solved: dict[Any, Array] = field(default_factory=dict)
+    _solved: dict[Any, Array] = field(default_factory=dict, init=False)
 
     @property
     def is_fixed(self) -> bool:
@@ -50,7 +50,7 @@ class Study:
                 with np.errstate(all="ignore"):
                     values = self.solve(sizes, self.fixed_times)
                 return Refined(values, np.full_like(values, np.nan), allowed(values), sizes | {"t": 1})
-            return refine(self._extrapolated, {**self.axes, "t": self._time_dimension()}, allowed, self._cost)
+            return refine(self.values, {**self.axes, "t": self._time_dimension()}, allowed, self._cost)
 
     def times(self, sizes: Sizes) -> TimeGrid:
         """The finest steps that go with `sizes`, whose "t" is the factor by which the base steps are cut."""
@@ -60,18 +60,19 @@ class Study:
         """The counts, as a result reports them."""
         return sizes | {"t": self.times(sizes).steps}
 
+    def values(self, sizes: Sizes) -> Array:
+        """The solve at `sizes`, extrapolated in time unless the steps are the user's."""
+        fine = self._once(sizes)
+        if self.fixed_times is not None:
+            return fine
+        return extrapolate(fine, self._once(sizes | {"t": sizes["t"] // 2}), self.order)
+
     def _time_dimension(self) -> Dimension:
         if self.fixed_times is not None:
             return Dimension(1, self.order, 1, ratio=2, least=1)
         factor = 4 * max(round(self.steps / self.pattern.steps / 4), 1)
         limit = max(MAX_STEPS // self.pattern.steps // 4 * 4, 8)
         return Dimension(min(factor, limit - 4), self.order + 1, limit, ratio=2, multiple=4, least=2)
-
-    def _extrapolated(self, sizes: Sizes) -> Array:
-        fine = self._once(sizes)
-        if self.fixed_times is not None:
-            return fine
-        return extrapolate(fine, self._once(sizes | {"t": sizes["t"] // 2}), self.order)
 
     def _once(self, sizes: Sizes) -> Array:
         if (key := tuple(sizes.values())) not in self._solved:

@@ -30,6 +30,8 @@ class Stepper:
         """u at each stop of `times` after the first. The ends of the pieces must be among the stops."""
         done = 0
         for _, end, equation in pieces:
+            if done == len(times.counts):
+                return
             last = min(range(done + 1, len(times.stops)), key=lambda k: abs(times.stops[k] - end))
             scheme = Rannacher(self.scheme, self.damping) if self.damping and not done else self.scheme
             part = times if len(pieces) == 1 else TimeGrid(times.stops[done : last + 1], times.counts[done:last])
