@@ -45,3 +45,16 @@ def cli():
 
     app = make_app()
     return lambda *arguments: CliRunner().invoke(app, [str(word) for word in arguments], catch_exceptions=False)
+
+
+@pytest.fixture
+def plugins(monkeypatch):
+    """What a test loads as a plugin, or registers, is forgotten after it."""
+    from volpde.grids.axes import AXES
+    from volpde.models import MODELS
+    from volpde.schemes.base import SCHEMES
+    from volpde.schemes.boundaries import BOUNDARIES
+
+    monkeypatch.setattr("volpde.config.plugins._loaded", {})
+    for registry in (AXES, BOUNDARIES, MODELS, SCHEMES):
+        monkeypatch.setattr(registry, "classes", dict(registry.classes))

@@ -30,7 +30,7 @@ def companions(text: str) -> dict[str, bytes]:
 
 
 def _files(folder: Traversable | None = None, prefix: str = "") -> dict[str, Traversable]:
-    found = {}
+    found: dict[str, Traversable] = {}
     for entry in sorted((folder or files("volpde.configs")).iterdir(), key=lambda entry: entry.name):
         found |= _files(entry, f"{prefix}{entry.name}/") if entry.is_dir() else {prefix + entry.name: entry}
     return found

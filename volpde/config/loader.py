@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from volpde.config.plugins import load_installed_plugins
 from volpde.config.source import ConfigLike, Overrides, Source, read
@@ -18,8 +18,16 @@ from volpde.models import MODELS, Model
 D = TypeVar("D", bound=Description)
 
 _AS_DICT = PlainSerializer(lambda section: section.to_dict())
-ModelSection = Annotated[Model, PlainValidator(lambda spec: MODELS.build(spec, Model)), _AS_DICT]
-ContractSection = Annotated[Contract, PlainValidator(lambda spec: CONTRACTS.build(spec, Contract)), _AS_DICT]
+# `config_schema` turns each $comment into a reference to the classes that are registered by then.
+ModelSection = Annotated[
+    Model, PlainValidator(lambda spec: MODELS.build(spec, Model)), _AS_DICT, WithJsonSchema({"$comment": "model"})
+]
+ContractSection = Annotated[
+    Contract,
+    PlainValidator(lambda spec: CONTRACTS.build(spec, Contract)),
+    _AS_DICT,
+    WithJsonSchema({"$comment": "contract"}),
+]
 
 
 def load_as(kind: type[D], config: ConfigLike, overrides: Overrides = ()) -> D:
@@ -40,15 +48,18 @@ def build(kind: type[D], source: Source) -> D:
     load_installed_plugins()
     with source.located():
         record = kind(**{key: value for key, value in source.data.items() if value is not None})
-    return _with_paths(record, source, "") if source.places else record
+    return with_paths(record, source) if source.places else record
 
 
-def _with_paths(record: D, source: Source, prefix: str) -> D:
+def with_paths(record: D, source: Source, prefix: str = "") -> D:
+    """`record`, found under `prefix` in `source`, with each path taken from the folder of the file that names it."""
     changes: dict[str, Any] = {}
     for name in record.model_fields_set:
         value = getattr(record, name)
+        if type(value) in (float, str):
+            continue
         if isinstance(value, Path):
             changes[name] = source.path(prefix + name, value)
-        elif isinstance(value, Description) and (inner := _with_paths(value, source, f"{prefix}{name}.")) is not value:
+        elif isinstance(value, Description) and (inner := with_paths(value, source, f"{prefix}{name}.")) is not value:
             changes[name] = inner
     return record.model_copy(update=changes) if changes else record

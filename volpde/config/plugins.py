@@ -8,39 +8,56 @@ from __future__ import annotations
 import hashlib
 import os
 import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from importlib import import_module, util
-from pathlib import Path
+from importlib import import_module
+from types import ModuleType
+from typing import NamedTuple
 
 from volpde.errors import InputError
-from volpde.files import PathLike
+from volpde.files import PathLike, read_bytes
 
 ENTRY_POINT_GROUP = "volpde.plugins"
+_MAX_BYTES = 16 * 2**20
+_LOCK = threading.RLock()
 
-_loaded: list[str] = []
+
+class Plugin(NamedTuple):
+    """A module's name, or a file's absolute path with its content."""
+
+    name: str
+    source: bytes | None = None
+
+
+_loaded: dict[str, Plugin] = {}
 
 
 def load_plugin(plugin: PathLike) -> None:
     """Import a Python file or a module by name, once, here and in the workers that price a book."""
     name = os.fspath(plugin)
     is_file = name.endswith(".py") or os.path.basename(name) != name
-    name = os.path.abspath(name) if is_file else name
-    if name in _loaded:
-        return
-    with _reported(name):
-        if is_file:
-            _import_file(Path(name))
-        else:
-            import_module(name)
-    _loaded.append(name)
+    adopt_plugin(Plugin(os.path.abspath(name), read_bytes(name, _MAX_BYTES)) if is_file else Plugin(name))
 
 
-def loaded_plugins() -> tuple[str, ...]:
-    """What `load_plugin` has imported in this process, in order."""
-    return tuple(_loaded)
+def adopt_plugin(plugin: Plugin) -> None:
+    """Import a plugin that another process may have read, so that its file need not exist here."""
+    with _LOCK:
+        if _loaded.get(plugin.name) == plugin:
+            return
+        with _reported(plugin.name):
+            if plugin.source is None:
+                import_module(plugin.name)
+            else:
+                _run_as_module(plugin.name, plugin.source)
+        _loaded[plugin.name] = plugin
+
+
+def loaded_plugins() -> tuple[Plugin, ...]:
+    """What this process has imported as plugins, in order."""
+    return tuple(_loaded.values())
 
 
 @cache
@@ -53,14 +70,12 @@ def load_installed_plugins() -> None:
             entry.load()
 
 
-def _import_file(path: Path) -> None:
+def _run_as_module(path: str, source: bytes) -> None:
     # The name is the same in every process, so that the module's objects can be pickled.
-    name = f"volpde_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    spec = util.spec_from_file_location(name, path)
-    if spec is None or spec.loader is None or not path.is_file():
-        raise FileNotFoundError("there is no such Python file")
-    module = sys.modules[name] = util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    name = f"volpde_plugin_{hashlib.sha256(os.fsencode(path)).hexdigest()[:12]}"
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = path
+    exec(compile(source, path, "exec", dont_inherit=True), vars(module))
 
 
 @contextmanager

@@ -71,25 +71,41 @@ class Source:
 
     def changed(self, changes: Mapping[str, Any], place: Place) -> Source:
         """A copy with dotted keys set, or removed where the value is None. Untouched sections are shared."""
-        source = self
-        rivals = {_RIVALS[key]: None for key, value in changes.items() if key in _RIVALS and value is not None}
-        for key, value in (rivals | dict(changes)).items():
-            if key.startswith("model."):
-                source = source.with_model_file()
+        data, places = self.data, dict(self.places)
+        # A section is set before the keys inside it, whatever their order.
+        for key, value in [*self._displaced(changes).items(), *sorted(changes.items(), key=lambda pair: len(pair[0]))]:
             names = key.split(".")
+            if names[0] == "model" and names[1:] and not isinstance(data.get("model"), dict):
+                read_in = Source(data, places).with_model_file()
+                data, places = read_in.data, dict(read_in.places)
+            if not isinstance(value, str | float | int):
+                places = _without(places, key)
+            if value is not None:
+                places[".".join(names[: _shared_depth(data, names) + 1])] = places[key] = place
             try:
                 if "" in names or len(names) > MAX_DEPTH:
                     raise InputError(f"{shown(key)} is no key. Join names with dots, like model.kappa.")
-                data = _with(source.data, names, _plain(value))
+                data = _with(data, names, _plain(value))
             except InputError as error:
                 raise InputError(error.problem, key[:80], place.file, place.line) from None
-            source = Source(data, _without(source.places, key) | ({} if value is None else {key: place}))
-        return source.with_model_file()
+        return Source(data, places).with_model_file()
+
+    def _displaced(self, changes: Mapping[str, Any]) -> dict[str, None]:
+        """The keys that `changes` make obsolete: a term's other spelling, and parameters that a new model lacks."""
+        keys = [_RIVALS[key] for key, value in changes.items() if key in _RIVALS and value is not None]
+        if "model.type" in changes and "model" not in changes:
+            model = self.with_model_file().data.get("model")
+            before = model.get("type") if isinstance(model, dict) else getattr(model, "name", None)
+            old, new = (MODELS.classes.get(str(name)) for name in (before, changes["model.type"]))
+            keys += (
+                [f"model.{name}" for name in old.model_fields if name not in new.model_fields] if old and new else []
+            )
+        return dict.fromkeys(keys)
 
     def with_model_file(self) -> Source:
         """A copy in which a `model` that is a path has become that file's model."""
         name = self.data.get("model")
-        if not isinstance(name, str | os.PathLike):
+        if isinstance(name, dict) or not isinstance(name, str | os.PathLike):
             return self
         path = self.path("model", name)
         if not os.path.isfile(path):
@@ -103,7 +119,7 @@ class Source:
         if not isinstance(model := inner.data["model"], dict):
             raise inner.locate(InputError(f"{shown(model)} is no model. Write its type and parameters here.", "model"))
         places = {key: place for key, place in inner.places.items() if key.partition(".")[0] == "model"}
-        return Source(self.data | {"model": model}, {**self.places, **places})
+        return Source(self.data | {"model": model}, _without(self.places, "model") | places)
 
 
 def read(config: ConfigLike, overrides: Overrides = ()) -> Source:
@@ -170,6 +186,15 @@ def _plain(value: Any, depth: int = 0) -> Any:
     return {str(key): _plain(item, depth + 1) for key, item in value.items()}
 
 
+def _shared_depth(data: Any, names: list[str]) -> int:
+    """How many of `names` lead through entries that exist already."""
+    for depth, name in enumerate(names):
+        if not isinstance(data, dict) or name not in data:
+            return depth + (not isinstance(data, dict))
+        data = data[name]
+    return len(names)
+
+
 def _without(places: Mapping[str, Place], key: str) -> dict[str, Place]:
     inside = f"{key}."
     return {known: place for known, place in places.items() if known != key and not known.startswith(inside)}
@@ -194,7 +219,7 @@ def _with(section: Any, names: list[str], value: Any) -> Any:
 
 def _entries(section: Any) -> dict[str, Any]:
     """A section as a new dict. A bare name, as in `scheme: douglas`, is short for its `type`."""
-    if section is None or isinstance(section, Mapping):
+    if section is None or isinstance(section, dict):
         return dict(section or {})
     if isinstance(section, str):
         return {"type": section}

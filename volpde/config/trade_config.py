@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, WithJsonSchema
 
 from volpde.config.loader import ContractSection, ModelSection, load_as, opened
 from volpde.config.plot import PlotSettings
@@ -15,6 +15,8 @@ from volpde.result import Result
 from volpde.settings import Market, Solver
 from volpde.trade import Trade, prepare
 
+_NAMES = {"type": ["string", "array", "null"], "items": {"type": "string"}}
+
 
 class Config(Description):
     """A contract, a model and a market, and how to price and draw them."""
@@ -22,7 +24,7 @@ class Config(Description):
     model: ModelSection = Field(description="a mapping with a type, such as heston, or the path of a YAML file")
     market: Market = Field(default_factory=Market)
     contract: ContractSection = Field(description="a mapping with a type, such as variance_swap")
-    greeks: Any = Field(default=None, description="all, or a list of names")
+    greeks: Annotated[Any, WithJsonSchema(_NAMES)] = Field(default=None, description="all, or a list of names")
     solver: Solver = Field(default_factory=Solver)
     plot: PlotSettings | None = None
 

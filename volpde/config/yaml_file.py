@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 from ruamel.yaml import YAML, events
@@ -20,11 +21,12 @@ _TAGS = {None, "!", *_TYPED, *(_CORE + name for name in ("str", "map", "seq", "t
 
 def read_yaml(path: PathLike) -> tuple[Any, dict[str, int]]:
     """The data in a file, and the line of each dotted key."""
-    return parse_yaml(decode(read_bytes(path, MAX_BYTES), path), path)
+    return parse_yaml(decode(read_bytes(path, MAX_BYTES), path), str(path))
 
 
-def parse_yaml(text: str, file: PathLike) -> tuple[Any, dict[str, int]]:
-    """`read_yaml` for text. Dates stay text, and no tag builds an object."""
+@lru_cache(maxsize=32)  # The rows of a book may all name one model file.
+def parse_yaml(text: str, file: str) -> tuple[Any, dict[str, int]]:
+    """`read_yaml` for text. Dates stay text, and no tag builds an object. Do not change what it returns."""
     # Text pasted from a web page is indented with no-break spaces.
     text = text.replace("\xa0", " ")
     builder = _Builder(text, file)
@@ -43,6 +45,11 @@ def _syntax_error(error: Exception, text: str, file: PathLike) -> InputError:
     has_tab = "\t" in "".join(text.split("\n")[line - 1 : line])
     remedy = "Use spaces, not tabs." if has_tab else "Check the indentation, brackets and quotes, and write key: value."
     return InputError(f"is not valid YAML ({problem}). {remedy}", file=file, line=line)
+
+
+def _depth(data: Any) -> int:
+    items = data.values() if isinstance(data, dict) else data if isinstance(data, list) else ()
+    return 1 + max(map(_depth, items), default=-1)
 
 
 class _Builder:
@@ -75,6 +82,8 @@ class _Builder:
                 raise self.error(f"*{event.anchor} names no finished anchor. Define it further up.", path, event)
             data, size = self.anchors[event.anchor]
             self.count(size, event)
+            if len(path) + _depth(data) > MAX_DEPTH:
+                raise self.error(TOO_DEEP, path[:1], event)
             return data
         if event.tag not in _TAGS:
             raise self.error(f"the tag {shown(event.tag)} is not allowed: a config is data. Remove it.", path, event)

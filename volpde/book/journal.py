@@ -1,0 +1,100 @@
+"""Finished results, appended to a file as they arrive, so that a later run need not repeat them.
+
+The file is JSON lines: a header with the format's version, then [fingerprint, result] for each trade. A fingerprint
+covers all that the result depends on, so a line is either right for a trade or never looked up.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import cloudpickle
+
+from volpde.config.plugins import loaded_plugins
+from volpde.description import Description
+from volpde.errors import InputError
+from volpde.files import PathLike
+from volpde.result import Result
+from volpde.trade import Trade
+from volpde.version import __version__
+
+_HEADER = b'{"format": "volpde book journal", "version": 1}\n'
+
+
+def _spell(value: object) -> object:
+    if isinstance(value, Description):
+        cls = type(value)
+        return [cls.__qualname__ if cls.__module__.startswith("volpde.") else _spell(cls), dict(value)]
+    return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+
+
+spelling = json.JSONEncoder(sort_keys=True, default=_spell).encode
+"""Text that differs for any two pieces of config data that differ."""
+
+
+class Journal:
+    """The results of earlier runs, and the file that this run adds to."""
+
+    def __init__(self, stream: IO[bytes], earlier: dict[str, Result]) -> None:
+        self.stream, self.earlier = stream, earlier
+        self.code = hashlib.sha256(repr((__version__, sorted(p.source or b"" for p in loaded_plugins()))).encode())
+
+    def fingerprint(self, data: dict[str, Any], trade: Trade) -> str:
+        """A digest of the release, the plugins, a trade's config `data`, and what it read from its fixings."""
+        digest = self.code.copy()
+        digest.update(spelling([data, repr(trade.problem.accrual), repr(trade.term_sheet)]).encode())
+        return digest.hexdigest()[:32]
+
+    def add(self, results: Iterable[tuple[str, Result]]) -> None:
+        """Hand the lines to the operating system at once: they then outlive this process, however it ends."""
+        lines = (json.dumps([key, vars(result)], default=_plain) + "\n" for key, result in results)
+        with _writing(self.stream.name):
+            self.stream.write("".join(lines).encode())
+            self.stream.flush()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def journal_path(out: PathLike) -> Path:
+    """The journal that goes with an output file."""
+    return Path(f"{out}.journal")
+
+
+@contextmanager
+def open_journal(out: PathLike, resume: bool) -> Iterator[Journal]:
+    """The journal of `out`, emptied unless it is to be resumed."""
+    path = journal_path(out)
+    with _writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        earlier = _read(path) if resume and path.exists() else {}
+        stream = path.open("ab" if earlier else "wb")
+        # A run that was killed may have left half a line.
+        stream.write(b"\n" if earlier else _HEADER)
+    with stream:
+        yield Journal(stream, earlier)
+
+
+def _read(path: Path) -> dict[str, Result]:
+    results = {}
+    with path.open("rb") as stream:
+        if stream.readline() == _HEADER:
+            for line in stream:
+                with suppress(ValueError, TypeError):
+                    key, result = json.loads(line)
+                    results[key] = Result(**result)
+    return results
+
+
+@contextmanager
+def _writing(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror}). Choose another path.", file=path) from None

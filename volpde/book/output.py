@@ -1,0 +1,90 @@
+"""A book's results as a CSV or xlsx table in which a user's text stays text."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from volpde.errors import InputError
+from volpde.files import PathLike, atomic
+
+Records = Sequence[Mapping[str, Any]]
+
+# These hold a mapping, and get a column for each of its keys.
+_SPREAD = ("greeks", "greek_errors", "fair_strike_greeks", "term_sheet", "labels")
+_FORMULA = re.compile(r"[\t\r]|\s*[-+=@＝＋－＠]")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def check_output(path: PathLike) -> None:
+    """Refuse, before any work is done, a file that could not be written."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".xlsx") or Path(path).is_dir():
+        raise InputError("is no name for a table. Give a file that ends in .csv or .xlsx.", file=path)
+    if suffix == ".xlsx" and find_spec("openpyxl") is None:
+        raise InputError("needs openpyxl. Install volpde's extra `xlsx`, or write CSV.", file=path)
+
+
+def flat_table(records: Records) -> tuple[list[str], list[list[Any]]]:
+    """The header and the rows, with one plain value in each cell."""
+    columns: list[tuple[str, str | None]] = []
+    for key in records[0]:
+        names = dict.fromkeys(name for record in records for name in record[key] or ()) if key in _SPREAD else [None]
+        columns += ((key, name) for name in names)
+    header = [key if name is None else f"{key}.{name}" for key, name in columns]
+    return header, [
+        [_cell(record[key] if name is None else (record[key] or {}).get(name)) for key, name in columns]
+        for record in records
+    ]
+
+
+def _cell(value: Any) -> Any:
+    if value is None or isinstance(value, float | str | int):
+        return value
+    if isinstance(value, Mapping):
+        return " ".join(f"{key}={item}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return " ".join(map(str, value)) or None
+    return value.item() if hasattr(value, "item") else str(value)
+
+
+def write(path: PathLike, rows: Records, totals: Records) -> None:
+    """Replace `path` with the table. A CSV file has the rows alone, so that a sum of its column is right."""
+    check_output(path)
+    with atomic(path) as scratch:
+        if scratch.suffix.lower() == ".csv":
+            _write_csv(scratch, rows)
+        else:
+            _write_workbook(scratch, {"trades": rows, "totals": totals})
+
+
+def _write_csv(path: Path, records: Records) -> None:
+    header, rows = flat_table(records)
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+        csv.writer(stream).writerows(
+            [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
+            for row in (header, *rows)
+        )
+
+
+def _write_workbook(path: Path, sheets: Mapping[str, Records]) -> None:
+    from openpyxl import Workbook  # type: ignore[import-untyped]
+    from openpyxl.cell import WriteOnlyCell  # type: ignore[import-untyped]
+
+    def text(sheet: Any, value: str) -> Any:
+        cell = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", value))
+        cell.data_type, cell.quotePrefix = "s", bool(_FORMULA.match(value))
+        return cell
+
+    book = Workbook(write_only=True)
+    for title, records in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "B2"
+        header, rows = flat_table(records)
+        for row in (header, *rows):
+            sheet.append([text(sheet, cell) if isinstance(cell, str) else cell for cell in row])
+    book.save(path)

@@ -1,0 +1,55 @@
+"""What a worker does: price groups of trades, and turn each failure into a value."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Sequence
+
+from volpde.config.plugins import Plugin, adopt_plugin, load_installed_plugins
+from volpde.errors import InputError
+from volpde.pricing import price_trades
+from volpde.result import Result
+from volpde.trade import Trade
+
+Outcome = Result | InputError
+
+
+def price_group(trades: list[Trade]) -> list[Outcome]:
+    """Trades that may share a solve. If they fail together they are halved, until each fault has its own trade."""
+    try:
+        return list(price_trades(trades))
+    except Exception as error:
+        if half := len(trades) // 2:
+            return price_group(trades[:half]) + price_group(trades[half:])
+        if isinstance(error, InputError):
+            return [error]
+        return [InputError(f"could not be priced ({type(error).__name__}: {error}).")]
+
+
+def run_task(plugins: Sequence[Plugin], groups: bytes, sender: int) -> list[list[Outcome]]:
+    """`price_group` for each group. They arrive pickled, since their classes may be those of `plugins`."""
+    from threadpoolctl import threadpool_limits
+
+    load_installed_plugins()
+    for plugin in plugins:
+        adopt_plugin(plugin)
+    # Every core has a worker, so threads would only fight. The caller's own process is left as it is.
+    with threadpool_limits(None if os.getpid() == sender else 1):
+        return [price_group(trades) for trades in pickle.loads(groups)]
+
+
+def start_local_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end if the parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

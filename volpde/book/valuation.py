@@ -1,0 +1,199 @@
+"""From rows and scenarios to trades, and from their results to a report."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from volpde.book.builder import TradeBuilder
+from volpde.book.dispatch import Dispatcher, Group, Job
+from volpde.book.journal import Journal, open_journal
+from volpde.book.output import check_output
+from volpde.book.report import BookResult, summarize
+from volpde.book.rows import MAX_ROWS, Row, Trades, read_rows
+from volpde.book.scenarios import BASE, Scenario, Scenarios, read_scenarios
+from volpde.book.tasks import Outcome
+from volpde.config import ConfigLike, Overrides, Source, read
+from volpde.config.plugins import load_installed_plugins
+from volpde.config.source import Place
+from volpde.contracts import StruckContract
+from volpde.errors import InputError
+from volpde.files import PathLike
+from volpde.pricing import sharing_key
+from volpde.progress import progress_bar
+from volpde.result import Result
+
+# Trades are built a wave at a time, which bounds their memory.
+_WAVE = 20_000
+_LARGEST_GROUP = 1_000
+
+
+def price_book(
+    trades: Trades,
+    config: ConfigLike | None = None,
+    overrides: Overrides = (),
+    *,
+    scenarios: Scenarios = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+) -> BookResult:
+    """Price every row of `trades`: a CSV or xlsx file, a data frame, or a list of mappings.
+
+    A row has an `id` and dotted keys, such as `contract.maturity`, that override `config`. A bad row gets its error,
+    and the others are priced. `scenarios` is a YAML file or a list of mappings of `name` and `shift`, `scale` or `set`.
+
+    `out` is a CSV or xlsx file to write. Results are also kept in `out`.journal as they arrive, and `resume` takes
+    from there those whose inputs have not changed.
+
+    Work goes to `executor`, or to `workers` processes; by default to every core if the book is large enough to gain.
+    `decimal`, `date_order` and `sheet` settle what a file leaves open.
+    """
+    _check_arguments(trades, out, resume, workers, executor)
+    load_installed_plugins()
+    base = read({} if config is None else config, overrides)
+    rows, notes = read_rows(trades, base.place("").folders, decimal=decimal, date_order=date_order, sheet=sheet)
+    moves, folder = read_scenarios(scenarios)
+    if (size := len(rows) * (1 + len(moves))) > MAX_ROWS:
+        raise InputError(f"they make {size:,} prices, past the limit of {MAX_ROWS:,}. Split the book.", "scenarios")
+    with ExitStack() as stack:
+        journal = None if out is None else stack.enter_context(open_journal(out, resume))
+        advance = stack.enter_context(progress_bar("pricing", size, progress))
+        valuation = _Valuation(base, rows, moves, folder, journal, advance)
+        try:
+            with closing(Dispatcher(valuation.deliver, executor, workers)) as dispatcher:
+                valuation.run(dispatcher)
+        except KeyboardInterrupt:
+            if out is not None:
+                valuation.report(notes).save(out)
+            raise
+    report = valuation.report(notes)
+    if out is not None:
+        report.save(out)
+    return report
+
+
+def _check_arguments(
+    trades: Trades, out: PathLike | None, resume: bool, workers: int | None, executor: Executor | None
+) -> None:
+    if out is not None:
+        check_output(out)
+        if isinstance(trades, str | os.PathLike) and Path(trades).resolve() == Path(out).resolve():
+            raise InputError("is the book itself, which would be overwritten. Choose another output.", file=out)
+    elif resume:
+        raise InputError("needs the output of the earlier run. Give the same out.", "resume")
+    if workers is not None and executor is not None:
+        raise InputError(f"{workers} is given beside an executor or a scheduler. Keep one of the two.", "workers")
+    if workers is not None and not 1 <= workers <= 1024:
+        raise InputError(f"{workers} is out of range. Give 1 to 1024.", "workers")
+
+
+class _Valuation:
+    """One run. `outcomes[s][r]` is that of row r under scenario s, where 0 is the base."""
+
+    def __init__(
+        self,
+        base: Source,
+        rows: Sequence[Row],
+        scenarios: Sequence[Scenario],
+        folder: Path,
+        journal: Journal | None,
+        advance: Callable[[int], None],
+    ) -> None:
+        self.base, self.rows, self.scenarios, self.folder = base, rows, scenarios, folder
+        self.journal, self.advance = journal, advance
+        pending = InputError("was not priced before the run was interrupted. Run again with --resume.")
+        self.outcomes: list[list[Outcome]] = [[pending] * len(rows) for _ in range(1 + len(scenarios))]
+        self.builder = TradeBuilder(base)
+        self.reused = 0
+
+    def run(self, dispatcher: Dispatcher) -> None:
+        """The base comes first, because scenarios hold its fair strikes fixed."""
+        rows = range(len(self.rows))
+        self._price(((0, row) for row in rows), dispatcher)
+        first = self.outcomes[0][0]
+        if isinstance(first, InputError) and self._is_shared_fault(first):
+            raise first
+        self._price(((move + 1, row) for row in rows for move in range(len(self.scenarios))), dispatcher)
+
+    def deliver(self, outcomes: list[tuple[Job, Outcome]]) -> None:
+        """Record what the dispatcher has priced."""
+        if self.journal:
+            self.journal.add((job.ticket[2], found) for job, found in outcomes if isinstance(found, Result))
+        for job, found in outcomes:
+            scenario, row, _, source, warnings = job.ticket
+            if isinstance(found, InputError) and found.field:
+                found = source.locate(found)
+            self._record(scenario, row, found, warnings)
+
+    def report(self, notes: list[str]) -> BookResult:
+        """The rows and the totals, as far as they are known."""
+        names = [BASE, *(scenario.name for scenario in self.scenarios)]
+        return summarize(self.rows, dict(zip(names, self.outcomes, strict=True)), notes, self.reused)
+
+    def _is_shared_fault(self, error: InputError) -> bool:
+        """Whether a key of the base config fails every row: that is bad input, not a bad row."""
+        in_base = bool(error.field) and error.file != self.rows[0].place.file
+        return in_base and all(isinstance(other, InputError) and other.args == error.args for other in self.outcomes[0])
+
+    def _price(self, cases: Iterable[tuple[int, int]], dispatcher: Dispatcher) -> None:
+        cases = iter(cases)
+        while wave := list(islice(cases, _WAVE)):
+            groups: dict[Hashable, Group] = {}
+            for scenario, row in wave:
+                if job := self._job(scenario, row):
+                    groups.setdefault(sharing_key(job.trade), []).append(job)
+            step = _LARGEST_GROUP
+            dispatcher.price([jobs[at : at + step] for jobs in groups.values() for at in range(0, len(jobs), step)])
+
+    def _job(self, scenario: int, row: int) -> Job | None:
+        """The job of one case, or None if its outcome is already known."""
+        try:
+            source, warnings = self._source(scenario, row)
+            trade = self.builder.trade(source)
+        except InputError as error:
+            self._record(scenario, row, error, [])
+            return None
+        key = self.journal.fingerprint(source.data, trade) if self.journal else ""
+        if self.journal and key in self.journal.earlier:
+            self.reused += 1
+            self._record(scenario, row, self.journal.earlier[key], warnings)
+            return None
+        return Job(trade, (scenario, row, key, source, warnings))
+
+    def _source(self, scenario: int, number: int) -> tuple[Source, list[str]]:
+        row, unmoved = self.rows[number], self.outcomes[0][number]
+        if row.error:
+            raise row.error
+        source = self.base.changed(row.changes, row.place)
+        if scenario == 0:
+            return source, []
+        if isinstance(unmoved, InputError):
+            raise unmoved
+        problem, move = self.builder.trade(source).problem, self.scenarios[scenario - 1]
+        contract, strike = problem.contract, unmoved.fair_strike
+        if strike is not None and contract.strike_level is None:
+            # Struck again at fair in each scenario, a swap would show no risk at all.
+            if isinstance(contract, StruckContract):
+                fixed = {"contract.variance_strike": contract.struck_at(strike).variance_strike}
+            else:
+                fixed = {"contract.strike": strike}
+            source = source.changed(fixed, row.place)
+        changes, warnings = move.changes(problem)
+        return source.changed(changes, Place(f"scenario {move.name}", None, (self.folder,))), warnings
+
+    def _record(self, scenario: int, row: int, outcome: Outcome, warnings: list[str]) -> None:
+        if warnings and isinstance(outcome, Result):
+            outcome = replace(outcome, warnings=[*outcome.warnings, *warnings])
+        self.outcomes[scenario][row] = outcome
+        self.advance(1)
