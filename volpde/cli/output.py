@@ -51,7 +51,10 @@ def plus_minus(error: float | None, unit: str = "") -> str:
     """An error estimate to two digits, or nothing if there is none."""
     if error is None:
         return ""
-    return f"± {error:,.0f}{unit}" if error >= 100 else f"± {error:.2g}{unit}"
+    if error >= 100:
+        return f"± {error:,.0f}{unit}"
+    # An exponent before a percent sign is easy to misread.
+    return f"± {error:.6f}{unit}" if unit and 1e-6 <= error < 1e-4 else f"± {error:.2g}{unit}"
 
 
 def warn(messages: Iterable[str]) -> None:

@@ -1,0 +1,14 @@
+"""`volpde schema`."""
+
+from __future__ import annotations
+
+from volpde.cli.output import print_json
+
+
+def command() -> None:
+    """Print the JSON Schema of configs, for editors."""
+    from volpde.book.scenarios import ScenarioFile
+    from volpde.config import Config
+    from volpde.config.schema import ModelFile, config_schema
+
+    print_json(config_schema([Config, ScenarioFile, ModelFile]))

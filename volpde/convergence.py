@@ -1,0 +1,86 @@
+"""The order at which the PDE's price converges, observed on fixed grids."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from volpde.errors import InputError
+from volpde.grids import Axis, TimeGrid
+from volpde.pricing import price_trade
+from volpde.result import Result
+from volpde.settings import MIN_NODES, GridSettings
+from volpde.trade import Trade
+
+_LEVELS = 4
+_LARGE = 2_000_000
+# Changes below this share of the price are rounding, and show no order.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Level:
+    """One solve: its distance from the best price known, its change from the coarser solve, and the order.
+
+    The order is log₂ of the ratio of two successive changes, so it needs no exact price.
+    """
+
+    grid: dict[str, int]
+    value: float
+    error: float | None
+    change: float | None
+    order: float | None
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """`quantity` on grids that each halve every step of the one before. `note` says what stood in the way."""
+
+    quantity: str
+    scheme: str | None
+    levels: list[Level]
+    note: str = ""
+
+
+def study_convergence(trade: Trade, solved: Result, best: Result) -> Convergence | None:
+    """Solve `trade` on grids around that of `solved`, its own result. None if that needed no grid."""
+    counts = {name: count for name, count in (solved.grid or {}).items() if name in ("v", "I", "S", "t")}
+    if not counts:
+        return None
+    quantity = "fair_strike" if trade.problem.contract.is_swap else "value"
+    exact = getattr(best, quantity) if best.converged else None
+    # The trade's own grid is the last but one, or the last if one more would be slow.
+    coarsest = 2 ** (_LEVELS - (1 if math.prod(counts.values()) > _LARGE else 2))
+    steps = {name: max(math.ceil((count - (name != "t")) / coarsest), MIN_NODES) for name, count in counts.items()}
+    levels: list[Level] = []
+    try:
+        for level in range(_LEVELS):
+            grid = {name: count * 2**level + (name != "t") for name, count in steps.items()}
+            value = getattr(price_trade(_on_grid(trade, grid)), quantity)
+            levels.append(_next_level(grid, value, exact, levels[-1] if levels else None))
+    except InputError as error:
+        return Convergence(quantity, solved.scheme, levels, f"The study of convergence stopped: {error}")
+    return Convergence(quantity, solved.scheme, levels)
+
+
+def _next_level(grid: dict[str, int], value: float, exact: float | None, coarser: Level | None) -> Level:
+    change, order = None if coarser is None else value - coarser.value, None
+    if coarser and coarser.change and change and min(abs(coarser.change), abs(change)) > _ROUNDING * abs(value):
+        order = math.log2(abs(coarser.change / change))
+    return Level(grid, value, None if exact is None else value - exact, change, order)
+
+
+def _on_grid(trade: Trade, counts: dict[str, int]) -> Trade:
+    """The trade without greeks, with `counts` in place of those of its grid."""
+    solver = trade.problem.solver
+    given = {name: value for name, value in solver.grid if value is not None}
+    grid = GridSettings(**given | {name: _resized(name, given.get(name), count) for name, count in counts.items()})
+    problem = replace(trade.problem, solver=solver.model_copy(update={"grid": grid}), greeks=())
+    return replace(trade, problem=problem, greeks=())
+
+
+def _resized(name: str, given: Any, count: int) -> Any:
+    if isinstance(given, TimeGrid) or (isinstance(given, Axis) and not given.smooth):
+        raise InputError("lists its nodes, so it cannot be refined. Give a count.", f"solver.grid.{name}")
+    return replace(given, count=count) if isinstance(given, Axis) else count
