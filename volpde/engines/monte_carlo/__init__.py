@@ -43,22 +43,25 @@ def expect(problem: Problem) -> Estimate:
 
     steps = int(np.count_nonzero(np.diff(sampler.schedule().times)))
     if not sound:
+        warnings.append(f"{steps:,} time steps may leave a bias above the standard error. Use the method pde.")
+    warnings += _doubts(problem, found, errors, allowed)
+    if unseen := _unseen(problem, seen, found):
+        errors[0] = unseen
         warnings.append(
-            f"{steps:,} time steps may leave a bias above the standard error. Compare with the method pde, or"
-            " use fewer paths."
+            f"All {paths:,} paths paid the same. The error given is a guess at what rarer events add, and the greeks"
+            " leave them out. Use the method pde to price them."
         )
-    warnings += _doubts(problem, seen, found, errors, allowed)
     # Nobody asks a simulation for the default tolerance: the standard error then states the accuracy.
     met = "tolerance" not in problem.solver.model_fields_set or bool((errors <= allowed).all())
     if not met:
         warnings.append(
-            f"The standard error misses the tolerance: that would take about {paths * (errors / allowed).max() ** 2:.2g}"
-            " paths. Raise solver.paths or solver.tolerance."
+            f"The tolerance would take about {paths * (errors / allowed).max() ** 2:.2g} paths."
+            " Raise solver.paths or solver.tolerance."
         )
     return Estimate(
         value=max(float(found.means[0]), 0.0 if sampler.parity else -math.inf),
         error=float(errors[0]),
-        converged=met and sound,
+        converged=bool(met and sound),
         greeks=dict(zip(problem.greeks, found.means[1:].tolist(), strict=True)),
         greek_errors=dict(zip(problem.greeks, errors[1:].tolist(), strict=True)),
         grid={"paths": paths, "steps": steps, "seed": problem.solver.seed},
@@ -71,7 +74,16 @@ def _work(sampler: Sampler, scenarios: int) -> float:
     return check_work(sampler.problem.solver.paths, steps * scenarios, "solver.paths")
 
 
-def _doubts(problem: Problem, seen: pilot.Survey, found: Statistics, errors: Array, allowed: Array) -> list[str]:
+def _unseen(problem: Problem, seen: pilot.Survey, found: Statistics) -> float:
+    """If no path reached a kink, what three paths that passed it by one deviation would have added; otherwise 0."""
+    payoff = problem.contract.payoff
+    if found.errors[0] > 1e-9 * seen.deviation or seen.deviation <= 1e-9 * seen.mean or not payoff.kinks:
+        return 0.0
+    around = payoff(np.maximum(np.add.outer(payoff.kinks, [-seen.deviation, seen.deviation]), 0))
+    return 3 * float(np.ptp(around)) / problem.solver.paths
+
+
+def _doubts(problem: Problem, found: Statistics, errors: Array, allowed: Array) -> list[str]:
     """Warnings for the figures whose standard error does not tell the whole story."""
     names, doubts = np.array(["the value", *problem.greeks]), []
     negligible = 1e-9 * allowed / problem.solver.tolerance
@@ -79,15 +91,6 @@ def _doubts(problem: Problem, seen: pilot.Survey, found: Statistics, errors: Arr
         doubts.append(
             f"A handful of paths dominate {', '.join(names[thin])}, so the standard error may be too small."
             " Raise solver.paths, or use the method pde."
-        )
-    if (
-        found.errors[0] <= 1e-15 * abs(found.means[0])
-        and seen.deviation > 1e-9 * seen.mean
-        and problem.contract.payoff.kinks
-    ):
-        doubts.append(
-            "Every path paid the same, so the standard error of 0 leaves out events rarer than one in"
-            f" {problem.solver.paths:,}. Use the method pde to price those."
         )
     if (unsettled := (errors > np.maximum(found.errors, allowed))[1:]).any():
         doubts.append(f"{', '.join(names[1:][unsettled])} kept changing as the bump shrank, and may be infinite here.")

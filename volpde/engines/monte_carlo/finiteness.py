@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from volpde.arrays import Array
 from volpde.contracts import Hinges
+from volpde.engines.monte_carlo.recognition import square_root_law
 from volpde.engines.problem import Problem
 from volpde.errors import InputError
 from volpde.models import Model
@@ -22,7 +24,7 @@ def check_finite(problem: Problem) -> list[str]:
             return []
     elif abs(payoff(np.array(1e8))) < 1e3 * abs(payoff(np.array(1e4))) + 1e-300:
         return []
-    if not model.affine:
+    if not square_root_law(model):
         return [f"In this model a squared simple return may have an infinite mean, which no sample shows. {_REMEDY}"]
     fixings = np.linspace(accrual.start, accrual.horizon, accrual.returns + 1)
     # Within a piece the last return is the most exposed, since v has had longest to spread.
@@ -45,21 +47,23 @@ def _explodes(model: Model, start: float, end: float) -> bool:
     rise, coupling = (jumps.variance_mean, jumps.coupling) if jumps and jumps.intensity else (0.0, 0.0)
     stretches = [(*piece, 0) for piece in model.pieces(start)] + [(*piece, 1) for piece in model.pieces(end, start)]
     for begin, finish, piece, within in reversed(stretches):
-        if finish == begin or not piece.affine:
+        if finish == begin or not (law := square_root_law(piece)):
             continue
-        kappa, _, sigma = piece.affine
-
-        def slope(
-            _: float, y: float, a: float = within, b: float = 2 * rho * sigma * within - kappa, s: float = sigma
-        ) -> float:
-            return a + b * y + (s * y) ** 2 / 2
-
-        def escaped(_: float, y: list[float]) -> float:
-            return y[0] - 1e9
-
-        escaped.terminal = True  # type: ignore[attr-defined]
-        path = solve_ivp(slope, (0, finish - begin), [d], method="LSODA", events=escaped, rtol=1e-8, atol=1e-12)
+        kappa, _, sigma = law
+        terms = (within, 2 * rho * sigma * within - kappa, sigma**2 / 2)
+        path = solve_ivp(_slope, (0, finish - begin), [d], "LSODA", args=terms, events=_escape, rtol=1e-8, atol=1e-12)
         if path.status != 0 or rise * (2 * coupling * within + path.y.max()) >= 1:
             return True
         d = path.y[0, -1]
     return False
+
+
+def _slope(_: float, d: Array, constant: float, linear: float, quadratic: float) -> Array:
+    return constant + linear * d + quadratic * d**2
+
+
+def _escape(_: float, d: Array, *terms: float) -> float:
+    return float(d[0]) - 1e9
+
+
+_escape.terminal = True  # type: ignore[attr-defined]

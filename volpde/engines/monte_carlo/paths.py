@@ -12,11 +12,12 @@ from numpy.random import Generator
 
 from volpde.arrays import Array
 from volpde.engines.monte_carlo.noise import Arrivals, draw
+from volpde.engines.monte_carlo.recognition import square_root_law
 from volpde.engines.monte_carlo.schedule import Schedule
 from volpde.engines.monte_carlo.splitting import splitting_step
 from volpde.engines.monte_carlo.square_root import square_root_step
 from volpde.errors import InputError
-from volpde.models import Jumps, Model
+from volpde.models import Jumps, Model, Reversion
 
 MAX_WORK = 1e10
 
@@ -25,10 +26,12 @@ MAX_WORK = 1e10
 class Dynamics:
     """What moves the paths. `models[k]` holds from `changes[k − 1]` on, and E[S_t] = S_0·e^{growth·t}.
 
-    A `growth` of None leaves the asset out.
+    A `growth` of None leaves the asset out. `laws` has the constants of each model if v can be drawn from its
+    exact law, and is empty otherwise.
     """
 
     models: tuple[Model, ...]
+    laws: tuple[Reversion, ...]
     changes: tuple[float, ...]
     v0: float
     growth: float | None = None
@@ -40,19 +43,16 @@ class Dynamics:
             raise InputError("jumps that change in time cannot be simulated. Keep their parameters constant.", "model")
         if growth is not None:
             model.correlation("the law of the asset's returns")
-        return cls(models, starts[1:], model.v0, growth)
+        laws = tuple(filter(None, map(square_root_law, models)))
+        return cls(models, laws if len(laws) == len(models) else (), starts[1:], model.v0, growth)
 
     @property
     def exact(self) -> bool:
-        """Whether v can be drawn from its exact law."""
-        return all(model.affine for model in self.models)
+        return bool(self.laws)
 
     @property
     def jumps(self) -> Jumps | None:
         return self.models[0].jumps
-
-    def at(self, t: float) -> Model:
-        return self.models[bisect_right(self.changes, t)]
 
 
 class Paths:
@@ -61,7 +61,7 @@ class Paths:
     def __init__(self, dynamics: Dynamics, schedule: Schedule, size: int, arrivals: Arrivals | None = None) -> None:
         self.dynamics, self.schedule, self.step = dynamics, schedule, 0
         self.v, self.variation, self.log_price = np.full(size, dynamics.v0), np.zeros(size), np.zeros(size)
-        self._arrivals = arrivals
+        self._arrivals, self._beyond_square = arrivals, np.zeros(size)
         if arrivals is not None:
             self._passed = np.searchsorted(arrivals.fraction, schedule.times / schedule.times[-1])
 
@@ -70,29 +70,32 @@ class Paths:
         """The number of the reading that is due now, or −1."""
         return int(self.schedule.marks[self.step])
 
+    @property
+    def gains(self) -> Array:
+        """∫dS/S: the gains of one unit of money kept in the asset at all times."""
+        return self.log_price + self.variation / 2 + self._beyond_square
+
     def advance(self, noise: Array) -> None:
         """Take the next step. The arrays are replaced, so that those of an earlier step can be kept."""
         start, end = self.schedule.times[self.step : self.step + 2]
         self.step += 1
         if (h := end - start) <= 0:
             return
-        model = self.dynamics.at((start + end) / 2)
-        reversion = model.affine if self.dynamics.exact else None
-        moves = (
-            square_root_step(reversion, self.v, h, noise) if reversion else splitting_step(model, self.v, h, noise[0])
-        )
+        piece = bisect_right(self.dynamics.changes, (start + end) / 2)
+        model, law = self.dynamics.models[piece], self.dynamics.laws[piece] if self.dynamics.exact else None
+        moves = square_root_step(law, self.v, h, noise) if law else splitting_step(model, self.v, h, noise[0])
         self.v, integral, shock = moves
         self.variation = self.variation + integral
         growth, jumps = self.dynamics.growth, self.dynamics.jumps
         if jumps and self._arrivals is not None:
-            extra = self._jump(model, jumps, self._arrivals)
+            extra = self._jump(law, jumps, self._arrivals)
             integral, shock = integral + extra[0], shock + extra[1]
         if growth is not None:
             rho, drift = model.rho or 0.0, growth - (jumps.intensity * jumps.compensator if jumps else 0.0)
             independent = np.sqrt((1 - rho**2) * integral) * noise[-1]
             self.log_price = self.log_price + (drift * h - integral / 2 + rho * shock + independent)
 
-    def _jump(self, model: Model, jumps: Jumps, arrivals: Arrivals) -> Sequence[Array | float]:
+    def _jump(self, law: Reversion | None, jumps: Jumps, arrivals: Arrivals) -> Sequence[Array | float]:
         """Apply the jumps of the step just taken, and return what they add to its ∫v dt and ∫√v dW."""
         due = slice(*self._passed[self.step - 1 : self.step + 1])
 
@@ -103,13 +106,15 @@ class Paths:
         sizes = jumps.mean + jumps.coupling * rise + jumps.std * arrivals.normal[due]
         self.variation = self.variation + by_path(sizes**2)
         self.log_price = self.log_price + by_path(sizes)
+        if self.dynamics.growth is not None:
+            self._beyond_square = self._beyond_square + by_path(np.expm1(sizes) - sizes - sizes**2 / 2)
         if not (jumps.variance_mean and rise.size):
             return 0.0, 0.0
         times = self.schedule.times
         left = np.maximum(times[self.step] - arrivals.fraction[due] * times[-1], 1e-300)
-        if reversion := model.affine:
+        if law:
             # Square-root processes add up, so a jump lives on as one of its own, without inflow.
-            remains, integral, shock = square_root_step(reversion._replace(theta=0), rise, left, arrivals.noise[:, due])
+            remains, integral, shock = square_root_step(law._replace(theta=0), rise, left, arrivals.noise[:, due])
         else:
             remains, integral, shock = rise, rise * left, np.sqrt(rise * left) * arrivals.noise[-1, due]
         self.v = self.v + by_path(remains)

@@ -13,6 +13,7 @@ from volpde.contracts import Hinges
 from volpde.engines.monte_carlo.sampler import Sampler
 from volpde.engines.monte_carlo.scenarios import differences, first_bump
 from volpde.engines.monte_carlo.splitting import stiffness
+from volpde.engines.problem import Problem
 
 SURVEY, STEPS, BUMPS, FINAL = range(4)
 MAX_STEPS = 2048
@@ -20,12 +21,17 @@ _SURVEYED = 2048
 
 
 class Survey(NamedTuple):
-    """Rough figures: the price, the underlying's mean and deviation, and the mean variance over the life."""
+    """Rough figures: the price, the underlying's mean and deviation, and the mean variance over the life.
+
+    Of the quadratic variation I, `usual_variation` is E[√I]² and `low_variation` the first percentile.
+    """
 
     value: float
     mean: float
     deviation: float
     typical_v: float
+    usual_variation: float
+    low_variation: float
     light_tailed: bool
 
 
@@ -39,7 +45,8 @@ def survey(sampler: Sampler) -> Survey:
     deviation = math.sqrt(np.average((level - mean) ** 2, weights=weights))
     typical_v = float(np.average(variation, weights=weights)) / base.accrual.horizon
     light = typical_v * base.accrual.horizon < 0.25 and np.average(level**4, weights=weights) < 5 * mean**4
-    return Survey(float(payoffs.sum() / weights.sum()), mean, deviation, typical_v, bool(light))
+    usual, low = np.average(np.sqrt(variation), weights=weights) ** 2, np.quantile(variation, 0.01)
+    return Survey(float(payoffs.sum() / weights.sum()), mean, deviation, typical_v, usual, low, bool(light))
 
 
 def informed(sampler: Sampler, seen: Survey) -> Sampler:
@@ -54,19 +61,39 @@ def informed(sampler: Sampler, seen: Survey) -> Sampler:
 
 
 def exact_steps(sampler: Sampler, seen: Survey) -> tuple[Sampler, bool]:
-    """Steps for the exact law of v, where only the law of ∫v dt beyond its second moments is approximate.
+    """Steps for the exact law of v, and whether `MAX_STEPS` is enough.
 
-    That error grows with σ²h/v. The flag says whether `MAX_STEPS` was enough.
+    The law of ∫v dt is then right down to sizes of about (σh)². Measured at 100,000 paths, a payoff that bends
+    where the variation is I has a bias of up to 40·(σh)²/I standard errors, so σh = √I/12 leaves about a quarter.
     """
-    accrual, models = sampler.base.accrual, sampler.base.dynamics.models
-    sigma = max(model.affine.sigma_v for model in models if model.affine)
-    roughness = sigma**2 * (accrual.horizon - accrual.start) / max(seen.typical_v, 1e-12) if seen.typical_v else 0.0
-    wanted = max(32, 2 * math.sqrt(roughness)) * max(sampler.problem.solver.paths / 1e5, 1) ** 0.25
-    return replace(sampler, steps=math.ceil(min(wanted, MAX_STEPS))), wanted <= MAX_STEPS
+    problem, accrual = sampler.problem, sampler.base.accrual
+    kappas, _, sigmas = zip(*sampler.base.dynamics.laws, strict=True)
+    wanted = 0.0
+    if 0 < (bend := _bend(problem, seen)) < math.inf:
+        rate = 12 * max(sigmas) / math.sqrt(bend) * (problem.solver.paths / 1e5) ** 0.25
+        # Over steps longer than 1/κ the inverse Gaussian is the limit law.
+        wanted = rate * (accrual.horizon - accrual.start) if rate > 2 * min(kappas) else 0.0
+    most = max(MAX_STEPS, accrual.returns or 0)
+    return replace(sampler, steps=math.ceil(min(max(wanted, sampler.steps), most))), wanted <= 1.5 * most
+
+
+def _bend(problem: Problem, seen: Survey) -> float:
+    """The smallest size of the quadratic variation that the payoff tells apart."""
+    accrual, payoff, underlying = problem.accrual, problem.contract.payoff, problem.contract.underlying
+    share = 1 - accrual.start / accrual.horizon
+    usual, low = seen.usual_variation * share, seen.low_variation * share
+    if underlying == "average_volatility" and accrual.returns:
+        return 6 * usual / accrual.returns  # each return counts alone, and its error was measured to be smaller
+    if underlying != "variance":
+        return usual if underlying == "asset" else math.inf
+    if isinstance(payoff, Hinges) and not (payoff.root or payoff.kinks or accrual.return_type == "simple"):
+        return math.inf
+    kinks = [kink * accrual.period - accrual.accrued for kink in payoff.kinks]
+    return min([usual, *(max(kink, low) for kink in kinks if kink > 0)])
 
 
 def measured_steps(sampler: Sampler, seen: Survey) -> tuple[Sampler, float, bool]:
-    """Halve the steps until their bias is under a third of the standard error to come.
+    """Halve the steps until their bias is under 0.4 of the standard error to come.
 
     Returns the sampler, the bias measured, and whether `MAX_STEPS` was enough. The bias is 1.5 times the change
     from halving the steps once more: between the 4/3 of second order and the 2 of first.
@@ -77,23 +104,24 @@ def measured_steps(sampler: Sampler, seen: Survey) -> tuple[Sampler, float, bool
     sampler = replace(sampler, steps=math.ceil(min(max(sampler.steps, needed), MAX_STEPS)))
     paths = max(problem.solver.paths // 16, min(problem.solver.paths, 1024))
     floor = 0.1 * problem.solver.tolerance * problem.scale(seen.value, seen.mean) + 1e-15
+    bound = math.inf
     while True:
         finer = replace(sampler, halvings=sampler.halvings + 1)
         found = finer.statistics([base], np.eye(2), paths, STEPS, compare=True)
-        target = max(found.errors[0] * math.sqrt(paths / problem.solver.paths), 3 * floor)
+        error = max(found.errors[0] * math.sqrt(paths / problem.solver.paths), 3 * floor)
         bias, doubt = 1.5 * abs(found.means[1]), 1.5 * found.errors[1]
-        if bias <= target / 3 + doubt and doubt <= target / 2:
-            return sampler, max(bias - doubt, 0.0), needed <= 2 * MAX_STEPS
-        if finer.schedule().steps > MAX_STEPS + 8:
-            sure = bias <= target / 3 + 2 * doubt and doubt <= target and needed <= 2 * MAX_STEPS
-            return sampler, max(bias - doubt, 0.0), sure
+        # Where noise hides the bias, the bound from the longer steps carries on at first order.
+        bound = max(min(math.hypot(bias, doubt), bound / 2), bias - 2 * doubt)
+        if bound <= 0.4 * error or finer.schedule().steps > MAX_STEPS + 8:
+            return sampler, max(bias - 2 * doubt, 0.0), bound <= error and needed <= 2 * MAX_STEPS
         sampler = finer
 
 
 def choose_bumps(sampler: Sampler, seen: Survey) -> tuple[list[tuple[str, float]], Array]:
     """A bump for each greek, quartered while that changes the greek visibly, and the last such change."""
     problem, base = sampler.problem, sampler.base
-    bumps = {name: first_bump(base, name, seen.typical_v, seen.mean, seen.deviation) for name in problem.greeks}
+    kinked = bool(problem.contract.payoff.kinks)
+    bumps = {name: first_bump(base, name, seen.typical_v, seen.mean, seen.deviation, kinked) for name in problem.greeks}
     left, paths = dict.fromkeys(bumps, 0.0), min(_SURVEYED, problem.solver.paths)
     open_ = list(bumps)
     for attempt in range(4):

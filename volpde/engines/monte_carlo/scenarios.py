@@ -100,7 +100,7 @@ def differences(base: Scenario, bumps: list[tuple[str, float]]) -> tuple[list[Sc
     return scenarios, matrix
 
 
-def first_bump(base: Scenario, greek: str, typical_v: float, mean: float, deviation: float) -> float:
+def first_bump(base: Scenario, greek: str, typical_v: float, mean: float, deviation: float, kinked: bool) -> float:
     """A shift that moves the underlying, of that `mean` and `deviation`, by about a twentieth of its deviation.
 
     A larger one would blur an option's strike, and a smaller one adds noise.
@@ -108,7 +108,7 @@ def first_bump(base: Scenario, greek: str, typical_v: float, mean: float, deviat
     accrual, name = base.accrual, _varied(greek)
     length, v = accrual.horizon - accrual.start, max(typical_v, 1e-8)
     to_come = max(mean - accrual.accrued / accrual.period, 1e-12)
-    share = min(max(0.05 * deviation / to_come, 1e-4), 0.02)
+    share = min(max(0.05 * deviation / to_come, 3e-4), 0.02)
     sizes = {
         "v0": max(base.dynamics.v0, v),
         "spot": base.spot,
@@ -117,7 +117,7 @@ def first_bump(base: Scenario, greek: str, typical_v: float, mean: float, deviat
         "rho": 1.0,
     } | dict.fromkeys(("rate", "dividend_yield"), math.sqrt(v * (accrual.returns or 1) / length))
     size = sizes[name] if name in sizes else max(abs(base.model.size(name)) or 0.1, 1e-3)
-    return size * share * (4 if greek in SECOND_ORDER else 1)
+    return size * share * ((4 if kinked else 12) if greek in SECOND_ORDER else 1)
 
 
 def _varied(greek: str) -> str:

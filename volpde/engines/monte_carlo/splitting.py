@@ -40,7 +40,7 @@ def stiffness(model: Model, v: float) -> float:
 
 
 def _drifted(model: Model, v: Array, h: float) -> Array:
-    drift, nudge = model.drift(v), 1e-5 * v + 1e-9
+    drift, nudge = model.drift(v), 1e-4 * v + 1e-6
     x = (model.drift(v + nudge) - drift) / nudge * h + 1e-30
     return np.maximum(v + drift * h * (np.expm1(x) / x), 0.0)
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import Self
 
-import numpy as np
-
 from volpde.arrays import Array
+from volpde.engines.monte_carlo.recognition import linear_drift
 from volpde.engines.vix_level import vix_coefficients
 from volpde.errors import InputError
 from volpde.models import Jumps, Model, Reversion
@@ -23,17 +22,13 @@ class _DriftOf(Model):
 
     @property
     def affine(self) -> Reversion:
-        v = np.concatenate([[0.0, 1.0], np.geomspace(1e-6, 100, 30)])
-        drift = self.whole.coefficients(v)[1]
-        kappa = float(drift[0] - drift[1])
-        if not np.allclose(drift, drift[0] - kappa * v, rtol=1e-9, atol=1e-12):
+        if (reversion := linear_drift(self.whole)) is None:
             raise InputError(
                 f"monte_carlo needs a drift that is linear in v to read the VIX off a path, and that of"
                 f" {type(self.whole).__name__} is not. Use the method pde.",
                 "solver.method",
             )
-        kappa = kappa or 1e-30
-        return Reversion(kappa, float(drift[0]) / kappa, 0.0)
+        return reversion
 
     def pieces(self, end: float, start: float = 0.0) -> list[tuple[float, float, Self]]:
         return [(a, b, self.model_copy(update={"whole": piece})) for a, b, piece in self.whole.pieces(end, start)]
