@@ -1,0 +1,179 @@
+"""The v axis for equations whose solutions are smooth in v: Chebyshev nodes, with exact flows in time.
+
+A stack holds a matrix or a vector at index 0, and its derivatives in some parameters after it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.engines.pde import choices
+from volpde.engines.pde.domain import Span, variance_span
+from volpde.engines.pde.outlook import Outlook
+from volpde.engines.pde.refine import EFFORT, Dimension, Refined, Sizes, refine
+from volpde.engines.pde.threads import single_threaded
+from volpde.errors import InputError
+from volpde.grids import Axis
+from volpde.models import Jumps, Model
+from volpde.schemes import Exponential
+from volpde.settings import GridSettings, Solver
+
+MAX_NODES = 200
+
+
+@dataclass(frozen=True)
+class Line:
+    """`count` Chebyshev nodes in the coordinate in which the sinh `span` is uniform."""
+
+    span: Span
+    count: int
+
+    @cached_property
+    def _axis(self) -> Axis:
+        return self.span.axis(8)
+
+    @cached_property
+    def _fractions(self) -> Array:
+        return np.sin(np.linspace(0, np.pi / 2, self.count)) ** 2
+
+    @cached_property
+    def _barycentric(self) -> Array:
+        weights = (-1.0) ** np.arange(self.count)
+        weights[[0, -1]] /= 2
+        return weights
+
+    @cached_property
+    def nodes(self) -> Array:
+        nodes = self._axis.position(self._fractions)
+        nodes[[0, -1]] = self.span.lower, self.span.upper
+        return nodes
+
+    @cached_property
+    def first(self) -> Array:
+        """∂v as a matrix."""
+        x, weights = self._fractions, self._barycentric
+        matrix = weights / weights[:, None] / (x[:, None] - x + np.eye(self.count))
+        matrix -= np.diag(matrix.sum(axis=1))
+        return matrix / (self.span.stretch * np.hypot(self.span.width or 0.0, self.nodes - self.span.center))[:, None]
+
+    @cached_property
+    def second(self) -> Array:
+        """∂vv as a matrix."""
+        matrix = self.first @ self.first
+        return matrix - np.diag(matrix.sum(axis=1))
+
+    def reader(self, v: Array) -> Array:
+        """The matrices that take values at the nodes to F, F_v and F_vv at the points `v`."""
+        gaps = self._axis.fraction(v)[:, None] - self._fractions
+        terms = self._barycentric / np.where(gaps == 0, 1e-100, gaps)
+        rows = terms / terms.sum(axis=1, keepdims=True)
+        return np.array([rows, rows @ self.first, rows @ self.second])
+
+    def generator(self, model: Model, parameters: Sequence[str]) -> Array:
+        """The stack of ½ diffusion²·∂vv + drift·∂v. Nothing diffuses on an edge, nor drifts in from beyond it."""
+        terms = np.array(
+            [model.coefficients(self.nodes), *(model.coefficient_derivatives(name, self.nodes) for name in parameters)]
+        )
+        terms[:, 0, [0, -1]] = 0.0
+        terms[:, 1, 0] *= terms[0, 1, 0] >= 0
+        terms[:, 1, -1] *= terms[0, 1, -1] <= 0
+        return terms[:, 0, :, None] * self.second + terms[:, 1, :, None] * self.first
+
+    def jump(self, jumps: Jumps, z: Array) -> Array:
+        """For each z, the matrix of F ↦ G = E[e^{z·coupling·Z} F(v + Z)], with F flat beyond the axis.
+
+        For an exponential Z of mean μ this is the solution of (1 − z·coupling·μ)G − μG_v = F.
+        """
+        identity, slope = np.eye(self.count), jumps.variance_mean * self.first
+        if not jumps.variance_mean:
+            return identity + 0 * z[:, None, None]
+        slope[-1] = 0.0
+        return np.linalg.inv((1 - z * jumps.coupling * jumps.variance_mean)[:, None, None] * identity - slope)
+
+
+def sensitivities(function: Callable[[Model], Array], model: Model, parameters: Sequence[str]) -> Array:
+    """The stack of a formula in a model's parameters. Differences look upwards, since 0 is often a bound."""
+    stack = [base := function(model)]
+    for name in parameters:
+        step = 1e-5 * max(abs(model.size(name)), 1e-2)
+        near, far = (function(model.shifted(name, k * step)) - base for k in (1, 2))
+        stack.append((4 * near - far) / (2 * step))
+    return np.array(stack)
+
+
+def line_rule(
+    outlook: Outlook, grid: GridSettings, usual: int, least_deviation: float, focus: float = 1.0
+) -> Callable[[int], Line]:
+    """The axis for a given number of nodes. If it reaches 0, a `focus` below 1 gathers them there.
+
+    It lengthens as they grow past the `usual` number, so that their error estimate covers the cut at v_max too.
+    """
+    span = variance_span(outlook, least_deviation)
+    highest, width = float(outlook.moments.path.max()), span.width or span.upper
+
+    def line(count: int) -> Line:
+        lower, upper = _outflowing(outlook, span.lower, highest + (span.upper - highest) * (count / usual) ** 0.5)
+        shape = Span(lower, upper, span.center, width * (1.0 if span.center else focus))
+        return Line(shape._replace(upper=grid.v_max or upper), count)
+
+    if grid.v_max is not None and grid.v_max <= outlook.v0:
+        raise InputError(f"{grid.v_max:g} is not above today's v, {outlook.v0:g}. Raise it.", "solver.grid.v_max")
+    return line
+
+
+def _outflowing(outlook: Outlook, lower: float, upper: float) -> tuple[float, float]:
+    """The nearest ends at which the drift points inwards, so that the equation needs no data there."""
+    below, above = lower * np.linspace(1, 0, 21), upper * 1.1 ** np.arange(250)
+    rising, falling = np.ones(len(below), bool), np.ones(len(above), bool)
+    with np.errstate(all="ignore"):
+        for stage in outlook.stages:
+            rising &= stage.model.drift(below) >= 0
+            falling &= stage.model.drift(above) <= 0
+    return float(below[rising].max(initial=0.0)), float(above[falling.argmax()])
+
+
+def refuse_settings(solver: Solver, equation: str) -> None:
+    """Refuse all that an `equation` on a `Line` cannot honour: it takes a number of nodes in v, and v_max."""
+    how = f"{equation} is solved exactly in time, on Chebyshev nodes in v and with no other axis"
+    if solver.scheme is not None and not isinstance(solver.scheme, Exponential):
+        raise InputError(
+            f"{solver.scheme.label} cannot be used: {how}. Remove it, or use exponential.", "solver.scheme"
+        )
+    grid = solver.grid
+    given = [f"grid.{key}" for key in ("I", "I_max", "S", "t", "v_min", "spacing") if getattr(grid, key) is not None]
+    given += [f"boundaries.{edge}" for edge in solver.boundaries]
+    given += ["order"] * (solver.order != 4) + ["damping"] * bool(solver.damping)
+    if given:
+        raise InputError(
+            f"cannot be honoured: {how}. Remove it; grid.v and grid.v_max can be set.", f"solver.{given[0]}"
+        )
+    if isinstance(grid.v, Axis) or (grid.v or 0) > MAX_NODES:
+        raise InputError(f"cannot be honoured: {how}. Give a count of at most {MAX_NODES}.", "solver.grid.v")
+
+
+def line_dimension(grid: GridSettings, start: float) -> Dimension:
+    """The number of nodes. The error falls faster than any power, so this order errs on the safe side."""
+    return replace(choices.space_dimension(grid, "v", start, 4.0, MAX_NODES), ratio=4 / 3)
+
+
+def converge(
+    solve: Callable[[Sizes], Array],
+    dimensions: Mapping[str, Dimension],
+    allowed: Callable[[Array], Array],
+    cost: Callable[[Sizes], float],
+) -> Refined:
+    """`refine`, unless even the smallest grid would take too long."""
+    least = {name: d.size if d.size == d.limit else min(d.size, 2 * d.least) for name, d in dimensions.items()}
+    if cost(least) > 2 * EFFORT:
+        raise InputError(
+            "pde would take too long on this trade. Use fewer nodes, greeks or changes of parameter, or the method"
+            " monte_carlo.",
+            "solver",
+        )
+    with single_threaded():
+        return refine(solve, dimensions, allowed, cost)

@@ -1,0 +1,176 @@
+"""Prices of contracts on discretely sampled variance."""
+
+from __future__ import annotations
+
+import math
+import weakref
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.contracts import Hinges
+from volpde.engines.monte_carlo.finiteness import check_finite
+from volpde.engines.pde.collocation import Line, converge, line_dimension, line_rule, refuse_settings
+from volpde.engines.pde.continuous import outlook_of
+from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
+from volpde.engines.pde.fixings.inversion import USUAL_TERMS, Inversion
+from volpde.engines.pde.fixings.periods import Flows, Schedule
+from volpde.engines.pde.fixings.squares import Squares, Table
+from volpde.engines.pde.outlook import Outlook
+from volpde.engines.pde.refine import Dimension, Refined, Sizes
+from volpde.engines.pde.solution import to_estimate
+from volpde.engines.problem import Estimate, Problem
+from volpde.schemes import Exponential
+
+_INFINITE_SLOPE = "d_accrued is left out: with one return to come and nothing realised it is infinite."
+_MAX_TABLE_BYTES = 250e6
+
+# A cap without a strike prices one accrual at several strikes. They share transforms for as long as it lives.
+_SHARED: dict[int, dict[Any, Array]] = {}
+
+
+def expect(problem: Problem) -> Estimate:
+    """E[payoff(V)] and its greeks at today's state."""
+    payoff, accrual = problem.contract.payoff, problem.accrual
+    bare_root = accrual.returns == 1 and not np.isfinite(payoff.derivative(np.array(accrual.accrued)))
+    if bare_root and "d_accrued" in problem.greeks:
+        estimate = expect(replace(problem, greeks=tuple(name for name in problem.greeks if name != "d_accrued")))
+        return replace(estimate, warnings=(*estimate.warnings, _INFINITE_SLOPE))
+    plan = Plan(Schedule(problem), outlook_of(problem), _shared_transforms(problem))
+    refuse_settings(problem.solver, "the equation for discrete fixings")
+    check_finite(problem)
+    refined = converge(plan.at_state, plan.dimensions, plan.allowed, plan.cost)
+    return to_estimate(refined, problem.greeks, Exponential.name, plan.report(refined))
+
+
+def _shared_transforms(problem: Problem) -> dict[Any, Array]:
+    if not getattr(problem.contract, "cap", None):
+        return {}
+    if (key := id(problem.accrual)) not in _SHARED:
+        weakref.finalize(problem.accrual, _SHARED.pop, key, None)
+    return _SHARED.setdefault(key, {})
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How a trade is solved with `v` nodes, a density `u` of the return's frequencies and `s` terms of inversion."""
+
+    schedule: Schedule
+    outlook: Outlook
+    known: dict[Any, Array] = field(default_factory=dict)
+
+    @property
+    def problem(self) -> Problem:
+        return self.schedule.problem
+
+    @cached_property
+    def scale(self) -> float:
+        """Roughly E[X], where X is the sum of the squared returns to come."""
+        outlook = self.outlook
+        return outlook.typical * outlook.length + outlook.jump_accrual + self.schedule.returns * self.schedule.centre**2
+
+    @cached_property
+    def _narrowness(self) -> float:
+        """The mean of X over its deviation, jumps aside."""
+        spread = self.outlook.moments.accrued_deviation / (self.outlook.typical * self.outlook.length)
+        return 1 / math.sqrt(spread**2 + 2 / self.schedule.returns)
+
+    @cached_property
+    def _is_kinked(self) -> bool:
+        payoff = self.problem.contract.payoff
+        return bool(payoff.kinks) or not isinstance(payoff, Hinges)
+
+    @cached_property
+    def dimensions(self) -> dict[str, Dimension]:
+        """Sizes that usually meet the tolerance at once."""
+        solver, moments, jumps = self.problem.solver, self.outlook.moments, self.outlook.model.jumps
+        finer = (1e-5 / solver.tolerance) ** 0.07
+        moves = moments.deviations.any() or np.ptp(moments.path) or (jumps and jumps.variance_mean)
+        terms = USUAL_TERMS + self._is_kinked * 2.5 * max(self._narrowness - 4, 0)
+        return {
+            "v": line_dimension(solver.grid, finer * (28 + 8 * self._is_kinked) if moves else 12),
+            "u": Dimension(round(finer * USUAL_DENSITY), 5.0, 400, ratio=1.25),
+            "s": Dimension(min(round(finer * terms), 1000), 5.0, 1200, ratio=1.25, least=20),
+        }
+
+    @cached_property
+    def line(self) -> Callable[[int], Line]:
+        size = max(self.outlook.typical, 1e-2 * self.scale / self.outlook.length)
+        least = size * min(1e-2, 0.1 / self._narrowness)
+        return lru_cache(line_rule(self.outlook, self.problem.solver.grid, 24, least))
+
+    @cached_property
+    def frequencies(self) -> Callable[[int], tuple[Frequencies, dict[bytes, Array]]]:
+        """The frequencies of a density, and the weights that have been worked out on them."""
+        return lru_cache(maxsize=2)(lambda density: (Frequencies.choose(self.schedule, self.outlook, density), {}))
+
+    @cached_property
+    def table(self) -> Callable[[int, int], Table]:
+        @lru_cache(maxsize=1)
+        def table(nodes: int, density: int) -> Table:
+            frequencies = self.frequencies(density)[0]
+            return Table(Flows(self.schedule, self.line(nodes), frequencies.blur), frequencies)
+
+        return table
+
+    def at_state(self, sizes: Sizes) -> Array:
+        """The value and the greeks today."""
+        problem, table = self.problem, self.table(sizes["v"], sizes["u"])
+
+        def read(stacks: Iterable[Array]) -> Array:
+            return table.flows.today(*stacks)[:, None]
+
+        squares = Squares(table, read, weights=self.frequencies(sizes["u"])[1])
+        key = (repr((problem.model, problem.market, problem.solver)), problem.greeks, sizes["v"], sizes["u"])
+
+        def remembered(name: bytes, compute: Callable[[], Array]) -> Array:
+            if (key, name) not in self.known:
+                self.known[key, name] = compute()
+            return self.known[key, name]
+
+        inversion = Inversion(
+            lambda s: remembered(s.tobytes(), lambda: squares.transform(s)),
+            lambda: remembered(b"mean", squares.mean),
+            (1 + len(problem.greeks), 1),
+            1 + problem.greeks.index("d_accrued") if "d_accrued" in problem.greeks else None,
+            self.scale,
+            squares.largest,
+            sizes["s"],
+        )
+        return inversion.expect(problem.contract.payoff, problem.accrual.accrued, problem.accrual.period)[:, 0]
+
+    def allowed(self, values: Array) -> Array:
+        accrual, payoff = self.problem.accrual, self.problem.contract.payoff
+        centre = (accrual.accrued + self.scale) / accrual.period
+        if not isinstance(payoff, Hinges):
+            forward = float(np.abs(payoff(centre * np.array([0.5, 0.8, 1.0, 1.25, 2.0]))).mean()) or centre
+        elif payoff.root:
+            # Hölder's inequality: E√V ≥ E[V]^1.5 / E[V²]^0.5.
+            base = accrual.accrued + self.outlook.typical * self.outlook.length
+            forward = math.sqrt(base / accrual.period / (1 + ((1 - accrual.accrued / base) / self._narrowness) ** 2))
+        else:
+            forward = centre
+        return self.problem.allowed_errors(values, forward, self.outlook.typical)
+
+    def cost(self, sizes: Sizes) -> float:
+        """Roughly the seconds that a solve takes."""
+        runs, payoff, nodes = self.schedule.runs, self.problem.contract.payoff, sizes["v"]
+        layers, frequencies = 1 + len(self.schedule.layers), self.frequencies(sizes["u"])[0]
+        is_mean = isinstance(payoff, Hinges) and not (payoff.root or payoff.kinks)
+        blocks = 12 if not isinstance(payoff, Hinges) else len(payoff.kinks) * (1 + 2 * payoff.root) + payoff.root / 4
+        count = 4 if is_mean else frequencies.count(30 * sizes["s"] / math.sqrt(self.scale))
+        if 16 * count * len(runs) * layers * nodes**2 > _MAX_TABLE_BYTES:
+            return math.inf
+        products = 25 * count * sum(len(period) for period, _ in runs)
+        products += blocks * sizes["s"] * sum(math.log2(1 + repeats) + count / nodes for _, repeats in runs)
+        rules = blocks * sizes["s"] * (8e-7 * sizes["s"] + 2e-6 * count)
+        return products * (2 * layers - 1) * (2e-6 + 3e-10 * nodes**3) + rules
+
+    def report(self, refined: Refined) -> dict[str, Any]:
+        """The grid, as a result describes it. Its steps are the returns."""
+        span = self.line(refined.sizes["v"]).span
+        return refined.sizes | {"t": self.schedule.returns, "v_min": span.lower, "v_max": span.upper}

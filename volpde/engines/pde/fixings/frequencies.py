@@ -1,0 +1,128 @@
+"""From E[e^{iuR} …] at a few frequencies u to E[g(R) …] for any smooth g.
+
+The transform is interpolated between the frequencies, and the interpolant is integrated against that of g.
+So the frequencies follow the law of R alone, however narrow g is or however fast it oscillates.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.special import erfc
+
+from volpde.arrays import Array
+from volpde.engines.pde.fixings.periods import Schedule
+from volpde.engines.pde.outlook import Outlook
+from volpde.grids.kernels import lagrange_weights
+
+USUAL_DENSITY = 28
+"""Frequencies in every four e-folds of u."""
+
+_POINTS = 12
+_SPREAD, _OVERSAMPLING = 16, 4
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+@dataclass(frozen=True)
+class Frequencies:
+    """Nodes evenly spaced in asinh(u·reach/5) + `ripple`·`extent`·tanh(u/`extent`), for returns near `centre`.
+
+    The second term follows the oscillation that jumps of nearly one size cause. Past `cutoff` it is blurred away.
+    """
+
+    density: int
+    centre: float
+    reach: float
+    """The furthest that a return strays from `centre`."""
+    ripple: float = 0.0
+    extent: float = 1.0
+    cutoff: float = math.inf
+
+    @classmethod
+    def choose(cls, schedule: Schedule, outlook: Outlook, density: int) -> Frequencies:
+        """All that is cut off moves outwards with the `density`, so that its error estimate covers that too."""
+        interval, jumps, finer = schedule.interval, outlook.model.jumps, density / USUAL_DENSITY
+        variance, deviations = outlook.v_range[1] * interval, outlook.deviations * max(finer, 0.75) ** 0.25
+        reach = deviations * math.sqrt(variance) + variance
+        if jumps is None:
+            return cls(density, schedule.centre, reach)
+        count = jumps.intensity * interval
+        many = 1 + count + deviations * math.sqrt(count) + outlook.level / math.log(3 + 1 / (count + 1e-9))
+        slide = abs(jumps.coupling) * jumps.variance_mean
+        reach += many * (abs(jumps.mean) + slide) + deviations * jumps.std * math.sqrt(many) + deviations**2 * slide
+        size = abs(jumps.mean) * (1 + count + 2 * math.sqrt(count)) + 1e-9
+        cutoff = finer * min(7 / math.sqrt(outlook.typical * interval), 150 / (abs(jumps.mean) + 1e-9))
+        extent = min(1.5 * cutoff, 4 / (jumps.std + 1e-12))
+        blurred = cutoff * jumps.std < 6 and cutoff * abs(jumps.mean) > 1
+        if not blurred:
+            extent = min(4 / (jumps.std + 1e-12), 30 / size) if cutoff * jumps.std < 6 else extent
+        return cls(density, schedule.centre, reach, 0.16 * size, extent, cutoff if blurred else math.inf)
+
+    def blur(self, z: Array) -> Array:
+        """What multiplies a jump's transform at z = iu. It is flat at 0, so it keeps the jump's moments."""
+        return np.asarray(erfc(6 * (np.abs(z.imag) / self.cutoff - 1)) / 2)
+
+    def index(self, u: Array) -> Array:
+        """Where the frequencies `u` lie, counted in nodes."""
+        place = np.arcsinh(u * self.reach / 5) + self.ripple * self.extent * np.tanh(u / self.extent)
+        return self.density / 4 * place
+
+    def count(self, band: float) -> int:
+        """How many nodes it takes to interpolate up to the frequency `band`."""
+        return int(self.index(np.array(band))) + _POINTS // 2 + 1
+
+    @cached_property
+    def nodes(self) -> Array:
+        """More than are ever needed."""
+        wanted = np.arange(float(self.count(1e17 / self.reach)))
+        guide = np.concatenate([[0.0], np.geomspace(1e-4, 1e21, 1500)]) / self.reach
+        u = np.interp(wanted, self.index(guide), guide)
+        for _ in range(4):
+            slope = 1 / np.hypot(u, 5 / self.reach) + self.ripple * (1 - np.tanh(u / self.extent) ** 2)
+            u = u - (self.index(u) - wanted) / (self.density / 4 * slope)
+        return u
+
+    def quadrature(self, band: float, distance: float) -> tuple[Array, Array]:
+        """Points and weights on [0, band] for the interpolant times e^{iux}, with |x| up to `distance`."""
+        cuts = np.union1d(self.nodes[self.nodes < band], np.linspace(0, band, 2 + int(band * distance / 8)))
+        halves = np.diff(cuts)[:, None] / 2
+        return (cuts[:-1, None] + halves * (1 + _ROOTS)).ravel(), (halves * _WEIGHTS).ravel()
+
+    def fold(self, u: Array, weights: Array | sparse.csr_array) -> Array:
+        """Each row of `weights` on the points `u`, as complex weights on the nodes with the same real part."""
+        count = self.count(u[-1])
+        both = weights @ _lagrange(self.index(u) + _POINTS, _POINTS, count + _POINTS)
+        both = both.toarray() if sparse.issparse(both) else both
+        # At −u the transform is the conjugate of that at u.
+        both[:, _POINTS + 1 : 2 * _POINTS + 1] += both[:, _POINTS - 1 :: -1].conj()[:, : count - 1]
+        return np.asarray(both[:, _POINTS:])
+
+    def weights(self, g: Callable[[Array], Array], lower: float, upper: float, band: float) -> Array:
+        """For each row of g(R), the weights of the real and the imaginary part of the transform at each node.
+
+        g must vanish outside [lower, upper], and its own transform beyond the frequency `band`.
+        """
+        middle, half = (lower + upper) / 2, math.ceil((upper - lower) / 2 * band / math.pi)
+        offsets, length = np.arange(-half, half + 1), fft.next_fast_len(_OVERSAMPLING * 2 * half + 2 * _SPREAD)
+        u, widths = self.quadrature(band, (upper - lower) / 2 + abs(self.centre - middle))
+        # The transform of g is known on an even grid, from an FFT, and interpolated from there.
+        spread = _lagrange(u / (2 * band / length) + _SPREAD, _SPREAD, length // 2 + 2 * _SPREAD)
+        even = self.fold(u, spread.T.multiply(widths * np.exp(1j * u * (self.centre - middle)) / band).tocsr())
+        wrapped = np.zeros((even.shape[1], length), dtype=complex)
+        wrapped[:, : len(even) - _SPREAD], wrapped[:, -_SPREAD:] = even[_SPREAD:].T, even[:_SPREAD].T
+        rule = fft.fft(wrapped, overwrite_x=True)[:, offsets].T
+        values, pairs = g(middle + offsets * math.pi / band), np.ascontiguousarray(rule.conj()).view(float)
+        return values.real @ pairs + 1j * (values.imag @ pairs) if np.iscomplexobj(values) else values @ pairs
+
+
+def _lagrange(places: Array, points: int, count: int) -> sparse.csr_array:
+    """The matrix that interpolates from `count` evenly spaced nodes to `places`, which are counted in nodes."""
+    first = places.astype(np.int64) - (points // 2 - 1)
+    weights = lagrange_weights(np.arange(float(points)), places - first, np.zeros_like(first), points)
+    columns, starts = first[:, None] + np.arange(points), points * np.arange(len(places) + 1)
+    return sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(places), count))

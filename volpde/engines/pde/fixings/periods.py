@@ -1,0 +1,210 @@
+"""The flow of v over each period between two fixings, weighted by that period's log return R.
+
+E[e^{zR} F(v_end)] = exp(Δt·A_z)F, where
+
+    A_z = ½σ²v ∂vv + (κ(θ − v) + zρσv) ∂v + ½(z² − z)v + z·drift + λ(E[e^{zJ} F(v + Z)] − F).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.engines.pde.collocation import Line, sensitivities
+from volpde.engines.problem import Problem
+from volpde.errors import InputError
+from volpde.models import Model
+from volpde.schemes.matrix_exponential import exponential, product
+
+# A change of parameters this near a fixing, in periods, is at that fixing.
+_SLACK = 1e-7
+
+
+class Part(NamedTuple):
+    """A stretch with constant parameters, and the rate at which its length changes as time passes."""
+
+    model: Model
+    length: float
+    growth: float
+
+
+Period = tuple[Part, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The periods of a trade. The greeks in `layers` are derivatives of A_z·Δt, carried in stacks beside it."""
+
+    problem: Problem
+
+    def __post_init__(self) -> None:
+        if self.problem.model.affine is None:
+            raise InputError(
+                f"pde prices discrete fixings only in affine models, and {type(self.problem.model).__name__} is not"
+                " one. Use the method monte_carlo, or remove contract.sampling.",
+                "solver.method",
+            )
+
+    @property
+    def returns(self) -> int:
+        return self.problem.accrual.returns or 0
+
+    @property
+    def interval(self) -> float:
+        """Years between two fixings."""
+        return (self.problem.accrual.horizon - self.problem.accrual.start) / self.returns
+
+    @cached_property
+    def layers(self) -> tuple[str, ...]:
+        greeks = {"d_rate" if name == "d_dividend_yield" else name for name in self.problem.greeks}
+        return (*self.problem.parameters, *(name for name in ("rho", "rate", "time") if f"d_{name}" in greeks))
+
+    @cached_property
+    def rho(self) -> float:
+        model = self.problem.model
+        noisy = any(piece.affine and piece.affine.sigma_v for _, _, piece in model.pieces(self.problem.accrual.horizon))
+        return model.correlation("a discretely sampled return") if noisy or "sigma_v" in self.layers else 0.0
+
+    def drift(self, model: Model) -> float:
+        """The drift of ln S but for −v/2 and the jumps themselves."""
+        market, jumps = self.problem.market, model.jumps
+        return market.rate - market.dividend_yield - (jumps.intensity * jumps.compensator if jumps else 0.0)
+
+    @cached_property
+    def centre(self) -> float:
+        """What that drift adds to one return."""
+        return self.drift(self.problem.model) * self.interval
+
+    @cached_property
+    def wait(self) -> Period:
+        """The time until a forward start. Only its first part shrinks as time passes."""
+        start = self.problem.accrual.start
+        pieces = self.problem.model.pieces(start) if start > 0 else []
+        return tuple(Part(model, end - begin, -float(begin == 0)) for begin, end, model in pieces)
+
+    @cached_property
+    def runs(self) -> list[tuple[Period, int]]:
+        """Each kind of period from the first fixing on, and how many times in a row it occurs."""
+        accrual, n = self.problem.accrual, self.returns
+        pieces = self.problem.model.pieces(accrual.horizon, accrual.start)
+        # Places are counted in periods. The returns share the time left, so the changes move against the fixings.
+        changes = [((begin - accrual.start) / self.interval, model) for begin, _, model in pieces[1:]]
+        moving, current, done = float(accrual.start == 0), pieces[0][2], 0
+        runs: list[tuple[Period, int]] = []
+        for index, inside in groupby(changes, lambda change: max(math.ceil(change[0] - _SLACK) - 1, 0)):
+            runs.append(((Part(current, self.interval, -moving / n),), index - done))
+            marks = [(index, index / n, current), *((min(place, index + 1), 1.0, model) for place, model in inside)]
+            ends = pairwise([*marks, (index + 1, (index + 1) / n, current)])
+            runs.append((tuple(Part(a[2], (b[0] - a[0]) * self.interval, moving * (a[1] - b[1])) for a, b in ends), 1))
+            current, done = marks[-1][2], index + 1
+        runs.append(((Part(current, self.interval, -moving / n),), n - done))
+        return [run for run in runs if run[1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """The periods of `schedule` as matrices on `line`. `blur(z)` multiplies the transform of a jump."""
+
+    schedule: Schedule
+    line: Line
+    blur: Callable[[Array], Array] = np.ones_like
+
+    def over(self, period: Period, z: Array) -> Array:
+        """The stack of F ↦ E[e^{zR} F(v_end)]·e^{−z·centre}, of shape (layers, z, v, v). The last factor is held fixed."""
+        flow = exponential(self._exponent(period[0], z))
+        for part in period[1:]:
+            flow = product(flow, exponential(self._exponent(part, z)))
+        if z[0] == 0:
+            # Probabilities sum to 1, and rounding there would build up over the fixings.
+            diagonal = np.arange(self.line.count)
+            flow[:, 0, diagonal, diagonal] -= flow[:, 0].sum(axis=-1) - np.eye(len(flow), 1)
+        return flow
+
+    def _exponent(self, part: Part, z: Array) -> Array:
+        schedule, line, parameters = self.schedule, self.line, self.schedule.problem.parameters
+        v, own, column, identity = line.nodes, 1 + len(parameters), z[:, None, None], np.eye(line.count)
+        loading = sensitivities(lambda model: model.diffusion(v) * np.sqrt(v), part.model, parameters)
+        loading[:, [0, -1]] = 0.0
+        mixed = column * (loading[:, None, :, None] * line.first)
+
+        stack = np.zeros((1 + len(schedule.layers), len(z), line.count, line.count), dtype=z.dtype)
+        stack[:own] = line.generator(part.model, parameters)[:, None] + schedule.rho * mixed
+        stack[0] += column * (column - 1) / 2 * np.diag(v)
+        drift = schedule.drift(part.model)
+        if part.model.jumps:
+            stack[:own] += sensitivities(lambda model: self._jumps(model, z), part.model, parameters)
+            drifts = sensitivities(lambda model: np.array(schedule.drift(model)), part.model, parameters)
+            stack[1:own] += drifts[1:, None, None, None] * column * identity
+        others = {"rho": mixed[0], "rate": column * identity, "time": 0.0}
+        for layer, name in enumerate(schedule.layers[own - 1 :], own):
+            stack[layer] = others[name]
+        exponent = part.length * stack
+        if "time" in schedule.layers:
+            exponent[-1] = part.growth * (stack[0] + drift * column * identity)
+        return exponent
+
+    def _jumps(self, model: Model, z: Array) -> Array:
+        assert (jumps := model.jumps) is not None
+        size = np.exp(z * jumps.mean + (z * jumps.std) ** 2 / 2) * self.blur(z)
+        return jumps.intensity * (size[:, None, None] * self.line.jump(jumps, z) - np.eye(self.line.count))
+
+    @cached_property
+    def wait(self) -> Array | None:
+        """The stack that takes values at a forward start to values today."""
+        return self.over(self.schedule.wait, np.zeros(1)) if self.schedule.wait else None
+
+    def backwards(self, step: Callable[[Period], Array], u: Array, stops: Sequence[int] = (0,)) -> Iterator[Array]:
+        """From the stack `u` at maturity, yield it just after each of the falling numbers of returns in `stops`."""
+        left, pending = self.schedule.returns, list(stops)
+        for period, count in reversed(self.schedule.runs):
+            matrix, first = step(period), left - count
+            while pending and pending[0] >= first:
+                u, left = repeat(matrix, u, left - pending[0]), pending.pop(0)
+                yield u
+            u, left = repeat(matrix, u, left - first), first
+
+    def total(self, gain: Callable[[Period], Array], stops: Sequence[int] = (0,)) -> Iterator[Array]:
+        """The expected sum over the periods to come, where one period's is the stack `gain(period)` on the nodes."""
+        count, layers = self.line.count, 1 + len(self.schedule.layers)
+
+        def step(period: Period) -> Array:
+            matrix = np.zeros((layers, 1, count + 1, count + 1))
+            matrix[..., :-1, :-1], matrix[:, 0, :-1, -1] = self.over(period, np.zeros(1)), gain(period)
+            matrix[0, 0, -1, -1] = 1.0
+            return matrix
+
+        u = np.zeros((layers, 1, count + 1, 1))
+        u[0, 0, -1] = 1.0
+        return (sums[:, :, :-1] for sums in self.backwards(step, u, stops))
+
+    def quantities(self, u: Array, v: Array) -> Array:
+        """The value and the greeks at the points `v`, of shape (1 + greeks, points, cases). d_accrued is left 0."""
+        layers, reader = u[..., 0].swapaxes(1, 2), self.line.reader(v)
+        known = dict(zip(("", *(f"d_{name}" for name in self.schedule.layers)), reader[0] @ layers, strict=True))
+        known["d_v0"], known["d_v0_v0"] = reader[1:] @ (layers[0] - layers[0, :1])
+        known["d_accrued"] = 0 * known[""]
+        known["d_dividend_yield"] = -known.get("d_rate", known[""])
+        return np.array([known[name] for name in ("", *self.schedule.problem.greeks)])
+
+    def today(self, u: Array) -> Array:
+        """`quantities` at today's state, from the stack `u` at the next fixing."""
+        u = u if self.wait is None else product(self.wait, u)
+        return self.quantities(u, np.array([self.schedule.problem.model.v0]))[:, 0]
+
+
+def repeat(matrix: Array, u: Array, count: int) -> Array:
+    """matrix^count·u on stacks, by squaring for as long as that is cheaper than applying it."""
+    while count > max(matrix.shape[-1] // 3, 3):
+        if count % 2:
+            u = product(matrix, u)
+        matrix, count = product(matrix, matrix), count // 2
+    for _ in range(count):
+        u = product(matrix, u)
+    return u
