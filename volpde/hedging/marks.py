@@ -1,0 +1,149 @@
+"""The trade and the variance swap on its fixings, marked along the paths from solved surfaces."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.contracts import AccruingContract, Contract, StruckContract, VarianceSwap
+from volpde.engines import Problem
+from volpde.errors import InputError
+from volpde.hedging.scenarios import Scenarios, State
+from volpde.pricing import price_trade
+from volpde.result import Result
+from volpde.settings import Market, Solver
+from volpde.surfaces import Surface
+from volpde.surfaces.solving import solve_trade
+from volpde.trade import prepare
+
+MAX_MARKED_DATES = 5000
+# Where the payoff ends the P&L, the surface gives only hedge ratios, which it holds to 30 tolerances.
+_RATIO_TOLERANCE = 3e-4
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Expected payoffs, undiscounted and per unit of notional. A surface that is not needed is None."""
+
+    problem: Problem
+    today: float
+    variance: float
+    """The fair strike of the variance swap."""
+    position: float
+    surface: Surface | None
+    swap_surface: Surface | None
+    converged: bool
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def along(cls, scenarios: Scenarios) -> Marks:
+        problem, contract = scenarios.problem, scenarios.problem.contract
+        assert isinstance(contract, AccruingContract)
+        swap = VarianceSwap(**{key: getattr(contract, key) for key in _FIXINGS if key in contract.model_fields_set})
+        sources: list[Result | Surface] = [swap_price := _priced(problem, swap)]
+        if not (variance := swap_price.fair_strike):
+            raise InputError("has no variance, so there is nothing to hedge. Give it some.", "model")
+        linear = is_variance_swap(contract)
+        sources.append(price := swap_price if linear else _priced(problem, contract))
+        today = price.value if price.fair_strike is None else price.fair_strike
+        if isinstance(contract, StruckContract) and contract.strike_level is None:
+            contract = contract.struck_at(today)
+        position = contract.position(contract.strike_level)
+        problem = replace(problem, contract=_one_unit(contract))
+
+        surface = swap_surface = None
+        if not (linear and scenarios.to_maturity):
+            times, window = _window(scenarios, ends_only=linear)
+            swap_surface = _solved(problem, swap.struck_at(0.0), (), times, window, problem.solver)
+            solver = problem.solver
+            if scenarios.to_maturity and "tolerance" not in solver.model_fields_set:
+                solver = solver.model_copy(update={"tolerance": _RATIO_TOLERANCE})
+            surface = (
+                swap_surface if linear else _solved(problem, problem.contract, ("hedge_ratio",), times, window, solver)
+            )
+            sources += [surface, swap_surface]
+        converged = all(source.converged is not False for source in sources)
+        warnings = tuple(warning for source in sources for warning in source.warnings)
+        return cls(problem, today, variance, position, surface, swap_surface, converged, warnings)
+
+    def claim(self, state: State) -> Array:
+        """The trade's expected payoff at the end of the hedge."""
+        if self._expired(state):
+            return self.problem.contract.payoff(state.I / self.problem.accrual.period)
+        return self._read(self.surface, "fair_strike" if self.problem.contract.is_swap else "value", state)
+
+    def swap(self, state: State) -> Array:
+        """The expected realised variance."""
+        if self._expired(state):
+            return state.I / self.problem.accrual.period
+        return self._read(self.swap_surface, "fair_strike", state)
+
+    def ratio(self, state: State) -> Array:
+        """β = −(∂F/∂v)/(∂X/∂v), the notional of variance swaps to hold."""
+        if is_variance_swap(self.problem.contract):
+            return np.full_like(state.v, -1.0)
+        return self._read(self.surface, "hedge_ratio", state)
+
+    def _expired(self, state: State) -> bool:
+        return state.t == self.problem.accrual.horizon
+
+    def _read(self, surface: Surface | None, quantity: str, state: State) -> Array:
+        assert surface is not None
+        values: Array = surface[quantity](t=surface.state["t"] + state.t, v=state.v, I=state.I)
+        return values
+
+
+_FIXINGS = ("maturity", "elapsed", "realized_variance", "realized_vol", "forward_start", "sampling")
+
+
+def is_variance_swap(contract: Contract) -> bool:
+    """Whether the payoff is realised variance itself, so that one replica hedges it for good."""
+    return isinstance(contract, VarianceSwap) and contract.cap is None
+
+
+def _one_unit(contract: Contract) -> Contract:
+    sizes = {"notional": None, "side": "long"} | (
+        {"vega_notional": None} if isinstance(contract, StruckContract) else {}
+    )
+    return contract.model_copy(update=sizes)
+
+
+def _priced(problem: Problem, contract: Contract) -> Result:
+    """One unit today, at no interest. A sampled variance strike depends on the carry, and is a closed form."""
+    market, solver = (problem.market, Solver(method="transform")) if problem.accrual.returns else (Market(), Solver())
+    return price_trade(prepare(problem.model, _one_unit(contract), market, solver))
+
+
+def _window(scenarios: Scenarios, ends_only: bool) -> tuple[Array, dict[str, tuple[float, float]]]:
+    """The dates at which surfaces are read, and the ranges that the paths cover at them."""
+    dates = scenarios.dates[: -1 if scenarios.to_maturity else None]
+    if ends_only:
+        dates = dates[[0, -1]]
+    elif len(dates) > MAX_MARKED_DATES:
+        raise InputError(
+            f"makes {len(dates):,} dates with a hedge ratio, past the limit of {MAX_MARKED_DATES:,}. Lower it.",
+            "hedge.rebalancing",
+        )
+    low, high = np.full(2, math.inf), np.zeros(2)
+    for state in scenarios:
+        if state.t <= dates[-1]:
+            low, high = (
+                np.minimum(low, [state.v.min(), state.I.min()]),
+                np.maximum(high, [state.v.max(), state.I.max()]),
+            )
+    return dates, {"v": (low[0], high[0]), "I": (low[1], high[1])}
+
+
+def _solved(
+    problem: Problem,
+    contract: Contract,
+    greeks: tuple[str, ...],
+    times: Array,
+    window: dict[str, tuple[float, float]],
+    solver: Solver,
+) -> Surface:
+    trade = prepare(problem.model, contract, Market(), solver, greeks)
+    return solve_trade(trade, problem.maturity - problem.accrual.horizon + times, window)

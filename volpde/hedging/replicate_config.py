@@ -1,0 +1,173 @@
+"""The input of `volpde replicate`, from a config or from keywords."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from volpde.config import ModelSection
+from volpde.contracts.base import Maturity
+from volpde.description import Date, Description, Positive, Volatility
+from volpde.errors import InputError, shown, unknown
+from volpde.hedging.keywords import inside, sections
+from volpde.hedging.portfolio import MAX_STRIKES, Portfolio
+from volpde.hedging.quotes import Quotes
+from volpde.hedging.replication import Replication, replication
+from volpde.models import Model
+from volpde.numbers import parse_number
+from volpde.settings import Market
+
+if TYPE_CHECKING:
+    from volpde.market import Chain, Expiry
+
+
+class ChainFile(Description):
+    """An option chain's file, and the arguments of `read_chain` that it needs."""
+
+    file: Path = Field(description="the file of quotes")
+    expiry: Date | None = Field(default=None, description="the expiry to use, in place of `maturity`")
+    as_of: Annotated[str, BeforeValidator(str)] | None = Field(
+        default=None, description="when it was quoted, in New York"
+    )
+    minutes: Positive | None = Field(default=None, description="time to expiry, if the file names none")
+    root: str | None = None
+    settlement: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+    def read(self, rate: float) -> Chain:
+        from volpde.market import read_chain
+
+        options = self.model_dump(exclude={"file", "expiry"})
+        try:
+            return read_chain(self.file, rate, **options)
+        except InputError as error:
+            # The reader speaks of the command line's options, which are keys here.
+            problem, field = error.problem, error.field
+            for key in options:
+                problem, field = (
+                    text.replace("--" + key.replace("_", "-"), f"chain.{key}") for text in (problem, field)
+                )
+            raise InputError(problem, field, error.file, error.line) from None
+
+
+class ReplicateConfig(Description):
+    """A variance swap to replicate, with option prices from one of `model`, `smile` and `chain`."""
+
+    model: ModelSection | None = Field(default=None, description="a mapping with a type, or the path of a YAML file")
+    smile: dict[Positive, Volatility] | None = Field(
+        default=None, max_length=MAX_STRIKES, description="the implied volatility of each strike"
+    )
+    chain: ChainFile | None = Field(default=None, description="a file of quotes, or a mapping with `file`")
+    market: Market = Field(default_factory=Market)
+    maturity: Maturity | None = Field(default=None, description="years; of a chain, the nearest expiry is taken")
+    notional: Positive = Field(default=1.0, description="money per unit of variance; 10000 is 1 a variance point")
+    portfolio: Portfolio = Field(default_factory=Portfolio)
+
+    @field_validator("chain", mode="before")
+    @classmethod
+    def _from_path(cls, chain: Any) -> Any:
+        return {"file": chain} if isinstance(chain, str | os.PathLike) else chain
+
+    @field_validator("smile", mode="before")
+    @classmethod
+    def _by_strike(cls, smile: Any) -> Any:
+        if smile is None:
+            return None
+        if not isinstance(smile, Mapping):
+            raise InputError(
+                f"{shown(smile)} is no smile. Map strikes to volatilities: {{90: 22%, 100: 20%, 110: 19%}}."
+            )
+        seen = set()
+        for key, vol in smile.items():
+            if (strike := parse_number(key, str(key))) in seen or strike <= 0:
+                raise InputError(f"the strike {strike:g} is repeated or not above 0. Remove it.", str(key))
+            if parse_number(vol, str(key)) == 0:
+                raise InputError("a volatility of 0 is no quote. Give one above 0, or remove the strike.", str(key))
+            seen.add(strike)
+        return smile
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [key for key in ("model", "smile", "chain") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise InputError(f"is given beside {given[0]}. Keep one source of prices.", given[1])
+        if self.chain and self.chain.expiry and self.maturity:
+            raise InputError(f"{self.maturity:g} is given beside chain.expiry. Keep one of the two.", "maturity")
+        return self
+
+    def run(self) -> Replication:
+        """The option portfolio and the strike that it implies."""
+        if self.chain:
+            if "rate" not in self.market.model_fields_set:
+                raise InputError("is missing, and a chain's prices are discounted. Add it, like 4%.", "market.rate")
+            return self._on_chain(self.chain.read(self.market.rate))
+        if self.model is None and self.smile is None:
+            raise InputError("is missing. Give option prices by a model, a smile or a chain.", "model")
+        if self.maturity is None:
+            raise InputError("is missing. Add it, in years.", "maturity")
+        if self.model:
+            return self._on(Quotes.from_model(self.model, self.maturity, self.market))
+        return self._on(Quotes.from_smile(self.smile or {}, self.maturity, self.market))
+
+    def _on(self, quotes: Quotes) -> Replication:
+        with inside("portfolio", Portfolio):
+            return replication(self.portfolio, quotes, self.notional)
+
+    def _on_chain(self, chain: Chain) -> Replication:
+        expiry, notes = self._expiry(chain), chain.notes
+        quotes = Quotes.from_expiry(expiry)
+        assert quotes.listed is not None
+        if self.portfolio.options:
+            raise InputError(
+                "cannot space strikes evenly in a chain. List `strikes`, or remove it.", "portfolio.options"
+            )
+        for strike in np.setdiff1d(self.portfolio.strikes or [], quotes.listed)[:1]:
+            nearest = quotes.listed[np.abs(quotes.listed - strike).argmin()]
+            raise InputError(
+                f"{strike:g} has no bid at {expiry.label}. The nearest is {nearest:g}.", "portfolio.strikes"
+            )
+        if dropped := len(expiry.strikes) - len(quotes.listed):
+            notes += (f"left out {dropped} of {len(expiry.strikes)} strikes, which have no bid out of the money",)
+        result = replace(self._on(quotes), expiry=expiry.label, notes=notes)
+        if self.maturity and abs(expiry.maturity - self.maturity) > max(0.1 * self.maturity, 3 / 365):
+            warning = f"The nearest expiry is {expiry.maturity:.4g} years away, not {self.maturity:.4g}."
+            return replace(result, warnings=(*result.warnings, warning))
+        return result
+
+    def _expiry(self, chain: Chain) -> Expiry:
+        if self.maturity:
+            return chain.nearest(self.maturity)
+        day, labels = self.chain and self.chain.expiry, [expiry.label for expiry in chain.expiries]
+        found = [one for one in chain.expiries if not day or (one.expires and one.expires.date() == day)]
+        if not found:
+            raise InputError(unknown("expiry", str(day), dict.fromkeys(label[:10] for label in labels)), "chain.expiry")
+        if len(found) > 1 and day:
+            raise InputError(f"is needed to tell {found[0].label} from {found[1].label}. Add it.", "chain.root")
+        if len(found) > 1:
+            raise InputError(f"is needed to choose from {len(found)} expiries. Add it, or chain.expiry.", "maturity")
+        return found[0]
+
+
+def replicate(prices: Model | Mapping[float, float] | Chain | Expiry, /, **settings: Any) -> Replication:
+    """The options that replicate a variance swap, priced by a model, a smile {strike: vol}, a chain or its expiry.
+
+    The keywords are `maturity`, `notional`, and the fields of a config's `market` (spot, rate, dividend_yield) and
+    `portfolio` (method, strikes, options, width, outer_strikes, scenarios, scenario_range, regularization).
+    """
+    fields = sections(settings, ("maturity", "notional"), market=Market, portfolio=Portfolio)
+    if isinstance(prices, Model | Mapping):
+        source = "model" if isinstance(prices, Model) or "type" in prices else "smile"
+        return ReplicateConfig(**fields | {source: prices}).run()
+    from volpde.market import Chain, Expiry
+
+    if not isinstance(prices, Chain | Expiry):
+        raise InputError(f"{shown(prices)} gives no option prices. Give a model, a smile, or what read_chain returns.")
+    return ReplicateConfig(**fields)._on_chain(prices if isinstance(prices, Chain) else Chain((prices,)))
