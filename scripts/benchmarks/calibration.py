@@ -24,6 +24,7 @@ TODAY = ql.Date(2, 1, 2025)
 def run(chain: Path | None = None, rate: float | str = 0.0) -> list[tuple[str, str]]:
     """(label, figure) for a seeded synthetic chain, or for the file `chain` discounted at `rate`."""
     quotes = read_chain(chain, rate) if chain else synthetic_chain()
+    calibrate(synthetic_chain(), max_days=20, starts=1)  # Imports are not part of the fit.
     began = time.perf_counter()
     ours = calibrate(quotes, "heston")
     our_seconds, began = time.perf_counter() - began, time.perf_counter()
@@ -32,7 +33,7 @@ def run(chain: Path | None = None, rate: float | str = 0.0) -> list[tuple[str, s
     errors = np.concatenate(model_vols(theirs, ours.smiles)) - np.concatenate([smile.vols for smile in ours.smiles])
     return [
         ("Heston calibration, quotes", f"{len(errors):,} in {len(ours.smiles)} expiries"),
-        ("volpde, six starts", f"{our_seconds:.2f} s"),
+        ("volpde, three starts", f"{our_seconds:.2f} s"),
         ("QuantLib, one start", f"{their_seconds:.2f} s"),
         ("QuantLib's time over ours", f"{their_seconds / our_seconds:.1f}×"),
         ("volpde, rms error", f"{100 * ours.rmse_vol:.5f} volatility points"),

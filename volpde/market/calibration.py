@@ -20,7 +20,8 @@ from volpde.errors import AccuracyWarning, InputError
 from volpde.files import PathLike, atomic
 from volpde.market.chain import Chain
 from volpde.market.expiry import Smile
-from volpde.market.fit_quotes import Target, Weights, model_vols, select_smiles, weighted
+from volpde.market.fit_quotes import Target, Weights, select_smiles, weighted
+from volpde.market.fit_report import ExpiryFit, expiry_fits, variance_warnings
 from volpde.market.fit_space import Space, make_space
 from volpde.market.notes import counted
 from volpde.models import Model
@@ -28,21 +29,6 @@ from volpde.progress import progress_bar
 
 _POOR_FIT = 0.02
 _MAX_STEPS = 80
-
-
-@dataclass(frozen=True)
-class ExpiryFit:
-    """Model less market over one expiry's quotes, in volatility as a decimal, unweighted."""
-
-    expiry: str
-    maturity: float
-    forward: float
-    quotes: int
-    rmse_vol: float
-    mean_error: float
-    max_error: float
-    within_spread: float
-    """The share of quotes for which the model lies between bid and ask."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +82,7 @@ class _Settings(Description):
     min_days: NonNegative
     max_days: Positive | None
     min_delta: NonNegative = Field(lt=0.5)
-    starts: Count = Field(ge=1, le=1000)
+    starts: Count | None = Field(ge=1, le=1000)
     seed: Count = Field(ge=0)
 
 
@@ -110,7 +96,7 @@ def calibrate(
     min_days: float | str = 7,
     max_days: float | str | None = None,
     min_delta: float | str = 0.01,
-    starts: int = 6,
+    starts: int | None = None,
     seed: int = 0,
     progress: bool = False,
 ) -> Calibration:
@@ -119,7 +105,7 @@ def calibrate(
     `model` is heston, bates or svjj. `fixed` holds parameters at given values, and `bounds` replaces the default
     range of others. `weights` is `equal` for each quote, `expiry` for each expiry alike, `vega` or `spread`. Quotes
     outside `min_days` to `max_days`, or with a delta below `min_delta`, are left out. The search runs from `starts`
-    points on a few of the quotes, and from the best result on all of them.
+    points (3, or 6 with jumps) on a few of the quotes, and from the best result on all of them.
     """
     began = time.perf_counter()
     given: dict[str, Any] = {"min_days": min_days, "max_days": max_days, "min_delta": min_delta, "weights": weights}
@@ -135,7 +121,7 @@ def calibrate(
         )
     x, converged = _search(space, weighted(smiles, settings.weights), settings, progress)
     fitted, at_bounds = space.model(x), space.at_bounds(x)
-    fits = list(map(_expiry_fit, smiles, model_vols(fitted, smiles)))
+    fits = expiry_fits(fitted, chain, smiles)
     rmse = math.sqrt(sum(fit.quotes * fit.rmse_vol**2 for fit in fits) / count)
     notes += [f"{name} is at its bound of {bound:g}: widen --bound or --fix it" for name, bound in at_bounds.items()]
     return Calibration(
@@ -146,7 +132,7 @@ def calibrate(
         at_bounds=list(at_bounds),
         as_of=chain.as_of,
         seconds=time.perf_counter() - began,
-        warnings=notes + _doubts(space, smiles, rmse, converged),
+        warnings=notes + _doubts(space, smiles, rmse, converged) + variance_warnings(fits),
         smiles=smiles,
     )
 
@@ -155,8 +141,9 @@ def _search(space: Space, target: Target, settings: _Settings, progress: bool) -
     if not space.bounds:
         return np.zeros(0), True
     few, found = target.thinned(expiries=6, strikes=15), []
-    with progress_bar("Calibrating", settings.starts + 1, progress) as advance:
-        for start in space.starts(target.smiles, settings.starts, settings.seed):
+    starts = settings.starts or (6 if "jump_mean" in space.kind.model_fields else 3)
+    with progress_bar("Calibrating", starts + 1, progress) as advance:
+        for start in space.starts(target.smiles, starts, settings.seed):
             found.append(_descend(space, few, start, 1e-3, _MAX_STEPS // 2))
             advance(1)
         # Two minima can swap places between the few quotes and all of them.
@@ -177,12 +164,6 @@ def _residuals(x: Array, space: Space, target: Target) -> Array:
     # Only the final model's prices need to be accurate, and they are computed again.
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         return target.residuals(space.model(x))
-
-
-def _expiry_fit(smile: Smile, vols: Array) -> ExpiryFit:
-    errors, inside = vols - smile.vols, (smile.bid_vols <= vols) & (vols <= smile.ask_vols)
-    sizes = np.sqrt(np.mean(errors**2)), errors.mean(), np.abs(errors).max(), inside.mean()
-    return ExpiryFit(smile.label, smile.maturity, smile.forward, len(errors), *map(float, sizes))
 
 
 def _doubts(space: Space, smiles: list[Smile], rmse: float, converged: bool) -> list[str]:

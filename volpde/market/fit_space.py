@@ -33,10 +33,10 @@ _RANGES = {
     "sigma_v": _Range((0.01, 10), (0.25, 2), 0.3),
     "rho": _Range((-0.999, 0.999), (-0.9, -0.2), 3),
     "jump_intensity": _Range((0, 20), (0.05, 1.5), 0.1),
-    "jump_mean": _Range((-1.5, 0.5), (-0.25, 0.03), 0.2),
-    "jump_std": _Range((0, 1), (0.03, 0.25), 0.1),
+    "jump_mean": _Range((-1, 0.5), (-0.25, 0.03), 0.2),
+    "jump_std": _Range((0, 0.5), (0.03, 0.25), 0.1),
     "variance_jump_mean": _Range((0, 1), (0.01, 0.15), 0.05),
-    "jump_coupling": _Range((-10, 0.95), (-1.2, 0), 1),
+    "jump_coupling": _Range((-3, 0.95), (-1.2, 0), 1),
 }
 
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from volpde.market.fit_quotes import model_vols
 from volpde.plots.style import COLORS, new_axes, new_figure, plain, styled
@@ -27,8 +26,8 @@ def plot_smile(smile: Smile, model: Model | None = None, ax: Axes | None = None)
     ax.plot(moneyness, smile.vols, ".", color=COLORS[0], markersize=3.5, label="market")
     if model is not None and len(moneyness):
         ax.plot(moneyness, model_vols(model, [smile])[0], color=COLORS[1], linewidth=1.4, label=model.name)
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     ax.locator_params(nbins=5)
     ax.set(xlabel="strike / forward", ylabel="implied volatility")
     ax.set_title(plain(smile.label), fontsize="medium")

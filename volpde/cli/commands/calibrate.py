@@ -39,7 +39,7 @@ def command(
     min_days: Annotated[str, typer.Option(metavar="N", help="Leave out nearer expiries.")] = "7",
     max_days: Annotated[str | None, typer.Option(metavar="N", help="Leave out later expiries.")] = None,
     min_delta: Annotated[str, typer.Option(metavar="D", help="Leave out options with a smaller delta.")] = "1%",
-    starts: Annotated[int, typer.Option(metavar="N", help="Starting points of the search.")] = 6,
+    starts: Annotated[int | None, typer.Option(metavar="N", help="Starting points: 3, or 6 with jumps.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Of the starting points.")] = 0,
     as_of: market.AsOf = None,
     minutes: market.Minutes = None,
@@ -118,10 +118,11 @@ def _show(fit: Calibration, written: list[Path]) -> None:
         (
             *(row.expiry, row.quotes, f"{100 * row.rmse_vol:.3f}", f"{100 * row.mean_error:+.3f}"),
             *(f"{100 * row.max_error:.3f}", f"{row.within_spread:.0%}"),
+            *(f"{vol:.2%}" if vol else "" for vol in (row.model_swap_vol, row.market_swap_vol)),
         )
         for row in fit.expiries
     ]
-    header = ("expiry", "quotes", "rms", "mean", "largest", "within bid-ask")
-    print_table(rows, header, "model less market, in volatility points")
+    header = ("expiry", "quotes", "rms", "mean", "largest", "within bid-ask", "model swap", "market swap")
+    print_table(rows, header, "model less market in volatility points, and variance swap strikes")
     if written:
         print(f"\nwrote {' and '.join(map(str, written))}")
