@@ -97,6 +97,13 @@ def test_a_header_that_would_misprice_every_row_is_refused(tmp_path, base, heade
         price_book(saved(tmp_path, f"{header}\n1,1\n"), base)
 
 
+def test_rows_that_may_not_be_trades_are_pointed_out(tmp_path, base):
+    book = price_book(saved(tmp_path, f"{HEADER}\n{ROWS}b,1\nSource: the desk\n"), base)
+    repeated, bare = book.warnings
+    assert "several rows" in repeated
+    assert "Source: the desk" in bare
+
+
 def test_a_fault_of_the_base_config_is_raised_not_repeated(base):
     base["model"]["kappa"] = -1
     with pytest.raises(InputError, match=r"model\.kappa"):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from volpde.book.columns import config_keys
 from volpde.config import load, run
+from volpde.contracts import VarianceClaim
 from volpde.errors import InputError
 from volpde.models import Heston
 
@@ -32,6 +33,17 @@ def test_overrides_are_yaml_and_reach_into_lists_names_and_objects(paper):
     assert (config.model.kappa, config.model.theta.values) == (2, (0.01, 0.03))
     assert (config.solver.scheme.name, config.solver.scheme.theta) == ("douglas", 1)
     assert (config.market.rate, config.contract.sampling.returns, config.greeks) == (0, 12, ["d_v0"])
+
+
+def test_an_override_keeps_the_class_of_an_object():
+    class Unnamed(Heston):
+        pass
+
+    claim = VarianceClaim(maturity=1, function=abs)
+    base = {"model": Unnamed(v0=0.04, kappa=2, theta=0.04, sigma_v=0.3), "contract": claim}
+    config = load(base, {"model.kappa": 3, "contract.elapsed": 0.5, "contract.realized_vol": 0.2})
+    assert config.model == base["model"].replace(kappa=3)
+    assert config.contract == claim.replace(elapsed=0.5, realized_vol=0.2)
 
 
 def test_an_override_displaces_the_other_spelling_of_its_term(paper):

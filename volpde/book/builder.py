@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from volpde.book.journal import spelling
 from volpde.config import Config, Source
-from volpde.config.loader import build, with_paths
-from volpde.contracts import CONTRACTS, Contract
+from volpde.config.loader import as_contract, build, with_paths
+from volpde.contracts import Contract
 from volpde.errors import InputError
 from volpde.trade import Trade, prepare
 
@@ -39,6 +39,6 @@ class TradeBuilder:
 
 def _contract(source: Source) -> Contract:
     try:
-        return with_paths(CONTRACTS.build(source.data.get("contract", {}), Contract), source, "contract.")
+        return with_paths(as_contract(source.data.get("contract", {})), source, "contract.")
     except InputError as error:
         raise error.under("contract") from None

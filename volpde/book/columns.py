@@ -82,7 +82,8 @@ def _key(name: str, keys: dict[str, str]) -> str | None:
     section = name_key(re.split(r"[. _:/]", name)[0])
     if "." in name.rstrip(".") and " " not in name and not name[0].isdigit():
         valid = [key for key in keys.values() if key.startswith(f"{section}.")]
-        raise InputError(unknown("column", name, valid or [key for key in keys.values() if key.count(".") < 2]))
+        problem = unknown("column", name, valid or [key for key in keys.values() if key.count(".") < 2])
+        raise InputError(f"{problem} To keep it as a label, begin its name with {_LABEL!r}.")
     short = {name_key(key.rpartition(".")[2]): key for key in keys.values() if key != "id" and key[-2] != "."}
     if close := difflib.get_close_matches(plain, keys | short, n=1, cutoff=0.85):
         meant = (keys | short)[close[0]]

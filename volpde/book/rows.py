@@ -17,13 +17,14 @@ from volpde.errors import InputError, shown
 from volpde.files import PathLike
 from volpde.market.cells import name_key
 from volpde.market.table import read_table
+from volpde.models import MODELS
 
 MAX_ROWS = 1_000_000
 
 Trades = PathLike | Iterable[Mapping[str, Any]]
 
 # Keys whose values are built-in names, which a spreadsheet may have capitalised.
-_NAMES = ("contract.type", "contract.side", "contract.sampling.return_type", "solver.method", "greeks")
+_NAMES = ("contract.type", "contract.side", "contract.sampling.return_type", "model.type", "solver.method")
 _TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal")
 
 
@@ -48,6 +49,8 @@ def read_rows(trades: Trades, folders: tuple[Path, ...], **options: str | None) 
         notes.append(f"these columns are no config keys, and are only copied: {', '.join(rows[0].labels)}")
     if repeated := [name for name, count in Counter(row.id for row in rows).items() if count > 1]:
         notes.append(f"some ids stand on several rows, and each row is in the totals: {shown(repeated)}")
+    if (bare := [row.id for row in rows if not (row.changes or row.error)]) and len(bare) < len(rows):
+        notes.append(f"rows that set no key are priced as the base config; remove any that is a note: {shown(bare)}")
     if len({str(row.changes.get("greeks")) for row in rows if not row.error}) > 1:
         notes.append("the rows ask for different greeks, so a greek's total covers only the rows that ask for it")
     return rows, notes
@@ -125,4 +128,6 @@ def _parsed(text: str, key: str, place: Place) -> Any:
             return parse_yaml(text, "")[0]
         except InputError as error:
             raise InputError(error.problem, key, place.file, place.line) from None
-    return None if text == "null" else text.lower() if key in _NAMES else text
+    if key in _NAMES and text not in MODELS.classes:
+        text = text.lower()
+    return None if text == "null" else text

@@ -14,20 +14,32 @@ from volpde.config.source import ConfigLike, Overrides, Source, read
 from volpde.contracts import CONTRACTS, Contract
 from volpde.description import Description
 from volpde.models import MODELS, Model
+from volpde.registry import Registry
 
 D = TypeVar("D", bound=Description)
 
+
+def as_model(spec: Any) -> Model:
+    """The model of a config's section."""
+    return _built(MODELS, Model, spec)
+
+
+def as_contract(spec: Any) -> Contract:
+    """The contract of a config's section."""
+    return _built(CONTRACTS, Contract, spec)
+
+
+def _built(registry: Registry[D], base: type[D], spec: Any) -> D:
+    # An override of a field of an object leaves its class as the `type`.
+    if isinstance(spec, dict) and isinstance(cls := spec.get("type"), type) and issubclass(cls, base):
+        return cls(**{key: value for key, value in spec.items() if key != "type"})
+    return registry.build(spec, base)
+
+
 _AS_DICT = PlainSerializer(lambda section: section.to_dict())
 # `config_schema` turns each $comment into a reference to the classes that are registered by then.
-ModelSection = Annotated[
-    Model, PlainValidator(lambda spec: MODELS.build(spec, Model)), _AS_DICT, WithJsonSchema({"$comment": "model"})
-]
-ContractSection = Annotated[
-    Contract,
-    PlainValidator(lambda spec: CONTRACTS.build(spec, Contract)),
-    _AS_DICT,
-    WithJsonSchema({"$comment": "contract"}),
-]
+ModelSection = Annotated[Model, PlainValidator(as_model), _AS_DICT, WithJsonSchema({"$comment": "model"})]
+ContractSection = Annotated[Contract, PlainValidator(as_contract), _AS_DICT, WithJsonSchema({"$comment": "contract"})]
 
 
 def load_as(kind: type[D], config: ConfigLike, overrides: Overrides = ()) -> D:

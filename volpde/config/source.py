@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from volpde.config.limits import MAX_DEPTH, TOO_DEEP, VERSION
+from volpde.contracts import Contract
 from volpde.description import Description
 from volpde.errors import InputError, shown
 from volpde.files import PathLike
-from volpde.models import MODELS
+from volpde.models import MODELS, Model
 from volpde.numbers import parse_count
 
 ConfigLike = PathLike | Mapping[str, Any]
@@ -95,8 +96,9 @@ class Source:
         keys = [_RIVALS[key] for key, value in changes.items() if key in _RIVALS and value is not None]
         if "model.type" in changes and "model" not in changes:
             model = self.with_model_file().data.get("model")
-            before = model.get("type") if isinstance(model, dict) else getattr(model, "name", None)
-            old, new = (MODELS.classes.get(str(name)) for name in (before, changes["model.type"]))
+            before = model.get("type") if isinstance(model, dict) else type(model)
+            names = (getattr(before, "name", before), changes["model.type"])
+            old, new = (MODELS.classes.get(str(name)) for name in names)
             keys += (
                 [f"model.{name}" for name in old.model_fields if name not in new.model_fields] if old and new else []
             )
@@ -224,6 +226,7 @@ def _entries(section: Any) -> dict[str, Any]:
     if isinstance(section, str):
         return {"type": section}
     if isinstance(section, Description):
-        name = getattr(type(section), "name", None)
-        return ({"type": name} if name else {}) | {key: getattr(section, key) for key in section.model_fields_set}
+        # The class itself stands for the type, since a user's subclass may have no name of its own.
+        kind = {"type": type(section)} if isinstance(section, Model | Contract) else {}
+        return kind | {key: getattr(section, key) for key in section.model_fields_set}
     raise InputError(f"lies inside {shown(section)}, which has no keys. Set that value as a whole.")

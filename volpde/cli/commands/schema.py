@@ -10,5 +10,7 @@ def command() -> None:
     from volpde.book.scenarios import ScenarioFile
     from volpde.config import Config
     from volpde.config.schema import ModelFile, config_schema
+    from volpde.hedging.hedge_config import HedgeConfig
+    from volpde.hedging.replicate_config import ReplicateConfig
 
-    print_json(config_schema([Config, ScenarioFile, ModelFile]))
+    print_json(config_schema([Config, ModelFile, ScenarioFile, ReplicateConfig, HedgeConfig]))
