@@ -14,6 +14,7 @@ from volpde.errors import InputError
 from volpde.grids import TimeGrid
 from volpde.registry import Registry
 from volpde.schemes.protocol import SplitOperator
+from volpde.schemes.sweeps import stabilize
 
 SCHEMES: Registry[Scheme] = Registry("scheme")
 
@@ -43,8 +44,7 @@ class Scheme:
 
     def damped_step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
         """A first-order step that kills oscillations: implicit Euler, split by direction."""
-        change = dt * operator.apply(t, u)
-        return stabilize(operator, u + change, t + dt, dt, [operator.apply(t, u, j) for j in operator.directions])
+        return stabilize(operator, u, operator.apply(t, u), t, dt, theta=1.0)
 
     def advance(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
         """u after a run of equal steps."""
@@ -71,13 +71,6 @@ class Scheme:
     def label(self) -> str:
         """What results call this scheme."""
         return getattr(self, "name", type(self).__name__)
-
-
-def stabilize(operator: SplitOperator, y: Array, t: float, weight: float, known: list[Array]) -> Array:
-    """The sweep common to ADI schemes: Y_j = Y_{j−1} + weight·(A_j(t) Y_j − known_j) for each direction j."""
-    for j in operator.directions:
-        y = operator.solve(t, weight, y - weight * known[j], j)
-    return y
 
 
 def as_scheme(spec: object) -> Scheme:

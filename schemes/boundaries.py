@@ -62,6 +62,11 @@ class Boundary:
         """g at time t, at the coordinates `along` the edge."""
         return 0.0
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether `datum` is known to be the same at all times, which lets a scheme take a shorter way."""
+        return type(self).datum is Boundary.datum
+
 
 @dataclass(frozen=True)
 class _Prescribed(Boundary):
@@ -73,6 +78,10 @@ class _Prescribed(Boundary):
 
     def datum(self, t: float, along: Array) -> float | Array:
         return self.value(t, along) if callable(self.value) else self.value
+
+    @property
+    def is_steady(self) -> bool:
+        return type(self).datum is _Prescribed.datum and not callable(self.value)
 
 
 @dataclass(frozen=True)

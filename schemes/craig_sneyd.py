@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from volpde.arrays import Array
-from volpde.schemes.adi import AlternatingDirections, split
-from volpde.schemes.base import stabilize
+from volpde.schemes.adi import AlternatingDirections
 from volpde.schemes.protocol import SplitOperator
+from volpde.schemes.sweeps import split, stabilize
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,9 @@ class CraigSneyd(AlternatingDirections):
         return self.theta == 0.5 and not operator.has_explicit_part
 
     def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
-        whole, parts, explicit = split(operator, t, u)
-        euler = u + dt * whole
-        y = stabilize(operator, euler, t + dt, self.theta * dt, parts)
+        whole, explicit = split(operator, t, u)
+        y = stabilize(operator, u, whole, t, dt, self.theta)
         if not operator.has_explicit_part:
             return y
-        corrected = euler + dt / 2 * (operator.apply_explicit(t + dt, y) - explicit)
-        return stabilize(operator, corrected, t + dt, self.theta * dt, parts)
+        corrected = whole + (operator.apply_explicit(t + dt, y) - explicit) / 2
+        return stabilize(operator, u, corrected, t, dt, self.theta)

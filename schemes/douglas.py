@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from volpde.arrays import Array
-from volpde.schemes.adi import AlternatingDirections, split
-from volpde.schemes.base import stabilize
+from volpde.schemes.adi import AlternatingDirections
+from volpde.schemes.equation import Equation
 from volpde.schemes.protocol import SplitOperator
+from volpde.schemes.sweeps import stabilize
 
 
 @dataclass(frozen=True)
@@ -27,5 +28,17 @@ class Douglas(AlternatingDirections):
         return self.theta == 0.5 and not operator.has_explicit_part
 
     def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
-        whole, parts, _ = split(operator, t, u)
-        return stabilize(operator, u + dt * whole, t + dt, self.theta * dt, parts)
+        return stabilize(operator, u, operator.apply(t, u), t, dt, self.theta)
+
+    def advance(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
+        """With θ = ½ and a steady operator this is Peaceman and Rachford's scheme, which needs no products.
+
+        For z = (1 + ½Δt A_1)u, a step is z ← Π_j (1 + ½Δt A_j)(1 − ½Δt A_j)⁻¹z: two solves in place.
+        """
+        if type(self) is not Douglas or type(operator) is not Equation or len(operator.directions) == 1:
+            return super().advance(operator, u, t, dt, steps)
+        if not (operator.is_steady and self.is_symmetric(operator)):
+            return super().advance(operator, u, t, dt, steps)
+        z = operator.reflect(t, dt / 2, u + dt / 2 * operator.apply(t, u, 1), steps - 1)
+        y = operator.solve(t, dt / 2, z, 0)
+        return operator.solve(t, dt / 2, 2 * y - z, 1)

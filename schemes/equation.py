@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from volpde.arrays import Array
 from volpde.errors import InputError
 from volpde.schemes import unsplit
+from volpde.schemes.banded import aligned, product
 from volpde.schemes.differences import Differences
 from volpde.schemes.direction import Direction
 from volpde.schemes.mixed import Mixed
@@ -52,13 +53,15 @@ class Equation:
 
     def apply(self, t: float, u: Array, direction: int | None = None) -> Array:
         if direction is not None:
-            return self._part(t, direction).apply(self._layers(u), self._edge_data(t, direction)).reshape(u.shape)
-        total = self.apply(t, u, 0)
-        if len(self.directions) == 2:
-            total += self.apply(t, u, 1)
+            return self._apply(t, u, (direction,))
+        total = self.apply_directions(t, u)
         if self.has_explicit_part:
             total += self.apply_explicit(t, u)
         return total
+
+    def apply_directions(self, t: float, u: Array) -> Array:
+        """ΣA_j(t)u, in one pass over the field."""
+        return self._apply(t, u, self.directions)
 
     def apply_explicit(self, t: float, u: Array) -> Array:
         layers = self._layers(self.impose(t, u))
@@ -67,16 +70,46 @@ class Equation:
             total += self._integral(layers)
         return total.reshape(u.shape)
 
+    @cached_property
+    def is_steady(self) -> bool:
+        """Whether the coefficients and the boundary data are known to be the same at all times."""
+        return all(self._steady) and all(terms.lower.is_steady and terms.upper.is_steady for terms in self._terms)
+
+    def sweep(self, t: float, weight: float, rate: Array, u: Array, dt: float) -> Array:
+        """u + dt·(1 − weight·A_1)⁻¹(1 − weight·A_0)⁻¹ rate, with the linear parts of the A_j at time t."""
+        rhs = self._layers(rate)
+        out = np.empty(rhs.shape)
+        if len(self.directions) == 2:
+            self._part(t, 0).invert(weight, rhs, out, rhs)
+            rhs = out
+        self._part(t, self.directions[-1]).invert(weight, rhs, out, self._layers(u).reshape(rhs.shape), 1.0, dt)
+        return out.reshape(u.shape)
+
+    def reflect(self, t: float, weight: float, z: Array, times: int) -> Array:
+        """Π_j (1 + weight·A_j)(1 − weight·A_j)⁻¹, with the A_j of time t, applied to z that many `times`."""
+        layers = aligned(self._layers(z).shape)
+        layers[:] = self._layers(z)
+        parts = [(self._part(t, j), self._edge_data(t, j)) for j in self.directions]
+        for _ in range(times):
+            for part, data in parts:
+                part.reflect(weight, layers, data)
+        return layers.reshape(z.shape)
+
     def solve(self, t: float, dt: float, rhs: Array, direction: int | None = None) -> Array:
-        layers = self._layers(rhs)
+        shape, layers = rhs.shape, self._layers(rhs)
         if direction is not None:
-            return self._part(t, direction).solve(dt, layers, self._edge_data(t, direction)).reshape(rhs.shape)
+            part, y = self._part(t, direction), layers.copy()
+            part.add_edges(self._edge_data(t, direction), y, dt)
+            part.invert(dt, y, y, y)
+            return y.reshape(rhs.shape)
         if not all(self._steady) and self._inverses[0] != t:
             self._inverses = (t, Recent())
         inverse = self._inverses[1].fetch(dt, partial(self._factorize, t))
         # One correction settles u, and a second its derivatives, unless a term is missing from the matrix.
         rounds = None if self._integral or (self._mixed and self._pinned) else min(len(layers), 2)
-        return unsplit.correct(inverse, lambda y: layers - y + dt * self.apply(t, y), layers, rounds).reshape(rhs.shape)
+        rhs = rhs.reshape(-1, *self.shape)
+        y = unsplit.correct(inverse, lambda y: rhs - y + dt * self.apply(t, y), rhs, rounds)
+        return y.reshape(shape)
 
     def flow(self, t: float, dt: float, u: Array, direction: int) -> Array:
         return self._part(t, direction).flow(dt, self._layers(u), self._edge_data(t, direction)).reshape(u.shape)
@@ -108,10 +141,17 @@ class Equation:
     def _pinned(self) -> list[tuple[int, int]]:
         return [(j, side) for j in self.directions for side in (0, 1) if self._differences[j].pinned[side]]
 
+    def _apply(self, t: float, u: Array, directions: Sequence[int]) -> Array:
+        parts = [self._part(t, j) for j in directions]
+        total = product(self._layers(u), *[None] * directions[0], *[part.matrix for part in parts])
+        for j, part in zip(directions, parts, strict=True):
+            part.add_edges(self._edge_data(t, j), total)
+        return total.reshape(u.shape)
+
     def _layers(self, u: Array) -> Array:
         if u.shape[-len(self.shape) :] != self.shape:
             raise InputError(f"a field of shape {u.shape} does not fit the grid. Give one of shape {self.shape}.")
-        return u.reshape(-1, *self._plane)
+        return np.ascontiguousarray(u, dtype=float).reshape(-1, *self._plane)
 
     def _part(self, t: float, direction: int) -> Part:
         parts = self._parts[direction]

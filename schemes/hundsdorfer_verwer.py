@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from volpde.arrays import Array
-from volpde.schemes.adi import AlternatingDirections, split
-from volpde.schemes.base import stabilize
+from volpde.schemes.adi import AlternatingDirections
 from volpde.schemes.protocol import SplitOperator
+from volpde.schemes.sweeps import stabilize
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class HundsdorferVerwer(AlternatingDirections):
         return 2
 
     def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
-        whole, parts, _ = split(operator, t, u)
-        y = stabilize(operator, u + dt * whole, t + dt, self.theta * dt, parts)
-        new_whole, new_parts, _ = split(operator, t + dt, y)
-        return stabilize(operator, u + dt / 2 * (whole + new_whole), t + dt, self.theta * dt, new_parts)
+        whole = operator.apply(t, u)
+        y = stabilize(operator, u, whole, t, dt, self.theta)
+        defect = (whole + operator.apply(t + dt, y)) / 2 - (y - u) / dt
+        return stabilize(operator, y, defect, t, dt, self.theta, since=t + dt)

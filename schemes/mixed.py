@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from volpde.arrays import Array
+from volpde.errors import InputError
 from volpde.grids import Stencil
+from volpde.schemes.banded import Banded, product
 from volpde.schemes.differences import Differences
 from volpde.schemes.unsplit import line_matrix
 
@@ -18,18 +20,22 @@ class Mixed:
     """coefficient·u_xy, as the product of two central first derivatives. It acts on layers as `Part` does."""
 
     def __init__(self, differences: Sequence[Differences], coefficients: Sequence[ArrayLike]) -> None:
-        self._x, self._y = (Stencil(along.axis, 1, along.order) for along in differences)
-        self._shape = (len(self._x.axis), len(self._y.axis))
-        self._coefficients = np.array([np.broadcast_to(term, self._shape) for term in coefficients], dtype=float)
+        x, y = (Stencil(along.axis, 1, along.order).bands[None, ..., None] for along in differences)
+        self._shape = (x.shape[1], y.shape[1])
+        try:
+            terms = np.array([np.broadcast_to(term, self._shape) for term in coefficients], dtype=float)
+        except ValueError:
+            raise InputError(f"does not fit. Make it broadcast to the grid, {self._shape}.", "mixed") from None
+        if not np.isfinite(terms).all():
+            raise InputError("is not finite. Check its formula.", "mixed")
+        terms = terms[..., :1] if (terms == terms[..., :1]).all() else terms
+        self._down, self._across = Banded(terms[:, :, None] * x, 0), Banded(y, 1, np.ones(self._shape[0]))
 
     def apply(self, u: Array) -> Array:
         """The term, for a field of shape (layers, n0, n1)."""
-        cross = self._x.matrix @ u @ self._y.matrix.T
-        out: Array = self._coefficients[0] * cross
-        out[1 : len(self._coefficients)] += self._coefficients[1:] * cross[0]
-        return out
+        return product(product(u, across=self._across), self._down)
 
     def matrix(self) -> Any:
         """The same as a sparse matrix on the flattened grid."""
-        x, y = (line_matrix(s.bands[..., None], axis, self._shape) for axis, s in enumerate((self._x, self._y)))
-        return (x @ y).multiply(self._coefficients[0].reshape(-1, 1))
+        x, y = (line_matrix(factor.bands[0], factor.axis, self._shape) for factor in (self._down, self._across))
+        return x @ y

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from volpde.arrays import Array
-from volpde.schemes.adi import AlternatingDirections, split
-from volpde.schemes.base import stabilize
+from volpde.schemes.adi import AlternatingDirections
 from volpde.schemes.protocol import SplitOperator
+from volpde.schemes.sweeps import split, stabilize
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,8 @@ class ModifiedCraigSneyd(AlternatingDirections):
         return 2
 
     def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
-        whole, parts, explicit = split(operator, t, u)
-        euler = u + dt * whole
-        y = stabilize(operator, euler, t + dt, self.theta * dt, parts)
-        new_whole, _, new_explicit = split(operator, t + dt, y)
-        corrected = euler + self.theta * dt * (new_explicit - explicit) + (0.5 - self.theta) * dt * (new_whole - whole)
-        return stabilize(operator, corrected, t + dt, self.theta * dt, parts)
+        whole, explicit = split(operator, t, u)
+        y = stabilize(operator, u, whole, t, dt, self.theta)
+        new_whole, new_explicit = split(operator, t + dt, y)
+        corrected = whole + self.theta * (new_explicit - explicit) + (0.5 - self.theta) * (new_whole - whole)
+        return stabilize(operator, u, corrected, t, dt, self.theta)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from volpde.arrays import Array
 from volpde.errors import InputError
 from volpde.grids.stencils import dense
-from volpde.schemes import kernels
+from volpde.schemes.banded import Banded
 from volpde.schemes.differences import Differences
 from volpde.schemes.matrix_exponential import exponential, product
 from volpde.schemes.transport import Move
@@ -21,11 +21,16 @@ T = TypeVar("T")
 _MAX_DENSE_ENTRIES = 30_000_000
 
 
+@lru_cache(maxsize=64)
+def _rounded(key: float) -> float:
+    return float(f"{key:.12e}")
+
+
 class Recent(dict[float, Any]):
     """What was built for the last few times or step lengths, so that memory does not grow with their number."""
 
     def fetch(self, key: float, build: Callable[[float], T]) -> T:
-        if (found := self.get(rounded := float(f"{key:.12e}"))) is None:
+        if (found := self.get(rounded := _rounded(key))) is None:
             if len(self) >= 4:
                 del self[next(iter(self))]
             found = self[rounded] = build(key)
@@ -43,6 +48,7 @@ class Part:
         """`coefficients` has shape (1 or layers, 3, 1 or nodes, 1 or lines)."""
         self._differences, self._axis, self._coefficients, self._lines = differences, axis, coefficients, lines
         self._factors, self._flows = Recent(), Recent()
+        self._edges: tuple[Array | None, list[tuple[Any, Array]]] = (None, [])
         self._is_transport = (
             differences.direction.diffusion is None
             and coefficients.shape[0] == coefficients.shape[2] == 1
@@ -52,8 +58,12 @@ class Part:
     @cached_property
     def _rows(self) -> Array:
         """Shape (1 or layers, nodes, band width + 2, 1 or lines), as in `Forms`."""
-        second, rising, falling, identity = (form[..., None] for form in self._differences.forms)
-        a, b, c = np.moveaxis(self._coefficients[:, :, :, None], 1, 0)
+        return self._assemble(self._coefficients)
+
+    def _assemble(self, coefficients: Array, nodes: slice = slice(None)) -> Array:
+        second, rising, falling, identity = (form[nodes, :, None] for form in self._differences.forms)
+        picked = coefficients[:, :, nodes if coefficients.shape[2] > 1 else slice(None), None]
+        a, b, c = picked[:, 0], picked[:, 1], picked[:, 2]
         rows: Array = a * second + b * np.where(b[0] >= 0, rising, falling)
         return rows + c * identity if c.any() else rows
 
@@ -63,29 +73,44 @@ class Part:
         return np.ascontiguousarray(self._rows[:, :, :-2])
 
     @cached_property
-    def _used(self) -> Array:
-        return np.asarray(self.bands.any(axis=3))
+    def matrix(self) -> Banded:
+        """The linear part. Lines that differ only by a factor share their weights, which then stay in the cache."""
+        if not self._axis:
+            return Banded(self.bands, 0)
+        sizes = np.abs(self._coefficients).max(axis=(0, 1, 2))
+        scale, largest = sizes / (sizes.max() or 1.0), self._coefficients[..., sizes.argmax(), None]
+        if (np.abs(largest * scale - self._coefficients) > 1e-15 * np.abs(self._coefficients)).any():
+            return Banded(self.bands, 1, np.ones(self._lines))
+        return Banded(np.ascontiguousarray(self._assemble(largest)[:, :, :-2]), 1, scale * np.ones(self._lines))
 
-    def apply(self, u: Array, data: Array | None) -> Array:
-        """A_j u. `data` holds each edge's datum on each line, or is None if all are 0."""
-        lines = self._along(u)
-        out = np.zeros_like(lines)
-        for layer in range(len(u)):
-            kernels.add_product(self.bands[0], self._used[0], lines[layer], out[layer])
-            self._add_sources(layer, lines[0], data, out[layer])
-        return self._along(out)
+    def add_edges(self, data: Array | None, out: Array, weight: float = 1.0) -> None:
+        """Add `weight` times the rest of A_j u. `data` has each edge's datum on each line; None if all are 0."""
+        if data is None:
+            return
+        if data is not self._edges[0]:
+            self._edges = (data, self._sources(data))
+        for place, source in self._edges[1]:
+            out[place] += source[: len(out)] if weight == 1 else weight * source[: len(out)]
 
-    def solve(self, dt: float, rhs: Array, data: Array | None) -> Array:
-        """The y with y − dt·A_j y = rhs."""
-        lu, used = self._factors.fetch(dt, self._factorize)
-        y = self._along(rhs) if self._axis else rhs.copy()
-        for layer in range(len(y)):
-            if data is not None or (layer and len(self.bands) > 1):
-                sources = np.zeros_like(y[0])
-                self._add_sources(layer, y[0], data, sources)
-                y[layer] += dt * sources
-            kernels.substitute(lu, used, y[layer])
-        return self._along(y)
+    def invert(self, dt: float, rhs: Array, out: Array, base: Array, keep: float = 0.0, weight: float = 1.0) -> None:
+        """out = keep·base + weight·(1 − dt·matrix)⁻¹rhs. `out` may be `rhs` if nothing is kept of that."""
+        factors = self._factors.fetch(dt, self.matrix.factorized)
+        if len(rhs) == 1 or not self.matrix.has_derivatives:
+            factors.solve(rhs, out, base, keep, weight)
+            return
+        factors.solve(rhs[:1], out[:1], base)
+        out[1:] = rhs[1:]
+        self.matrix.add_derivatives(dt * out[:1], out[1:])
+        factors.solve(out[1:], out[1:], base[1:], keep, weight)
+        if keep or weight != 1:
+            out[0] = keep * base[0] + weight * out[0]
+
+    def reflect(self, dt: float, z: Array, data: Array | None) -> None:
+        """Overwrite z with (1 + dt·A_j)(1 − dt·A_j)⁻¹z, which is twice the solution less z."""
+        self.add_edges(data, z, dt)
+        rhs = z.copy() if self.matrix.has_derivatives else z
+        self.invert(dt, rhs, z, rhs, -1.0, 2.0)
+        self.add_edges(data, z, dt)
 
     def flow(self, dt: float, u: Array, data: Array | None) -> Array:
         """exp(dt·A_j)u."""
@@ -105,33 +130,27 @@ class Part:
             out[: len(matrices)] += np.einsum(pattern, matrices[..., :-2, -2:], data).reshape(-1, *out.shape[1:])
         return out
 
-    def _add_sources(self, layer: int, u: Array, data: Array | None, out: Array) -> None:
-        """What drives a layer other than itself: the edges' data and, for a derivative, A′u."""
-        if layer >= len(self.bands):
-            return
-        if layer:
-            kernels.add_product(self.bands[layer], self._used[layer], u, out)
-        if data is not None:
-            near = self._differences.order + 1
-            out[:near] += self._rows[layer, :near, -2] * data[0]
-            out[-near:] += self._rows[layer, -near:, -1] * data[1]
+    def _sources(self, data: Array) -> list[tuple[Any, Array]]:
+        """Where each edge's data enter a field, and what they add there."""
+        count, near, sources = len(self._differences.axis), self._differences.order + 1, []
+        for side, first in enumerate((0, count - near)):
+            source = self._assemble(self._coefficients, slice(first, first + near))[:, :, side - 2] * data[side]
+            if (felt := np.flatnonzero(source.any(axis=(0, 2)))).size:
+                low, high = felt[0], felt[-1] + 1
+                place = (slice(len(source)), *[slice(None)] * self._axis, slice(first + low, first + high))
+                sources.append((place, self._along(source[:, low:high])))
+        return sources
 
     def _along(self, u: Array) -> Array:
         """The field with this direction's nodes first, and back again."""
         return _swapped(u) if self._axis else u
-
-    def _factorize(self, dt: float) -> tuple[Array, Array]:
-        lu = -dt * self.bands[0]
-        lu[:, lu.shape[1] // 2] += 1.0
-        kernels.factorize(lu)
-        return lu, lu.any(axis=2)
 
     def _move(self, dt: float) -> Move:
         return Move(self._differences, dt * np.broadcast_to(self._coefficients[0, 1, 0], self._lines))
 
     def _exponential(self, dt: float) -> Array:
         """exp(dt·A) for each distinct line, with the two data carried as states that never change."""
-        if (half := self._flows.get(float(f"{dt / 2:.12e}"))) is not None:
+        if (half := self._flows.get(_rounded(dt / 2))) is not None:
             return product(half, half)
         layers, count, _, lines = self._rows.shape
         if layers * lines * count**2 > _MAX_DENSE_ENTRIES:
