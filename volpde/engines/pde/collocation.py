@@ -5,9 +5,10 @@ A stack holds a matrix or a vector at index 0, and its derivatives in some param
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from volpde.schemes import Exponential
 from volpde.settings import GridSettings, Solver
 
 MAX_NODES = 200
+_USUAL_NODES = 24
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,20 @@ class Line:
         matrix = self.first @ self.first
         return matrix - np.diag(matrix.sum(axis=1))
 
-    def reader(self, v: Array) -> Array:
-        """The matrices that take values at the nodes to F, F_v and F_vv at the points `v`."""
+    @property
+    def ends(self) -> dict[str, float]:
+        """The edges, as a result reports them."""
+        return {"v_min": self.span.lower, "v_max": self.span.upper}
+
+    def interpolation(self, v: Array) -> Array:
+        """The matrix that takes values at the nodes to values at the points `v`."""
         gaps = self._axis.fraction(v)[:, None] - self._fractions
         terms = self._barycentric / np.where(gaps == 0, 1e-100, gaps)
-        rows = terms / terms.sum(axis=1, keepdims=True)
+        return np.asarray(terms / terms.sum(axis=1, keepdims=True))
+
+    def reader(self, v: Array) -> Array:
+        """Likewise for F, F_v and F_vv."""
+        rows = self.interpolation(v)
         return np.array([rows, rows @ self.first, rows @ self.second])
 
     def generator(self, model: Model, parameters: Sequence[str]) -> Array:
@@ -107,22 +118,32 @@ def sensitivities(function: Callable[[Model], Array], model: Model, parameters: 
 
 
 def line_rule(
-    outlook: Outlook, grid: GridSettings, usual: int, least_deviation: float, focus: float = 1.0
+    outlook: Outlook,
+    grid: GridSettings,
+    least_deviation: float,
+    focus: float = 1.0,
+    starts: tuple[float, float] | None = None,
 ) -> Callable[[int], Line]:
-    """The axis for a given number of nodes. If it reaches 0, a `focus` below 1 gathers them there.
+    """The axis for a given number of nodes, for paths from today's v or from the range `starts`.
 
-    It lengthens as they grow past the `usual` number, so that their error estimate covers the cut at v_max too.
+    If it reaches 0, a `focus` below 1 gathers the nodes there. It lengthens as they grow in number, so that their
+    error estimate covers the cut at v_max too.
     """
-    span = variance_span(outlook, least_deviation)
-    highest, width = float(outlook.moments.path.max()), span.width or span.upper
+    span, highest = variance_span(outlook, least_deviation), float(outlook.moments.path.max())
+    if starts:
+        low, high = (replace(outlook, v0=v) for v in starts)
+        lower, upper = variance_span(low, least_deviation).lower, variance_span(high, least_deviation).upper
+        span, highest = Span(lower, upper, 0.0, 0.7 * outlook.typical + starts[0]), float(high.moments.path.max())
+    if grid.v_max is not None and grid.v_max <= (needed := starts[1] if starts else outlook.v0):
+        raise InputError(f"{grid.v_max:g} is not above v = {needed:g}. Raise it, or leave it out.", "solver.grid.v_max")
+    width = (span.width or span.upper) * (1.0 if span.center else focus)
 
+    @lru_cache(maxsize=4)
     def line(count: int) -> Line:
-        lower, upper = _outflowing(outlook, span.lower, highest + (span.upper - highest) * (count / usual) ** 0.5)
-        shape = Span(lower, upper, span.center, width * (1.0 if span.center else focus))
-        return Line(shape._replace(upper=grid.v_max or upper), count)
+        upper = highest + (span.upper - highest) * math.sqrt(count / _USUAL_NODES)
+        lower, upper = _outflowing(outlook, span.lower, upper)
+        return Line(Span(lower, grid.v_max or upper, span.center, width), count)
 
-    if grid.v_max is not None and grid.v_max <= outlook.v0:
-        raise InputError(f"{grid.v_max:g} is not above today's v, {outlook.v0:g}. Raise it.", "solver.grid.v_max")
     return line
 
 
@@ -159,6 +180,11 @@ def refuse_settings(solver: Solver, equation: str) -> None:
 def line_dimension(grid: GridSettings, start: float) -> Dimension:
     """The number of nodes. The error falls faster than any power, so this order errs on the safe side."""
     return replace(choices.space_dimension(grid, "v", start, 4.0, MAX_NODES), ratio=4 / 3)
+
+
+def product_cost(nodes: int, derivatives: int) -> float:
+    """Roughly the seconds that a product of two complex stacks takes. An exponential is about 25 of them."""
+    return (1 + 2 * derivatives) * (2e-6 + 2e-10 * nodes**3)
 
 
 def converge(

@@ -101,7 +101,7 @@ class Plan:
     def line(self) -> Callable[[int], Line]:
         size = max(self.outlook.typical, 1e-2 * self.scale / self.outlook.length)
         least = size * min(1e-2, 0.1 / self._narrowness)
-        return lru_cache(line_rule(self.outlook, self.problem.solver.grid, 24, least))
+        return line_rule(self.outlook, self.problem.solver.grid, least)
 
     @cached_property
     def frequencies(self) -> Callable[[int], tuple[Frequencies, dict[bytes, Array]]]:
@@ -122,7 +122,7 @@ class Plan:
         problem, table = self.problem, self.table(sizes["v"], sizes["u"])
 
         def read(stacks: Iterable[Array]) -> Array:
-            return table.flows.today(*stacks)[:, None]
+            return table.flows.read(stacks, [0.0], np.array([problem.model.v0]))[:, 0]
 
         squares = Squares(table, read, weights=self.frequencies(sizes["u"])[1])
         key = (repr((problem.model, problem.market, problem.solver)), problem.greeks, sizes["v"], sizes["u"])
@@ -171,6 +171,5 @@ class Plan:
         return products * (2 * layers - 1) * (2e-6 + 3e-10 * nodes**3) + rules
 
     def report(self, refined: Refined) -> dict[str, Any]:
-        """The grid, as a result describes it. Its steps are the returns."""
-        span = self.line(refined.sizes["v"]).span
-        return refined.sizes | {"t": self.schedule.returns, "v_min": span.lower, "v_max": span.upper}
+        """The grid, as a result describes it."""
+        return refined.sizes | self.line(refined.sizes["v"]).ends

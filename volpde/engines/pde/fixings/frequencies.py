@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,10 +44,13 @@ class Frequencies:
     cutoff: float = math.inf
 
     @classmethod
-    def choose(cls, schedule: Schedule, outlook: Outlook, density: int) -> Frequencies:
+    def choose(
+        cls, schedule: Schedule, outlook: Outlook, density: int, starts: tuple[float, float] | None = None
+    ) -> Frequencies:
         """All that is cut off moves outwards with the `density`, so that its error estimate covers that too."""
         interval, jumps, finer = schedule.interval, outlook.model.jumps, density / USUAL_DENSITY
-        variance, deviations = outlook.v_range[1] * interval, outlook.deviations * max(finer, 0.75) ** 0.25
+        highest = (replace(outlook, v0=starts[1]) if starts else outlook).v_range[1]
+        variance, deviations = highest * interval, outlook.deviations * max(finer, 0.75) ** 0.25
         reach = deviations * math.sqrt(variance) + variance
         if jumps is None:
             return cls(density, schedule.centre, reach)
@@ -87,9 +90,13 @@ class Frequencies:
             u = u - (self.index(u) - wanted) / (self.density / 4 * slope)
         return u
 
-    def quadrature(self, band: float, distance: float) -> tuple[Array, Array]:
-        """Points and weights on [0, band] for the interpolant times e^{iux}, with |x| up to `distance`."""
-        cuts = np.union1d(self.nodes[self.nodes < band], np.linspace(0, band, 2 + int(band * distance / 8)))
+    def quadrature(self, band: float, distance: float, peak: float = 0.0) -> tuple[Array, Array]:
+        """Points and weights on [0, band] for the interpolant times e^{iux}, with |x| up to `distance`.
+
+        A further factor may have a `peak` of that width at 0.
+        """
+        cuts = np.concatenate([self.nodes, peak * 2.0 ** np.arange(30)])
+        cuts = np.union1d(cuts[cuts < band], np.linspace(0, band, 2 + int(band * distance / 8)))
         halves = np.diff(cuts)[:, None] / 2
         return (cuts[:-1, None] + halves * (1 + _ROOTS)).ravel(), (halves * _WEIGHTS).ravel()
 

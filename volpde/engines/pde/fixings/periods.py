@@ -8,16 +8,16 @@ E[e^{zR} F(v_end)] = exp(Δt·A_z)F, where
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from volpde.arrays import Array
-from volpde.engines.pde.collocation import Line, sensitivities
+from volpde.engines.pde.collocation import Line, product_cost, sensitivities
 from volpde.engines.problem import Problem
 from volpde.errors import InputError
 from volpde.models import Model
@@ -82,12 +82,19 @@ class Schedule:
         """What that drift adds to one return."""
         return self.drift(self.problem.model) * self.interval
 
-    @cached_property
-    def wait(self) -> Period:
-        """The time until a forward start. Only its first part shrinks as time passes."""
+    def wait(self, t: float) -> Period:
+        """From `t` years after today until a forward start. Only its first part shrinks as time passes."""
         start = self.problem.accrual.start
-        pieces = self.problem.model.pieces(start) if start > 0 else []
-        return tuple(Part(model, end - begin, -float(begin == 0)) for begin, end, model in pieces)
+        pieces = self.problem.model.pieces(start, t) if start - t > _SLACK * self.interval else []
+        return tuple(Part(model, end - begin, -float(begin == t)) for begin, end, model in pieces)
+
+    def stops(self, times: Sequence[float]) -> list[int]:
+        """How many returns are known at each of `times`, in years from today, from the last to the first."""
+        return [max(round((t - self.problem.accrual.start) / self.interval), 0) for t in times[::-1]]
+
+    def cost(self, nodes: int, frequencies: int) -> float:
+        """Roughly the seconds that all of the flows take."""
+        return 25 * frequencies * sum(len(period) for period, _ in self.runs) * product_cost(nodes, len(self.layers))
 
     @cached_property
     def runs(self) -> list[tuple[Period, int]]:
@@ -155,11 +162,6 @@ class Flows:
         size = np.exp(z * jumps.mean + (z * jumps.std) ** 2 / 2) * self.blur(z)
         return jumps.intensity * (size[:, None, None] * self.line.jump(jumps, z) - np.eye(self.line.count))
 
-    @cached_property
-    def wait(self) -> Array | None:
-        """The stack that takes values at a forward start to values today."""
-        return self.over(self.schedule.wait, np.zeros(1)) if self.schedule.wait else None
-
     def backwards(self, step: Callable[[Period], Array], u: Array, stops: Sequence[int] = (0,)) -> Iterator[Array]:
         """From the stack `u` at maturity, yield it just after each of the falling numbers of returns in `stops`."""
         left, pending = self.schedule.returns, list(stops)
@@ -184,19 +186,27 @@ class Flows:
         u[0, 0, -1] = 1.0
         return (sums[:, :, :-1] for sums in self.backwards(step, u, stops))
 
-    def quantities(self, u: Array, v: Array) -> Array:
-        """The value and the greeks at the points `v`, of shape (1 + greeks, points, cases). d_accrued is left 0."""
-        layers, reader = u[..., 0].swapaxes(1, 2), self.line.reader(v)
-        known = dict(zip(("", *(f"d_{name}" for name in self.schedule.layers)), reader[0] @ layers, strict=True))
-        known["d_v0"], known["d_v0_v0"] = reader[1:] @ (layers[0] - layers[0, :1])
-        known["d_accrued"] = 0 * known[""]
-        known["d_dividend_yield"] = -known.get("d_rate", known[""])
-        return np.array([known[name] for name in ("", *self.schedule.problem.greeks)])
+    def read(self, stacks: Iterable[Array], times: Sequence[float], v: Array) -> Array:
+        """The value and the greeks, of shape (quantities, times, v, cases), from the stacks at the `stops` of `times`.
 
-    def today(self, u: Array) -> Array:
-        """`quantities` at today's state, from the stack `u` at the next fixing."""
-        u = u if self.wait is None else product(self.wait, u)
-        return self.quantities(u, np.array([self.schedule.problem.model.v0]))[:, 0]
+        d_accrued is left 0.
+        """
+        reader, names = self.line.reader(v), ("", *(f"d_{name}" for name in self.schedule.layers))
+        slices = []
+        for t, u in zip(times[::-1], stacks, strict=True):
+            if (wait := self._waits(t)) is not None:
+                u = product(wait, u)
+            layers = u[..., 0].swapaxes(1, 2)
+            known = dict(zip(names, reader[0] @ layers, strict=True))
+            known["d_v0"], known["d_v0_v0"] = reader[1:] @ (layers[0] - layers[0, :1])
+            known["d_accrued"], known["d_dividend_yield"] = 0 * known[""], -known.get("d_rate", known[""])
+            slices.append([known[name] for name in ("", *self.schedule.problem.greeks)])
+        return np.array(slices[::-1]).swapaxes(0, 1)
+
+    @cached_property
+    def _waits(self) -> Callable[[float], Array | None]:
+        """For a time before a forward start, the stack that takes values at the start to values at that time."""
+        return cache(lambda t: self.over(wait, np.zeros(1)) if (wait := self.schedule.wait(t)) else None)
 
 
 def repeat(matrix: Array, u: Array, count: int) -> Array:

@@ -1,0 +1,48 @@
+"""F(v) = E∫source(v_t) dt in any model: F_τ = ½ diffusion²·F_vv + drift·F_v + λE[F(v + Z) − F] + source."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.engines.pde.collocation import Line, sensitivities
+from volpde.models import Model
+from volpde.schemes.matrix_exponential import exponential, product
+
+
+@dataclass(frozen=True, eq=False)
+class Integral:
+    """The equation on `line`, where `source` is given. Its solution is a stack of shape (1 + parameters, v)."""
+
+    line: Line
+    source: Array
+    parameters: Sequence[str] = ()
+
+    @property
+    def nothing(self) -> Array:
+        """The solution when no time is left."""
+        return np.zeros((1 + len(self.parameters), self.line.count))
+
+    def back(self, u: Array, model: Model, years: float, accruing: bool = True) -> Array:
+        """The solution so many `years` earlier. The source rides along as a state that never changes."""
+        generator = np.pad(self._generator(model), ((0, 0), (0, 1), (0, 1)))
+        generator[0, :-1, -1] = self.source * accruing
+        state = np.column_stack([u, np.eye(len(u), 1)])
+        return product(exponential(years * generator), state[..., None])[:, :-1, 0]
+
+    def rate(self, u: Array, model: Model, accruing: bool = True) -> Array:
+        """F_τ."""
+        return np.asarray(self._generator(model)[0] @ (u[0] - u[0, 0]) + self.source * accruing)
+
+    def _generator(self, model: Model) -> Array:
+        generator = self.line.generator(model, self.parameters)
+        return generator if model.jumps is None else generator + sensitivities(self._jumps, model, self.parameters)
+
+    def _jumps(self, model: Model) -> Array:
+        assert model.jumps is not None
+        return np.asarray(
+            model.jumps.intensity * (self.line.jump(model.jumps, np.zeros(1))[0] - np.eye(self.line.count))
+        )
