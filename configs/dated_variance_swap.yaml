@@ -19,5 +19,4 @@ contract:
   fixings: data/closes.csv    # past closes, relative to this file
   vol_strike: 19%
   vega_notional: 100000       # money per volatility point
-solver:
-  method: transform
+  cap: 2.5                    # times the strike, on realised volatility

@@ -78,8 +78,9 @@ def test_fixed_parameters_and_bounds(chain):
     assert fit.at_bounds == ["sigma_v"] and any("sigma_v is at its bound" in text for text in fit.warnings)
 
 
-def test_a_wrong_model_is_reported(chain):
-    said = " ".join(calibrate(chain, fixed=HESTON | {"v0": 0.09}).warnings)
+@pytest.mark.parametrize("change", [{"v0": 0.09}, {"v0": 0, "theta": 0}])
+def test_a_wrong_model_is_reported(chain, change):
+    said = " ".join(calibrate(chain, fixed=HESTON | change).warnings)
     assert "misses the quotes" in said and "from the options" in said
 
 

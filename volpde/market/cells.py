@@ -126,6 +126,8 @@ def parse_moment(text: str, order: str = "dmy") -> datetime.datetime | None:
         year += 1900 if year >= 69 else 2000
     if parts["half"]:
         hour = hour % 12 + 12 * (parts["half"] == "pm")
+    if parts["zone"] and year in (datetime.MINYEAR, datetime.MAXYEAR):
+        return None
     try:
         clock = hour, int(parts["minute"] or 0), int(parts["second"] or 0)
         return datetime.datetime(year, _MONTH.get(month) or int(month), int(day), *clock, tzinfo=_zone(parts["zone"]))

@@ -61,6 +61,7 @@ def read_chain(
     arguments are those of `read_closes`.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    settlement = settlement and settlement.lower()
     if settlement not in (None, "am", "pm"):
         raise InputError(unknown("settlement", settlement, ("am", "pm")), "--settlement")
     time = None if as_of is None else clock.parse_as_of(as_of)

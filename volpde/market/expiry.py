@@ -110,5 +110,5 @@ def parity_forward(expiry: Expiry) -> float:
     slack = spreads / 2 + 1e-3 * usual + 0.05 * expiry.maturity * np.abs(gaps[pairs])
     agrees = np.abs(forwards - usual) <= slack
     if usual <= 0 or 3 * agrees.sum() <= len(pairs):
-        raise InputError("its prices break put-call parity: check the units, and which columns are calls and puts")
+        raise InputError("its prices break put-call parity: check the rate, the units, and which side is the calls")
     return float(forwards[agrees][0])

@@ -75,7 +75,7 @@ def _market_swap_vol(chain: Chain, smile: Smile) -> float | None:
 
 def variance_warnings(fits: list[ExpiryFit]) -> list[str]:
     """A close fit to the smiles can hide rare, huge jumps, which then dominate every variance contract."""
-    gaps = {fit: abs(math.log(fit.model_swap_vol / fit.market_swap_vol)) for fit in fits if fit.market_swap_vol}
+    gaps = {fit: abs(fit.model_swap_vol / fit.market_swap_vol - 1) for fit in fits if fit.market_swap_vol}
     if not gaps or gaps[worst := max(gaps, key=gaps.__getitem__)] <= _VARIANCE_GAP:
         return []
     return [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,6 +24,8 @@ def rates_for(rate: Rates, minutes: Sequence[float], notes: list[str]) -> list[f
     if len(given) == 1 and isinstance(given[0], str | os.PathLike) and os.path.isfile(given[0]):
         notes.append(f"the yields in {os.path.basename(given[0])} were read as percent")
         return _from_curve(given[0], minutes)
+    if len(given) == 1 and re.search(r"\.[a-z]{3,4}$", str(given[0]), re.IGNORECASE):
+        raise InputError(f"there is no file {shown(str(given[0]))}. Check the path, or give a rate like 4%.", "--rate")
     if len(given) not in (1, len(minutes)):
         expiries = "1 expiry" if len(minutes) == 1 else f"{len(minutes)} expiries"
         raise InputError(f"{counted(len(given), 'rate')} do not fit {expiries}. Give one, or one for each.", "--rate")

@@ -108,8 +108,8 @@ def vix_index(chain: Chain, days: float | str = 30) -> VixResult:
     of `days`.
     """
     days = parse_number(days, "--days")
-    if days <= 0:
-        raise InputError(f"{days:g} is out of range. Give a number above 0, like 30.", "--days")
+    if not 0 < days <= 36_500:
+        raise InputError(f"{days:g} is out of range. Give a term above 0 and within 100 years, like 30.", "--days")
     expiries, terms = [], []
     failed: dict[str, list[str]] = {}
     for expiry in chain.expiries:
