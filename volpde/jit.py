@@ -34,9 +34,9 @@ event.register("numba:compile", _CompileNotice())
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile `function` on first use, and cache it on disk if any cache folder is writable."""
-    options = {"fastmath": _FAST_MATH, "nogil": True, "error_model": "numpy"} | options
+    settings: dict[str, Any] = {"fastmath": _FAST_MATH, "nogil": True, "error_model": "numpy"} | options
     try:
-        compiled: Callable[..., Any] = numba.njit(cache=True, **options)(function)
+        compiled: Callable[..., Any] = numba.njit(cache=True, **settings)(function)
     except RuntimeError:
-        compiled = numba.njit(**options)(function)
+        compiled = numba.njit(**settings)(function)
     return compiled

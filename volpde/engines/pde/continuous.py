@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -24,6 +24,7 @@ from volpde.engines.problem import Estimate, Problem
 from volpde.grids import TimeGrid
 from volpde.grids.interpolation import interpolation_matrix
 from volpde.schemes import Exponential
+from volpde.settings import Solver
 
 
 def expect(problem: Problem) -> Estimate:
@@ -64,15 +65,29 @@ class Plan:
         return Stepper.choose(self.problem.solver, Exponential(), bool(self.payoff.kinks))
 
     @cached_property
-    def equation(self) -> Any:
+    def equation(self) -> Callable[[int, int], ForwardPrice]:
         """A function from the numbers of nodes in v and I to the `ForwardPrice` on those axes."""
         problem, domain, solver = self.problem, self.domain, self.problem.solver
         v_axis = choices.axis_rule(solver.grid, "v", domain.v, *self.states["v"])
         I_axis = choices.axis_rule(solver.grid, "I", domain.I, *self.states["I"])
         boundaries = {edge: InCalendarTime(rule, problem.maturity) for edge, rule in solver.boundaries.items()}
-        fixed = (problem.parameters, solver.order, domain.frame, domain.travel, boundaries)
-        head = (self.outlook.stages, self.payoff, problem.accrual.period)
-        return lru_cache(maxsize=2)(lambda v, I: ForwardPrice(*head, v_axis(v), I_axis(I), *fixed))
+
+        @lru_cache(maxsize=3)
+        def on(v: int, I: int) -> ForwardPrice:
+            return ForwardPrice(
+                self.outlook.stages,
+                self.payoff,
+                problem.accrual.period,
+                v_axis(v),
+                I_axis(I),
+                problem.parameters,
+                solver.order,
+                domain.frame,
+                domain.travel,
+                boundaries,
+            )
+
+        return on
 
     def at_state(self, equation: ForwardPrice, times: TimeGrid, accrued: Array) -> Array:
         """The value and the greeks today, at v0 and each of `accrued`."""
@@ -145,21 +160,11 @@ class Plan:
 
     @cached_property
     def _forward(self) -> float:
-        """The expected variance or volatility, or a little less: it only sets the floor of an option's scale."""
         problem, outlook = self.problem, self.outlook
-        if problem.contract.is_swap:
-            return 0.0
-        if not isinstance(self.payoff, Hinges):
-            centre = (problem.accrual.accrued + outlook.moments.accrued) / problem.accrual.period
-            return float(np.abs(self.payoff(centre * np.array([0.5, 0.8, 1.0, 1.25, 2.0]))).mean()) or centre
-        if not problem.model.affine:
-            swap = (VolatilitySwap if self.payoff.root else VarianceSwap)(maturity=1)
-            return expect(replace(problem, contract=swap, solver=type(problem.solver)(tolerance=1e-2), greeks=())).value
-        mean = problem.accrual.accrued + outlook.typical * outlook.length
-        if not self.payoff.root:
-            return (mean + outlook.jump_accrual) / problem.accrual.period
-        # Hölder's inequality: E√V ≥ E[V]^1.5 / E[V²]^0.5.
-        return math.sqrt(mean / problem.accrual.period / (1 + (outlook.moments.accrued_deviation / mean) ** 2))
+        if isinstance(self.payoff, Hinges):
+            return 0.0 if problem.contract.is_swap else expected_underlying(problem, outlook, self.payoff.root)
+        centre = (problem.accrual.accrued + outlook.moments.accrued + outlook.jump_accrual) / problem.accrual.period
+        return float(np.abs(self.payoff(centre * np.array([0.5, 0.8, 1.0, 1.25, 2.0]))).mean()) or centre
 
     def report(self, study: Study, refined: Refined) -> dict[str, Any]:
         """The grid, as a result describes it. A moving axis is given as it stands today."""
@@ -175,3 +180,15 @@ def outlook_of(problem: Problem) -> Outlook:
     return Outlook(
         problem.model, problem.model.v0, accrual.horizon, tail_level(problem.solver.tolerance), accrual.start
     )
+
+
+def expected_underlying(problem: Problem, outlook: Outlook, root: bool) -> float:
+    """E[V] or E[√V], or a little less: it only sets the floor of an option's scale."""
+    if not problem.model.affine:
+        swap = (VolatilitySwap if root else VarianceSwap)(maturity=1)
+        return expect(replace(problem, contract=swap, solver=Solver(tolerance=1e-2), greeks=())).value
+    mean = problem.accrual.accrued + outlook.typical * outlook.length
+    if not root:
+        return (mean + outlook.jump_accrual) / problem.accrual.period
+    # Hölder's inequality: E√V ≥ E[V]^1.5 / E[V²]^0.5.
+    return math.sqrt(mean / problem.accrual.period / (1 + (outlook.moments.accrued_deviation / mean) ** 2))

@@ -32,7 +32,7 @@ def default_window(problem: Problem) -> Window:
 
 
 def likely_variance(outlook: Outlook) -> tuple[float, float]:
-    """The default range of v. It starts at 0 only if the drift lifts v off 0, for else the surface is singular there."""
+    """The default range of v. It starts at 0 only if the drift lifts v off 0, for else the surface is singular."""
     level = max(float(outlook.moments.path.max()), outlook.typical)
     top = min(max(replace(outlook, level=7.0).v_range[1], 4 * level), 16 * level)
     lifts = all(stage.model.drift(np.zeros(1))[0] > 0 for stage in outlook.stages)

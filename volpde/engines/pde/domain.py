@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ _NARROW = 0.07
 # The v axis travels too once the drift of v moves the mean of I by this many deviations.
 _SWEPT = 14.0
 # The share by which the I axis runs on past the last kink, so that its numerical ripples die out before the edge.
-_MARGIN = 0.3
+MARGIN = 0.3
 
 
 class Span(NamedTuple):
@@ -60,7 +60,7 @@ class Domain:
 
     v: Span
     I: Span
-    frame: Frame = Frame()
+    frame: Frame = field(default_factory=Frame)
     travel: float = 0.0
     is_linear: bool = False
     """Whether the payoff is a straight line wherever I can go, so that any I axis is exact."""
@@ -105,10 +105,10 @@ def choose_domain(outlook: Outlook, payoff: Payoff, accrual: Accrual, may_move: 
         return Domain(variance_span(outlook, 1e-2 * outlook.typical), Span(accrued, top), is_linear=True)
     if may_move and deviation < _NARROW * mean:
         end = kinks[-1] - mean if ends_straight else math.inf
-        return _travelling(outlook, accrued, deviation, least / mean, end, min(clearance, accrued + mean))
+        return _travelling(outlook, accrued, deviation, least / mean, end, min(clearance, accrued + mean), bool(kinks))
 
     v = variance_span(outlook, least / outlook.length)
-    upper, margin = (kinks[-1], _MARGIN) if ends_straight else (top, 0.0)
+    upper, margin = (kinks[-1], MARGIN) if ends_straight else (top, 0.0)
     if not is_curved and len(kinks) == 1:
         return Domain(v, Span(accrued, upper).extended(margin), deviations=(upper - accrued) / deviation)
     # √I bends most where I is small, and I is small more often the wider its law.
@@ -120,7 +120,7 @@ def choose_domain(outlook: Outlook, payoff: Payoff, accrual: Accrual, may_move: 
 
 
 def _travelling(
-    outlook: Outlook, accrued: float, deviation: float, least_gap: float, end: float, feature: float
+    outlook: Outlook, accrued: float, deviation: float, least_gap: float, end: float, feature: float, has_kink: bool
 ) -> Domain:
     """A window around the mean of I. Beyond `end` the payoff is straight; it bends on the scale `feature`."""
     moments = outlook.moments
@@ -130,11 +130,12 @@ def _travelling(
     else:
         frame, v = Frame(moments.accrued / outlook.length), variance_span(outlook, least_gap * outlook.typical)
     core = 1.3 * outlook.deviations * deviation + (0.0 if moving else moments.wander)
-    lower, upper = accrued - core, accrued + core
+    I = Span(accrued - core, accrued + core, accrued, max(core / 2, feature / 3))
     if outlook.jump_reach:
-        upper = max(min(upper + outlook.jump_reach, end + core + 0.3 * max(end - accrued, 0.0)), upper)
-    I = Span(lower, upper, accrued, max(core / 2, feature / 3))
-    return Domain(v, I, frame, moments.accrued, deviations=core / deviation if feature < 2 * core else 0.0)
+        I = I._replace(upper=max(min(I.upper + outlook.jump_reach, end + core), I.upper))
+        I = I.extended(MARGIN) if end < math.inf else I
+    deviations = core / deviation if has_kink and feature < 2 * core else 4.0 * (has_kink and outlook.jump_reach > 0)
+    return Domain(v, I, frame, moments.accrued, deviations=deviations)
 
 
 def _moving_variance(outlook: Outlook, least_gap: float) -> tuple[Frame, Span]:

@@ -28,7 +28,8 @@ def variance_direction(
     nodes, boundaries = axis.nodes.reshape(shape), boundaries or {}
 
     def sensitivities(v: Array) -> list[tuple[Array, Array, float]]:
-        return [(*model.coefficient_derivatives(name, v), 0.0) for name in parameters]
+        derivatives = (model.coefficient_derivatives(name, v) for name in parameters)
+        return [(diffusion, drift, 0.0) for diffusion, drift in derivatives]
 
     upper = boundaries.get("v_max", Linear())
     if floor is not None:

@@ -109,7 +109,7 @@ def tabulate(
     def store(sizes: Sizes, times: TimeGrid) -> Array:
         values = np.empty(shape)
         for n, fields in kept(sizes, times, range(len(window.times))):
-            values[:, n] = fields[(..., *cuts)]
+            values[:, n] = fields[cuts]
         return values
 
     def allowed(values: Array) -> Array:
@@ -118,7 +118,7 @@ def tabulate(
     refined = None if study.is_fixed else replace(study, solve=probe).run(allowed)
     sizes = refined.sizes if refined else {name: dimension.size for name, dimension in study.axes.items()} | {"t": 1}
     cropped = {name: _cropped(axis, *window.ranges[name]) for name, axis in axes(sizes).items()}
-    cuts = [cut for _, cut in cropped.values()]
+    cuts = (slice(None), *(cut for _, cut in cropped.values()))
     shape = (1 + len(problem.greeks), len(window.times), *(len(axis) for axis, _ in cropped.values()))
     if math.prod(shape) > MAX_STORED:
         raise InputError(
