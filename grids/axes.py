@@ -90,7 +90,12 @@ class Axis:
 
     def index(self, x: Array) -> Array:
         """Where points within the axis lie, counted in nodes."""
-        return self.fraction(x) * (self.count - 1)
+        return np.asarray(self.fraction(x) * (self.count - 1))
+
+    @cached_property
+    def _memo(self) -> dict[Any, Array]:
+        """Weights worked out for this axis, which live as long as it does."""
+        return {}
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,12 @@ def local_weights(axis: Axis, x: Array, points: int) -> tuple[Array, Array]:
 
     On a smooth axis the polynomial is in the uniform coordinate behind it, in which the solution is tamest.
     """
-    index = np.ravel(axis.index(x))
-    first = np.clip(index.astype(np.int64) - (points // 2 - 1), 0, len(axis) - points)
-    knots, where = (np.arange(float(len(axis))), index) if axis.smooth else (axis.nodes.copy(), np.ravel(x))
-    return first, kernels.lagrange_weights(knots, np.array(where, dtype=float), first, points)
+    index = axis.index(x).ravel()
+    first = index.astype(np.int64)
+    first -= points // 2 - 1
+    np.minimum(np.maximum(first, 0, out=first), axis.count - points, out=first)
+    knots, where = (np.arange(float(axis.count)), index) if axis.smooth else (axis.nodes.copy(), x.flatten())
+    return first, kernels.lagrange_weights(knots, where, first, points)
 
 
 def interpolation_matrix(axis: Axis, x: ArrayLike, order: int = 4) -> Array:
@@ -61,4 +63,4 @@ def within(axis: Axis, x: Array, name: str = "") -> Array:
     if not (inside := (x >= axis.lower - slack) & (x <= axis.upper + slack)).all():
         outside = np.asarray(x)[~inside].flat[0]
         raise InputError(f"{outside:g} is outside the grid. Stay within [{axis.lower:g}, {axis.upper:g}].", name)
-    return np.clip(x, axis.lower, axis.upper)
+    return np.asarray(np.minimum(np.maximum(x, axis.lower), axis.upper))

@@ -22,21 +22,27 @@ def inverse_denominators(knots: Array, points: int) -> Array:
     return inverse
 
 
-@kernel
 def lagrange_weights(knots: Array, x: Array, first: Array, points: int) -> Array:
     """weights[i, k] of knot first[i] + k in the polynomial through `points` knots, at x[i]."""
+    # A tuple's length is part of its type, so the loops are compiled for this many points and unroll.
+    weights: Array = _lagrange_weights(knots, x, first, (0,) * points)
+    return weights
+
+
+@kernel
+def _lagrange_weights(knots: Array, x: Array, first: Array, slots: tuple[int, ...]) -> Array:
+    points = len(slots)
     inverse = inverse_denominators(knots, points)
     weights = np.empty((x.size, points))
     for i in range(x.size):
-        start = first[i]
-        product = 1.0
+        start, place, product = np.uint64(first[i]), x[i], 1.0
         for k in range(points):
             weights[i, k] = product * inverse[start, k]
-            product *= x[i] - knots[start + k]
+            product *= place - knots[start + np.uint64(k)]
         product = 1.0
         for k in range(points - 1, -1, -1):
             weights[i, k] *= product
-            product *= x[i] - knots[start + k]
+            product *= place - knots[start + np.uint64(k)]
     return weights
 
 

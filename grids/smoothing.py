@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cache
 
 import numpy as np
 
@@ -21,36 +20,24 @@ def sample(axis: Axis, function: Callable[[Array], Array], kinks: Iterable[float
     degree as they are, and makes the error independent of where a kink falls between two nodes.
     """
     values = np.array(np.broadcast_to(function(axis.nodes), len(axis)), dtype=float)
-    inside = np.array([kink for kink in kinks if axis.lower < kink < axis.upper])
-    if not inside.size:
-        return values
     half, last = order // 2 + 1, len(axis) - 1
-    breaks = axis.index(inside)
-    near = np.flatnonzero((np.abs(np.arange(last + 1)[:, None] - breaks) < half).any(axis=1))
-    near = near[(near >= half) & (near <= last - half)]
+    breaks = [float(axis.index(np.array(kink))) for kink in kinks if axis.lower < kink < axis.upper]
+    near = sorted({n for b in breaks for n in range(int(b) + 1 - half, int(b) + 1 + half) if half <= n <= last - half})
+    if not near:
+        return values
 
     # Gauss rules between consecutive nodes and kinks, where both factors are smooth.
-    cuts = np.hstack([np.tile(np.arange(-half, half + 1.0), (near.size, 1)), breaks - near[:, None]])
-    cuts = np.sort(np.clip(cuts, -half, half), axis=1)
-    lengths = np.diff(cuts, axis=1)[..., None] / 2
-    offsets = cuts[:, :-1, None] + lengths * (1 + _ROOTS)
-    x = axis.position((near[:, None, None] + offsets) / last)
-    weights = lengths * _WEIGHTS * _cardinal(offsets, half)
+    cuts = np.array(sorted({*(n + k for n in near for k in range(-half, half + 1)), *breaks}))
+    lengths = (cuts[1:] - cuts[:-1])[:, None] / 2
+    places = (cuts[:-1, None] + lengths * (1 + _ROOTS)).ravel()
+    first = places.astype(np.int64) + 1 - half
+    cardinal = kernels.lagrange_weights(np.arange(2.0 * half), places - first, np.zeros_like(first), 2 * half)
+    slots = np.array(near)[:, None] - first
+    weights = cardinal[np.arange(places.size), slots % (2 * half)] * ((slots >= 0) & (slots < 2 * half))
+    weights *= (lengths * _WEIGHTS).ravel()
+    x = axis.position(places / last)
     if not axis.smooth:
         # Between irregular nodes the kernel is not centred, so move the points until it is.
-        x = x + (axis.nodes[near] - (weights * x).sum(axis=(1, 2)))[:, None, None]
-    values[near] = (weights * function(x)).sum(axis=(1, 2))
+        x = x + (axis.nodes[near] - weights @ x)[:, None]
+    values[near] = (weights * function(x)).sum(axis=1)
     return values
-
-
-@cache
-def _knots(half: int) -> Array:
-    return np.arange(1.0 - half, half + 1)
-
-
-def _cardinal(offsets: Array, half: int) -> Array:
-    """The weight that a node has in the value interpolated `offsets` cells away from it."""
-    flat = offsets.ravel()
-    cell = np.clip(np.floor(flat), -half, half - 1).astype(np.int64)
-    weights: Array = kernels.lagrange_weights(_knots(half), flat - cell, np.zeros_like(cell), 2 * half)
-    return weights[np.arange(flat.size), half - 1 - cell].reshape(offsets.shape)

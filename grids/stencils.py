@@ -39,9 +39,14 @@ class Stencil:
         """How many nodes away a row may look."""
         return self.order + (self.derivative == 2 and not self.narrow)
 
-    @cached_property
+    @property
     def bands(self) -> Array:
         """bands[i, reach + k] is the weight of node i + k in the derivative at node i."""
+        if (key := (self.derivative, self.order, self.bias, self.reach)) not in self.axis._memo:
+            self.axis._memo[key] = self._by_chain_rule()
+        return self.axis._memo[key]
+
+    def _by_chain_rule(self) -> Array:
         nodes, count, reach = self.axis.nodes, len(self.axis), self.reach
         if not self.axis.smooth:
             return self._node_by_node()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -58,7 +59,9 @@ class TimeGrid:
 
     def refined(self, factor: int = 2) -> TimeGrid:
         """The same stops, with every step cut into `factor`."""
-        return TimeGrid(self.stops, [factor * count for count in self.counts])
+        finer = copy(self)
+        object.__setattr__(finer, "counts", tuple(max(int(factor), 1) * count for count in self.counts))
+        return finer
 
 
 def _shared(times: list[float], steps: int) -> list[int]:

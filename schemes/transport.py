@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from volpde.arrays import Array
 from volpde.grids.interpolation import local_weights
@@ -18,8 +23,9 @@ class Move:
 
     def __init__(self, differences: Differences, distances: Array) -> None:
         axis, points = differences.axis, 2 * differences.order
-        shape = (len(distances), len(axis))
-        first, weights = local_weights(axis, np.clip(axis.nodes + distances[:, None], axis.lower, axis.upper), points)
+        targets = axis.nodes + distances[:, None]
+        shape = targets.shape
+        first, weights = local_weights(axis, np.minimum(np.maximum(targets, axis.lower), axis.upper), points)
         if points < _WIDTH:
             slack = np.maximum(first - (len(axis) - _WIDTH), 0)
             first, narrow, weights = first - slack, weights, np.zeros((first.size, _WIDTH))
@@ -43,11 +49,20 @@ class Move:
 
     def __call__(self, u: Array, data: Array | None) -> Array:
         """Move a field of shape (layers, lines, nodes). `data` holds the two edges' data, if any is not 0."""
+        moved = np.empty_like(u)
+        _move(u, self._first, self._weights, self._source_of(data), moved)
+        return moved
+
+    def alternate(self, matrices: Array, u: Array, data: Array | None, times: int) -> Array:
+        """Multiply across the lines by a stack of a matrix and its derivatives, then move; that many `times`."""
+        moved: Array = _alternate(matrices, u.copy(), self._first, self._weights, self._source_of(data), times)
+        return moved
+
+    def _source_of(self, data: Array | None) -> Array:
         if data is not self._data:
             self._data = data
-            self._source = np.empty((0, 0)) if data is None else np.einsum("sij,si->ij", self._gains, data)
-        moved: Array = _move(u, self._first, self._weights, self._source)
-        return moved
+            self._source = np.empty((0, 0)) if data is None else (self._gains * data[..., None]).sum(axis=0)
+        return self._source
 
 
 @kernel
@@ -96,20 +111,53 @@ def _close_moves(
 
 
 @kernel
-def _move(u: Array, first: Array, weights: Array, source: Array) -> Array:
+def _move(u: Array, first: Array, weights: Array, source: Array, out: Array) -> None:
     """out[l, i, j] = Σ_k weights[i, j, k]·u[l, i, first[i, j] + k] over eight k, plus `source` in layer 0."""
     layers, lines, count = u.shape
-    out = np.empty((layers, lines, count))
     for i in range(lines):
-        starts, w = first[i], weights[i]
         for layer in range(layers):
-            row, result = u[layer, i], out[layer, i]
             for j in range(count):
-                start, total = np.uint64(starts[j]), 0.0
-                for k in range(8):
-                    total += w[j, k] * row[start + np.uint64(k)]
-                result[j] = total
+                place = i * count + j
+                out[layer, i, j] = _dot(weights, _WIDTH * place, u, (layer * lines + i) * count + first[i, j])
         if source.size:
             for j in range(count):
                 out[0, i, j] += source[i, j]
-    return out
+
+
+@kernel
+def _alternate(matrices: Array, u: Array, first: Array, weights: Array, source: Array, times: int) -> Array:
+    layers, lines, count = u.shape
+    mixed = np.empty_like(u)
+    extra = np.empty((lines, count))
+    for _ in range(times):
+        for layer in range(layers):
+            np.dot(matrices[0], u[layer], mixed[layer])
+            if 0 < layer < len(matrices):
+                np.dot(matrices[layer], u[0], extra)
+                for i in range(lines):
+                    for j in range(count):
+                        mixed[layer, i, j] += extra[i, j]
+        _move(mixed, first, weights, source, u)
+    return u
+
+
+@intrinsic
+def _dot(typing: Any, left: Any, start: Any, right: Any, offset: Any) -> Any:
+    """The product of eight neighbouring entries of two contiguous arrays, as one vector operation.
+
+    Left to itself the compiler vectorises across nodes, with gathers, which takes nearly twice as long.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        vector, index = ir.VectorType(ir.DoubleType(), _WIDTH), ir.IntType(32)
+        factors = []
+        for kind, array, first in ((left, *given[:2]), (right, *given[2:])):
+            pointer = builder.gep(context.make_array(kind)(context, builder, array).data, [first])
+            factors.append(builder.load(builder.bitcast(pointer, vector.as_pointer()), align=8))
+        terms = builder.fmul(*factors, flags=["contract"])
+        for half in (4, 2, 1):
+            low, high = (ir.VectorType(index, half)(list(range(k, k + half))) for k in (0, half))
+            terms = builder.fadd(builder.shuffle_vector(terms, terms, low), builder.shuffle_vector(terms, terms, high))
+        return builder.extract_element(terms, index(0))
+
+    return types.float64(left, types.int64, right, types.int64), generate
