@@ -1,36 +1,39 @@
-"""The VIX as a function of the instantaneous variance, in affine models."""
+"""The VIX as a function of the instantaneous variance, where its drift is linear."""
 
 from __future__ import annotations
 
 import math
 
 from volpde.contracts import VIX_WINDOW
+from volpde.engines.polynomial import drift_polynomial
 from volpde.errors import InputError
 from volpde.models import Model
 
 
 def vix_coefficients(model: Model, at: float = 0.0) -> tuple[float, float]:
-    """(a, b) such that (VIX/100)² = a·v + b, `at` years from today.
-
-    The VIX prices the log contract over the next 30 days, so a jump adds 2·E[e^J − 1 − J], not E[J²].
-    """
+    """(a, b) such that (VIX/100)² = a·v + b, `at` years from today."""
     jumps = model.jumps
     lift = jumps.intensity * jumps.variance_mean if jumps else 0.0
     slope = level = 0.0
     for start, end, piece in reversed(model.pieces(at + VIX_WINDOW, at)):
-        if piece.affine is None:
+        if (drift := drift_polynomial(piece)) is None:
             raise InputError(
-                f"the VIX has no closed form under {type(model).__name__}, which is not affine."
-                " Use heston, bates or svjj.",
-                "model",
+                f"the VIX has no closed form under {type(model).__name__}, whose drift is not linear in v."
+                " Use the method pde.",
+                "solver.method",
             )
-        kappa, theta, _ = piece.affine
+        pull, kappa = float(drift[0]), -float(drift[1])
         length = end - start
         once, twice = _decay_integrals(kappa * length)
-        level += (kappa * theta + lift) * length * (slope * once + length * twice)
+        level += (pull + lift) * length * (slope * once + length * twice)
         slope = slope * math.exp(-kappa * length) + length * once
-    log_contract = 2 * jumps.intensity * max(jumps.compensator - jumps.log_mean, 0.0) if jumps else 0.0
-    return slope / VIX_WINDOW, level / VIX_WINDOW + log_contract
+    return slope / VIX_WINDOW, level / VIX_WINDOW + vix_jump_term(model)
+
+
+def vix_jump_term(model: Model) -> float:
+    """What jumps in the asset add to (VIX/100)². The VIX prices the log contract: 2λ·E[e^J − 1 − J], not λ·E[J²]."""
+    jumps = model.jumps
+    return 2 * jumps.intensity * max(jumps.compensator - jumps.log_mean, 0.0) if jumps else 0.0
 
 
 def _decay_integrals(x: float) -> tuple[float, float]:

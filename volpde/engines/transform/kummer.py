@@ -34,7 +34,7 @@ def log_kummer(alpha: Array, beta: Array, log_x: float) -> Array:
         pending = pending[~(gaps < 1e-6 + 1e-13 * np.abs(beta[pending]))]
         if not len(pending):
             return result.reshape(shape)
-    if (result[pending].real < -30).all():
+    if (result[pending].real < -40).all():
         return result.reshape(shape)
     raise refusal("these parameters of the 3/2 model, for which Kummer's function does not converge")
 
@@ -42,19 +42,21 @@ def log_kummer(alpha: Array, beta: Array, log_x: float) -> Array:
 def _through_saddle(alpha: Array, beta: Array, log_x: float, step: float) -> tuple[Array, Array]:
     """The function and its relative gap to a coarser rule.
 
-    It is the mean of (Xw)^α/Γ(1 + α) under the measure −d[e^(−Xw)·(1 − w)^(β − 1)] on 0 < w < 1. The path is a
-    horizontal line in y = ln(w/(1 − w)) through the saddle point, on which nothing cancels.
+    It is the mean of (Xw)^α/Γ(1 + α) under the measure −d[e^(−Xw)·(1 − w)^(β − 1)] on 0 < w < 1. The path in
+    y = ln(w/(1 − w)) runs through the saddle point, so that nothing cancels.
     """
     x, a, b = math.exp(log_x), alpha + 1, beta - 1
     total = x + a + b
     saddle = 2 * a / (total * (1 + np.sqrt(1 - 4 * x * (a / total) / total)))
     width = np.abs(saddle * (1 - saddle) * (total - 2 * x * saddle)) ** -0.5
     t = np.arange(-11, 11, step) / 3
-    y = np.log(saddle) - log1p(-saddle) + 3 * width * np.sinh(t)
+    # To the left the integrand is e^(ay), so the path turns to where that falls fastest, if no pole is in the way.
+    turn = np.where(np.abs((b - a).imag) < 1e-9 * np.abs(a), np.abs(a) / a, 1.0)
+    y = np.log(saddle) - log1p(-saddle) + 1.5 * width * (np.expm1(t) - turn * np.expm1(-t))
     log_rest = -log1p(np.exp(y))
     log_w = y + log_rest
     log_measure = log_w + b * log_rest - x * np.exp(log_w)
-    measure = (x * np.exp(log_rest) + b) * np.cosh(t)
+    measure = (x * np.exp(log_rest) + b) * (np.exp(t) + turn * np.exp(-t)) / 2
 
     small = np.abs(alpha[:, 0]) < _SMALL
     log_gamma = loggamma(a)

@@ -41,7 +41,7 @@ def faded_line(panels: int) -> tuple[Array, Array]:
 def integrate(values: Array, weights: Array, noise: float = 0.0) -> Array:
     """The real part of Σ weights·values along the last axis, stacked on its error.
 
-    The error is the gap to the coarser rule, plus rounding and `noise`, plus the last terms, which stand for a tail cut off.
+    The error is the gap to the coarser rule, plus rounding and `noise`, plus the last term for the tail cut off.
     """
     fine, coarse = (values @ weights[0]).real, (values @ weights[1]).real
     sizes = np.abs(values * weights[0])

@@ -1,0 +1,146 @@
+"""The convexity correction √E[X] − E√X, beside the expansions that approximate it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from volpde.analytics.claims import Claims
+from volpde.analytics.moments import has_exact_moments, raw_moment, transform_moments
+from volpde.contracts import Contract
+from volpde.engines import Problem
+from volpde.engines.polynomial import drift_polynomial, variance_polynomial
+from volpde.errors import InputError
+from volpde.models import Model
+from volpde.trade import Trade, from_keywords
+
+_LIAN_ALPHA = 0.03
+_TAYLOR = {"second_order": (2, -1 / 8), "third_order": (3, 1 / 16), "fourth_order": (4, -5 / 128)}
+_SAFE_TAIL = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Convexity:
+    """E√X and its approximations, where X is realised variance or VIX². Volatilities are decimals, the VIX points."""
+
+    underlying: str
+    exact: float
+    """E√X: the fair volatility strike, or the VIX future."""
+    error_estimate: float | None
+    upper_bound: float
+    """√E[X]."""
+    correction: float
+    """`upper_bound` − `exact`."""
+    approximations: dict[str, float | None]
+    """Of `exact`: second_order, third_order, fourth_order and improved. None where a moment is infinite or unknown."""
+    central_moments: dict[int, float | None]
+    """Of X, of orders 2 to 4. Infinite if it is, and None if it could not be computed."""
+    tail_probability: float
+    """P(X > 2·E[X]). The expansions converge only if it is 0."""
+    method: str
+    converged: bool | None
+    notes: list[str]
+    """Why an approximation is missing or cannot be trusted."""
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        return asdict(self)
+
+
+def convexity(model: Model, contract: Contract, **settings: Any) -> Convexity:
+    """The convexity correction over the period of a contract on realised variance, or at the expiry of one on the VIX.
+
+    With M = E[X] and central moments m: E√X ≈ √M − m₂/(8M^1.5) + m₃/(16M^2.5) − 5m₄/(128M^3.5). Lian's improved formula
+    multiplies the first two terms by 1 + 0.03·m₂/M². Strike, cap and notional play no part. Keywords are as in `price`.
+    """
+    return trade_convexity(from_keywords(model, contract, None, settings))
+
+
+def trade_convexity(trade: Trade) -> Convexity:
+    """`convexity` for a trade that is already prepared."""
+    problem = replace(trade.problem, greeks=())
+    _check(problem)
+    claims = Claims(problem)
+    exact = claims.root()
+    mean = raw_moment(problem, 1) if has_exact_moments(problem) else claims.mean()
+    if mean <= 0:
+        raise InputError("the variance is 0 throughout, so there is nothing to correct. Raise it above 0.", "model")
+    tail = claims.chance_above(2 * mean)
+    moments, notes = _central_moments(problem, mean)
+    if tail > _SAFE_TAIL:
+        notes.append(f"The expansions are unreliable: twice the mean is exceeded over {_SAFE_TAIL:.0%} of the time.")
+    verdicts = [estimate.converged for estimate in claims.estimates]
+    return Convexity(
+        underlying=problem.contract.underlying,
+        exact=exact.value,
+        error_estimate=exact.error,
+        upper_bound=math.sqrt(mean),
+        correction=math.sqrt(mean) - exact.value,
+        approximations=_approximations(mean, moments),
+        central_moments=moments,
+        tail_probability=tail,
+        method=problem.solver.method,
+        converged=False if False in verdicts else exact.converged,
+        notes=notes,
+        warnings=list(dict.fromkeys(warning for estimate in claims.estimates for warning in estimate.warnings)),
+    )
+
+
+def _check(problem: Problem) -> None:
+    if problem.contract.underlying not in ("variance", "vix"):
+        raise InputError(
+            f"{problem.contract.name} has no convexity correction. Use volatility_swap or vix_future.", "contract.type"
+        )
+    if problem.accrual.horizon == 0:
+        raise InputError("has expired, so nothing is left to correct. Give a trade that is still running.", "contract")
+    if problem.accrual.return_type == "simple":
+        raise InputError(
+            "the expansions need moments that simple returns often lack. Use log.", "contract.sampling.return_type"
+        )
+
+
+def _approximations(mean: float, moments: dict[int, float | None]) -> dict[str, float | None]:
+    approximations: dict[str, float | None] = dict.fromkeys([*_TAYLOR, "improved"])
+    total = math.sqrt(mean)
+    for name, (order, coefficient) in _TAYLOR.items():
+        if (moment := moments[order]) is None or math.isinf(moment):
+            break
+        approximations[name] = total = total + coefficient * moment / mean ** (order - 0.5)
+        if order == 2:
+            approximations["improved"] = total * (1 + _LIAN_ALPHA * moment / mean**2)
+    return approximations
+
+
+def _central_moments(problem: Problem, mean: float) -> tuple[dict[int, float | None], list[str]]:
+    """Orders 2 to 4, and notes on those that are of no use."""
+    moments: dict[int, float | None] = {}
+    notes = []
+    if has_exact_moments(problem):
+        raw = [1.0, mean, *(raw_moment(problem, order) for order in (2, 3, 4))]
+        for order in (2, 3, 4):
+            central = sum(math.comb(order, k) * raw[k] * (-mean) ** (order - k) for k in range(order + 1))
+            moments[order] = math.inf if math.inf in raw[: order + 1] else central
+        if order_at_fault := _first_unbounded_order(problem.model):
+            notes.append(
+                f"The long-run moments of v are infinite from order {order_at_fault}, so from that order the"
+                " expansions diverge as the maturity grows."
+            )
+    elif known := transform_moments(problem):
+        moments |= known
+    else:
+        for order in (2, 3, 4):
+            moments[order], trouble = Claims(problem).central_moment(order, mean)
+            notes += [f"The moment of order {order} is left out: {trouble}"] if trouble else []
+    infinite = [order for order, moment in moments.items() if moment == math.inf]
+    return moments, notes + [f"The moment of order {order} is infinite to machine precision." for order in infinite[:1]]
+
+
+def _first_unbounded_order(model: Model) -> int | None:
+    """The least order, of 2 to 4, at which the long-run moment of v is infinite because of its diffusion."""
+    _, _, last = model.pieces(1e3)[-1]
+    drift, variance = drift_polynomial(last), variance_polynomial(last)
+    if drift is None or variance is None or variance[2] < 1e-12:
+        return None
+    return next((order for order in (2, 3, 4) if drift[1] + (order - 1) * variance[2] / 2 >= 0), None)

@@ -1,0 +1,47 @@
+"""Arguments and prices as the analytics take them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from volpde.arrays import Array
+from volpde.contracts import Contract
+from volpde.engines import Estimate, expect
+from volpde.errors import AccuracyWarning, InputError
+from volpde.models import Model
+from volpde.numbers import parse_number
+from volpde.trade import from_keywords
+
+M = TypeVar("M", bound=Model)
+
+
+def with_v0(model: M, v0: float) -> M:
+    """`model` started from another variance."""
+    return model.replace(**{"v0": v0} if "v0" in type(model).model_fields else {"vol": math.sqrt(v0)})
+
+
+def non_negative(values: ArrayLike, field: str) -> Array:
+    """An array of finite numbers of at least 0, which may be spelt like 20% or 1/12."""
+    given = np.asarray(values, dtype=object)
+    numbers = np.array([parse_number(value, field) for value in given.flat]).reshape(given.shape)
+    if (numbers < 0).any():
+        raise InputError(f"{numbers.min():g} is out of range. Give a number of at least 0.", field)
+    return numbers
+
+
+def default_method(model: Model) -> str:
+    """The transform where it covers every contract on the VIX, and otherwise the PDE."""
+    return "transform" if model.affine else "pde"
+
+
+def expected(model: Model, contract: Contract, settings: dict[str, Any]) -> Estimate:
+    """The undiscounted expectation of a payoff. A tolerance that is missed raises an AccuracyWarning."""
+    estimate = expect(from_keywords(model, contract, None, {"method": default_method(model)} | settings).problem)
+    for message in estimate.warnings:
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return estimate

@@ -1,0 +1,32 @@
+"""Polynomial coefficients, recognised in a model that does not declare them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from volpde.arrays import Array
+from volpde.models import Model
+
+_PROBES = np.concatenate([[0.0, 1.0, 2.0], np.geomspace(1e-10, 1e3, 400)])
+
+
+def drift_polynomial(model: Model) -> Array | None:
+    """(c0, c1) if today's drift is c0 + c1·v."""
+    if affine := model.affine:
+        return np.array([affine.kappa * affine.theta, -affine.kappa])
+    drift = model.coefficients(_PROBES)[1]
+    return _if_exact(np.array([drift[0], drift[1] - drift[0]]), drift)
+
+
+def variance_polynomial(model: Model) -> Array | None:
+    """(c0, c1, c2) if today's diffusion² is c0 + c1·v + c2·v²."""
+    if affine := model.affine:
+        return np.array([0.0, affine.sigma_v**2, 0.0])
+    square = 2 * model.coefficients(_PROBES)[0]
+    curvature = (square[2] - 2 * square[1] + square[0]) / 2
+    return _if_exact(np.array([square[0], square[1] - square[0] - curvature, curvature]), square)
+
+
+def _if_exact(coefficients: Array, values: Array) -> Array | None:
+    fitted = np.polynomial.polynomial.polyval(_PROBES, coefficients)
+    return coefficients if np.allclose(values, fitted, rtol=1e-10, atol=1e-13) else None
