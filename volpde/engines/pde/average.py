@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +21,7 @@ from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Dimension, Sizes
 from volpde.engines.pde.solution import to_estimate
 from volpde.engines.problem import Estimate, Problem
+from volpde.models import Model
 from volpde.schemes import Exponential
 
 
@@ -56,10 +57,15 @@ class Plan:
 
     @cached_property
     def line(self) -> Callable[[int], Line]:
-        """What accrues is like √v, and bends near v = 0 on the scale of the drift over one period."""
-        outlook, schedule = self.outlook, self.schedule
-        lift = min(float(stage.model.drift(np.zeros(1))[0]) for stage in outlook.stages)
-        focus = min(max(lift * schedule.interval / outlook.typical if schedule else 0.0, 1e-3), 1.0)
+        """What accrues is like √v. The more time v spends near 0, the more nodes that root needs."""
+        outlook, small = self.outlook, np.array([1e-2 * self.outlook.typical])
+        spreads, drifts = np.array([stage.model.coefficients(small)[:, 0] for stage in outlook.stages]).T
+        feller = float(((drifts * small + 1e-300) / (spreads + 1e-300)).min())
+        focus = 10 ** (-2.5 / max(feller, 1.0)) if outlook.v0 > 0.1 * outlook.typical else 3e-3
+        if self.schedule:
+            # Over one period v moves enough to round the root off.
+            rounded = (drifts + spreads / small / 4).min() * self.schedule.interval / outlook.typical
+            focus = min(max(focus, 2 * rounded), 1.0)
         return line_rule(outlook, self.problem.solver.grid, 1e-2 * outlook.typical, focus, self.starts)
 
     @cached_property
@@ -88,7 +94,7 @@ class Plan:
     def _continuous(self, line: Line, times: Sequence[float], v: Array) -> Iterator[Array]:
         """E∫√v dt and its greeks, from the last of `times` to the first."""
         problem, stages, reader = self.problem, self.outlook.stages, line.reader(v)
-        integral = Integral(line, np.sqrt(line.nodes), problem.parameters)
+        integral = Integral(line, partial(_root_source, line), problem.parameters)
         u = integral.nothing
         marks = sorted({*times, *(stage.end for stage in stages if stage.end > times[0])}, reverse=True)
         for end, start in pairwise(marks):
@@ -115,3 +121,16 @@ class Plan:
             return 25 * len(self.outlook.stages) * product_cost(sizes["v"], len(self.problem.parameters))
         frequencies = self._frequencies(sizes)
         return self.schedule.cost(sizes["v"], frequencies.count(band_of(frequencies, self._usual_return)))
+
+
+def _root_source(line: Line, model: Model) -> Array:
+    """√v, plus what the matrices miss of the term in v^1.5 that it drives, which no polynomial follows at v = 0."""
+    v, width = line.nodes, line.span.width or 0.0
+    spread, drift = model.coefficients(v)
+    strength = 0.75 * spread[1] / v[1] + 1.5 * drift[0]
+    if v[0] > 0 or strength <= abs(drift[1] - drift[0]) / v[1] * width / 10:
+        return np.sqrt(v)
+    x, pull = np.sqrt(v / (v + width)), width / (v + width) ** 2
+    bend = np.divide(0.75 * pull**2, x, out=0 * v, where=v > 0) - 3 * x * pull / (v + width)
+    missed = spread * line.fade * (line.second @ x**3 - bend) + drift * (line.first @ x**3 - 1.5 * x * pull)
+    return np.asarray(np.sqrt(v) + width**1.5 / strength * missed)

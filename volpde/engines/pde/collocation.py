@@ -20,12 +20,13 @@ from volpde.engines.pde.refine import EFFORT, Dimension, Refined, Sizes, refine
 from volpde.engines.pde.threads import single_threaded
 from volpde.errors import InputError
 from volpde.grids import Axis
-from volpde.models import Jumps, Model
+from volpde.models import Model
 from volpde.schemes import Exponential
 from volpde.settings import GridSettings, Solver
 
-MAX_NODES = 200
+MAX_NODES = 160
 _USUAL_NODES = 24
+_FADE = 18.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Line:
 
     span: Span
     count: int
+    margins: tuple[float, float]
+    """How far each edge lies from where v is wanted."""
 
     @cached_property
     def _axis(self) -> Axis:
@@ -69,6 +72,13 @@ class Line:
         matrix = self.first @ self.first
         return matrix - np.diag(matrix.sum(axis=1))
 
+    @cached_property
+    def fade(self) -> Array:
+        """What multiplies the diffusion. It falls to 0 at an edge, smoothly so as to leave no boundary layer."""
+        lower, upper = self.span.lower, self.span.upper
+        fade = -np.expm1(-_FADE * (upper - self.nodes) / self.margins[1])
+        return fade * -np.expm1(-_FADE * (self.nodes - lower) / self.margins[0]) if lower else fade
+
     @property
     def ends(self) -> dict[str, float]:
         """The edges, as a result reports them."""
@@ -86,25 +96,23 @@ class Line:
         return np.array([rows, rows @ self.first, rows @ self.second])
 
     def generator(self, model: Model, parameters: Sequence[str]) -> Array:
-        """The stack of ½ diffusion²·∂vv + drift·∂v. Nothing diffuses on an edge, nor drifts in from beyond it."""
+        """The stack of ½ diffusion²·∂vv + drift·∂v. Nothing drifts in from beyond an edge."""
         terms = np.array(
             [model.coefficients(self.nodes), *(model.coefficient_derivatives(name, self.nodes) for name in parameters)]
         )
-        terms[:, 0, [0, -1]] = 0.0
+        terms[:, 0] *= self.fade
         terms[:, 1, 0] *= terms[0, 1, 0] >= 0
         terms[:, 1, -1] *= terms[0, 1, -1] <= 0
         return terms[:, 0, :, None] * self.second + terms[:, 1, :, None] * self.first
 
-    def jump(self, jumps: Jumps, z: Array) -> Array:
-        """For each z, the matrix of F ↦ G = E[e^{z·coupling·Z} F(v + Z)], with F flat beyond the axis.
+    def jump(self, mean: float, tilts: Array) -> Array:
+        """For each tilt c, the matrix of F ↦ G = E[e^{cZ} F(v + Z)], with F flat beyond the axis.
 
-        For an exponential Z of mean μ this is the solution of (1 − z·coupling·μ)G − μG_v = F.
+        For an exponential Z of `mean` μ this is the solution of (1 − cμ)G − μG_v = F.
         """
-        identity, slope = np.eye(self.count), jumps.variance_mean * self.first
-        if not jumps.variance_mean:
-            return identity + 0 * z[:, None, None]
+        scaled, slope = (1 - tilts * mean)[:, None, None] * np.eye(self.count), mean * self.first
         slope[-1] = 0.0
-        return np.linalg.inv((1 - z * jumps.coupling * jumps.variance_mean)[:, None, None] * identity - slope)
+        return np.linalg.inv(scaled - slope) if mean else scaled
 
 
 def sensitivities(function: Callable[[Model], Array], model: Model, parameters: Sequence[str]) -> Array:
@@ -129,11 +137,12 @@ def line_rule(
     If it reaches 0, a `focus` below 1 gathers the nodes there. It lengthens as they grow in number, so that their
     error estimate covers the cut at v_max too.
     """
-    span, highest = variance_span(outlook, least_deviation), float(outlook.moments.path.max())
+    span, low, high = variance_span(outlook, least_deviation), outlook, outlook
     if starts:
         low, high = (replace(outlook, v0=v) for v in starts)
         lower, upper = variance_span(low, least_deviation).lower, variance_span(high, least_deviation).upper
-        span, highest = Span(lower, upper, 0.0, 0.7 * outlook.typical + starts[0]), float(high.moments.path.max())
+        span = Span(lower, upper, 0.0, 0.7 * outlook.typical + starts[0])
+    lowest, highest = float(low.moments.path.min()), float(high.moments.path.max())
     if grid.v_max is not None and grid.v_max <= (needed := starts[1] if starts else outlook.v0):
         raise InputError(f"{grid.v_max:g} is not above v = {needed:g}. Raise it, or leave it out.", "solver.grid.v_max")
     width = (span.width or span.upper) * (1.0 if span.center else focus)
@@ -142,7 +151,8 @@ def line_rule(
     def line(count: int) -> Line:
         upper = highest + (span.upper - highest) * math.sqrt(count / _USUAL_NODES)
         lower, upper = _outflowing(outlook, span.lower, upper)
-        return Line(Span(lower, grid.v_max or upper, span.center, width), count)
+        upper = grid.v_max or upper
+        return Line(Span(lower, upper, span.center, width), count, (lowest - lower, max(upper - highest, 1e-3 * upper)))
 
     return line
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from volpde.arrays import Array
 from volpde.contracts import Hinges
-from volpde.engines.monte_carlo.finiteness import check_finite
+from volpde.engines.monte_carlo.soundness import check_finite
 from volpde.engines.pde.collocation import Line, converge, line_dimension, line_rule, refuse_settings
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,10 +15,10 @@ from volpde.schemes.matrix_exponential import exponential, product
 
 @dataclass(frozen=True, eq=False)
 class Integral:
-    """The equation on `line`, where `source` is given. Its solution is a stack of shape (1 + parameters, v)."""
+    """The equation on `line`, at whose nodes `source` is given. Its solution is a stack of shape (1 + parameters, v)."""
 
     line: Line
-    source: Array
+    source: Callable[[Model], Array]
     parameters: Sequence[str] = ()
 
     @property
@@ -29,20 +29,19 @@ class Integral:
     def back(self, u: Array, model: Model, years: float, accruing: bool = True) -> Array:
         """The solution so many `years` earlier. The source rides along as a state that never changes."""
         generator = np.pad(self._generator(model), ((0, 0), (0, 1), (0, 1)))
-        generator[0, :-1, -1] = self.source * accruing
+        generator[:, :-1, -1] = sensitivities(self.source, model, self.parameters) * accruing
         state = np.column_stack([u, np.eye(len(u), 1)])
         return product(exponential(years * generator), state[..., None])[:, :-1, 0]
 
     def rate(self, u: Array, model: Model, accruing: bool = True) -> Array:
         """F_τ."""
-        return np.asarray(self._generator(model)[0] @ (u[0] - u[0, 0]) + self.source * accruing)
+        return np.asarray(self._generator(model)[0] @ (u[0] - u[0, 0]) + self.source(model) * accruing)
 
     def _generator(self, model: Model) -> Array:
         generator = self.line.generator(model, self.parameters)
         return generator if model.jumps is None else generator + sensitivities(self._jumps, model, self.parameters)
 
     def _jumps(self, model: Model) -> Array:
-        assert model.jumps is not None
-        return np.asarray(
-            model.jumps.intensity * (self.line.jump(model.jumps, np.zeros(1))[0] - np.eye(self.line.count))
-        )
+        assert (jumps := model.jumps) is not None
+        moved = self.line.jump(jumps.variance_mean, np.zeros(1))[0]
+        return np.asarray(jumps.intensity * (moved - np.eye(self.line.count)))

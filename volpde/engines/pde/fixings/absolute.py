@@ -28,7 +28,7 @@ def absolute_sums(flows: Flows, frequencies: Frequencies, usual: float, stops: S
     # Beyond the band the transform is taken to stay as it is, which is exact for a return that is certain.
     tail, turn = 2 / math.pi / band, -1j * band * centre
     beyond = tail * math.exp(shift * centre) * (np.exp(-turn) - turn * exp1(turn) if centre else 1.0)
-    weights = frequencies.fold(np.append(u, band), np.append(widths * phases, beyond)[None])[0]
+    weights = frequencies.fold(np.append(u, band), np.append(widths * phases, beyond))
     z = shift + 1j * frequencies.nodes[: len(weights)]
 
     def gain(period: Period) -> Array:

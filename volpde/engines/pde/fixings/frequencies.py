@@ -23,8 +23,8 @@ from volpde.grids.kernels import lagrange_weights
 USUAL_DENSITY = 28
 """Frequencies in every four e-folds of u."""
 
-_POINTS = 12
-_SPREAD, _OVERSAMPLING = 16, 4
+_POINTS, _MIRRORED = 12, 5
+_SPREAD, _OVERSAMPLING = 16, 6
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
@@ -96,18 +96,17 @@ class Frequencies:
         A further factor may have a `peak` of that width at 0.
         """
         cuts = np.concatenate([self.nodes, peak * 2.0 ** np.arange(30)])
-        cuts = np.union1d(cuts[cuts < band], np.linspace(0, band, 2 + int(band * distance / 8)))
+        cuts = np.union1d(cuts[cuts < band], np.linspace(0, band, 2 + int(band * distance / 11)))
         halves = np.diff(cuts)[:, None] / 2
         return (cuts[:-1, None] + halves * (1 + _ROOTS)).ravel(), (halves * _WEIGHTS).ravel()
 
-    def fold(self, u: Array, weights: Array | sparse.csr_array) -> Array:
-        """Each row of `weights` on the points `u`, as complex weights on the nodes with the same real part."""
-        count = self.count(u[-1])
-        both = weights @ _lagrange(self.index(u) + _POINTS, _POINTS, count + _POINTS)
-        both = both.toarray() if sparse.issparse(both) else both
-        # At −u the transform is the conjugate of that at u.
-        both[:, _POINTS + 1 : 2 * _POINTS + 1] += both[:, _POINTS - 1 :: -1].conj()[:, : count - 1]
-        return np.asarray(both[:, _POINTS:])
+    def fold(self, u: Array, weights: Array) -> Array:
+        """Complex `weights` on the points `u`, as weights on the nodes that give a sum with the same real part."""
+        return _mirrored((weights @ self._interpolation(u))[None])[0]
+
+    def _interpolation(self, u: Array) -> sparse.csr_array:
+        """From the nodes, led by the mirror images of the first few, to the increasing points `u`."""
+        return _lagrange(self.index(u) + _MIRRORED, _POINTS, self.count(u[-1]) + _MIRRORED)
 
     def weights(self, g: Callable[[Array], Array], lower: float, upper: float, band: float) -> Array:
         """For each row of g(R), the weights of the real and the imaginary part of the transform at each node.
@@ -119,12 +118,19 @@ class Frequencies:
         u, widths = self.quadrature(band, (upper - lower) / 2 + abs(self.centre - middle))
         # The transform of g is known on an even grid, from an FFT, and interpolated from there.
         spread = _lagrange(u / (2 * band / length) + _SPREAD, _SPREAD, length // 2 + 2 * _SPREAD)
-        even = self.fold(u, spread.T.multiply(widths * np.exp(1j * u * (self.centre - middle)) / band).tocsr())
+        phases = widths * np.exp(1j * u * (self.centre - middle)) / band
+        even = (spread.T @ self._interpolation(u).multiply(phases[:, None]).tocsr()).toarray()
         wrapped = np.zeros((even.shape[1], length), dtype=complex)
         wrapped[:, : len(even) - _SPREAD], wrapped[:, -_SPREAD:] = even[_SPREAD:].T, even[:_SPREAD].T
-        rule = fft.fft(wrapped, overwrite_x=True)[:, offsets].T
+        rule = _mirrored(fft.fft(wrapped, overwrite_x=True)[:, offsets].T)
         values, pairs = g(middle + offsets * math.pi / band), np.ascontiguousarray(rule.conj()).view(float)
         return values.real @ pairs + 1j * (values.imag @ pairs) if np.iscomplexobj(values) else values @ pairs
+
+
+def _mirrored(weights: Array) -> Array:
+    """Rows of weights without the mirror images, at which the transform is the conjugate of that at the nodes."""
+    weights[:, _MIRRORED + 1 : 2 * _MIRRORED + 1] += weights[:, _MIRRORED - 1 :: -1].conj()
+    return weights[:, _MIRRORED:]
 
 
 def _lagrange(places: Array, points: int, count: int) -> sparse.csr_array:

@@ -12,12 +12,11 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import erfc
 
 from volpde.arrays import Array
 from volpde.contracts import Hinges, Payoff
 
-USUAL_TERMS = 60
+USUAL_TERMS = 56
 
 # A block covers these fractions of half the period of its series.
 _LOW, _HIGH = 0.4, 1.2
@@ -25,6 +24,13 @@ _LOW, _HIGH = 0.4, 1.2
 _TINY = 1e-11
 _GROUP = 8
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+def _taper(terms: int, depth: float) -> Array:
+    """A filter that falls from 1 to 0 as steeply as it can while damping by e^−`depth` all that is a block away."""
+    width = min(terms - 1, round(1.6 * depth))
+    slope = np.exp(width / 1.6 * np.sqrt(1 - np.linspace(-1, 1, width + 1) ** 2))
+    return np.concatenate([np.ones(terms - 1 - width), np.cumsum(slope)[::-1] / slope.sum()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +103,8 @@ class Inversion:
     @cached_property
     def _series(self) -> Callable[[int], tuple[Array, Array]]:
         """For a rung of the ladder, s and c such that P(X > x) = Re Σ c·e^{sx} on its block."""
-        k, width = np.arange(self.terms), min(self.terms / 7.6, 1.02 * math.sqrt(self.terms))
-        taper = erfc((k - self.terms) / width + 3.7) / 2 / (1 + (k == 0))
+        k = np.arange(self.terms)
+        taper = _taper(self.terms, 0.6 * self._damping + 16) / (1 + (k == 0))
 
         @lru_cache(maxsize=64)
         def series(rung: int) -> tuple[Array, Array]:

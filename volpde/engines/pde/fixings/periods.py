@@ -125,20 +125,28 @@ class Flows:
 
     def over(self, period: Period, z: Array) -> Array:
         """The stack of F ↦ E[e^{zR} F(v_end)]·e^{−z·centre}, of shape (layers, z, v, v). The last factor is held fixed."""
-        flow = exponential(self._exponent(period[0], z))
+        flow = self._flow(period[0], z)
         for part in period[1:]:
-            flow = product(flow, exponential(self._exponent(part, z)))
+            flow = product(flow, self._flow(part, z))
         if z[0] == 0:
             # Probabilities sum to 1, and rounding there would build up over the fixings.
             diagonal = np.arange(self.line.count)
             flow[:, 0, diagonal, diagonal] -= flow[:, 0].sum(axis=-1) - np.eye(len(flow), 1)
         return flow
 
+    def _flow(self, part: Part, z: Array) -> Array:
+        """A derivative that commutes with the exponent, as one in time or a plain number does, needs no exponential."""
+        stack = self._exponent(part, z)
+        commutes = (stack == stack[..., :1, :1] * np.eye(self.line.count)).all(axis=(1, 2, 3))
+        commutes[0], commutes[-1] = False, commutes[-1] and len(stack) > 1 or "time" in self.schedule.layers
+        stack[~commutes] = exponential(stack[~commutes])
+        stack[commutes] = stack[commutes] @ stack[0]
+        return stack
+
     def _exponent(self, part: Part, z: Array) -> Array:
         schedule, line, parameters = self.schedule, self.line, self.schedule.problem.parameters
         v, own, column, identity = line.nodes, 1 + len(parameters), z[:, None, None], np.eye(line.count)
-        loading = sensitivities(lambda model: model.diffusion(v) * np.sqrt(v), part.model, parameters)
-        loading[:, [0, -1]] = 0.0
+        loading = sensitivities(lambda model: model.diffusion(v) * np.sqrt(v) * line.fade, part.model, parameters)
         mixed = column * (loading[:, None, :, None] * line.first)
 
         stack = np.zeros((1 + len(schedule.layers), len(z), line.count, line.count), dtype=z.dtype)
@@ -146,7 +154,7 @@ class Flows:
         stack[0] += column * (column - 1) / 2 * np.diag(v)
         drift = schedule.drift(part.model)
         if part.model.jumps:
-            stack[:own] += sensitivities(lambda model: self._jumps(model, z), part.model, parameters)
+            stack[:own] += self._jumps(part.model, z)
             drifts = sensitivities(lambda model: np.array(schedule.drift(model)), part.model, parameters)
             stack[1:own] += drifts[1:, None, None, None] * column * identity
         others = {"rho": mixed[0], "rate": column * identity, "time": 0.0}
@@ -158,9 +166,16 @@ class Flows:
         return exponent
 
     def _jumps(self, model: Model, z: Array) -> Array:
-        assert (jumps := model.jumps) is not None
-        size = np.exp(z * jumps.mean + (z * jumps.std) ** 2 / 2) * self.blur(z)
-        return jumps.intensity * (size[:, None, None] * self.line.jump(jumps, z) - np.eye(self.line.count))
+        """The stack of the jump term. Models that differ only in other parameters share one inverse."""
+        lift = cache(lambda mean, coupling: self.line.jump(mean, coupling * z))
+
+        def term(model: Model) -> Array:
+            assert (jumps := model.jumps) is not None
+            size = np.exp(z * jumps.mean + (z * jumps.std) ** 2 / 2) * self.blur(z)
+            moved = size[:, None, None] * lift(jumps.variance_mean, jumps.coupling)
+            return np.asarray(jumps.intensity * (moved - np.eye(self.line.count)))
+
+        return sensitivities(term, model, self.schedule.problem.parameters)
 
     def backwards(self, step: Callable[[Period], Array], u: Array, stops: Sequence[int] = (0,)) -> Iterator[Array]:
         """From the stack `u` at maturity, yield it just after each of the falling numbers of returns in `stops`."""
