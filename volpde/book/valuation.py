@@ -30,7 +30,8 @@ from volpde.result import Result
 
 # Trades are built a wave at a time, which bounds their memory.
 _WAVE = 20_000
-_LARGEST_GROUP = 1_000
+# A group is one step of progress on one worker, so a huge ladder is cut up.
+_LARGEST_GROUP = 100
 
 
 def price_book(
