@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
 from volpde.arrays import Array
 from volpde.contracts import Hinges
 from volpde.engines.monte_carlo.soundness import check_finite
-from volpde.engines.pde.collocation import Line, converge, line_dimension, line_rule, refuse_settings
+from volpde.engines.pde.collocation import Line, converge, line_dimension, line_rule, product_cost, refuse_settings
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
 from volpde.engines.pde.fixings.inversion import USUAL_TERMS, Inversion
 from volpde.engines.pde.fixings.periods import Flows, Schedule
 from volpde.engines.pde.fixings.squares import Squares, Table
 from volpde.engines.pde.outlook import Outlook
-from volpde.engines.pde.refine import Dimension, Refined, Sizes
+from volpde.engines.pde.refine import Dimension, Sizes
 from volpde.engines.pde.solution import to_estimate
 from volpde.engines.problem import Estimate, Problem
 from volpde.schemes import Exponential
@@ -30,7 +29,8 @@ _INFINITE_SLOPE = "d_accrued is left out: with one return to come and nothing re
 _MAX_TABLE_BYTES = 250e6
 
 # A cap without a strike prices one accrual at several strikes. They share transforms for as long as it lives.
-_SHARED: dict[int, dict[Any, Array]] = {}
+Transforms = dict[tuple[int, int], dict[bytes, Array]]
+_SHARED: dict[int, dict[str, Transforms]] = {}
 
 
 def expect(problem: Problem) -> Estimate:
@@ -40,19 +40,21 @@ def expect(problem: Problem) -> Estimate:
     if bare_root and "d_accrued" in problem.greeks:
         estimate = expect(replace(problem, greeks=tuple(name for name in problem.greeks if name != "d_accrued")))
         return replace(estimate, warnings=(*estimate.warnings, _INFINITE_SLOPE))
-    plan = Plan(Schedule(problem), outlook_of(problem), _shared_transforms(problem))
-    refuse_settings(problem.solver, "the equation for discrete fixings")
-    check_finite(problem)
-    refined = converge(plan.at_state, plan.dimensions, plan.allowed, plan.cost)
-    return to_estimate(refined, problem.greeks, Exponential.name, plan.report(refined))
+    plan = Plan(Schedule(problem), outlook_of(problem), shared=_shared_transforms(problem))
+    state = np.array([problem.model.v0]), np.array([accrual.accrued])
+    refined = converge(
+        lambda sizes: plan.quantities(sizes, [0.0], *state).ravel(), plan.dimensions, plan.allowed, plan.cost
+    )
+    return to_estimate(refined, problem.greeks, Exponential.name, refined.sizes | plan.line(refined.sizes["v"]).ends)
 
 
-def _shared_transforms(problem: Problem) -> dict[Any, Array]:
+def _shared_transforms(problem: Problem) -> Transforms | None:
     if not getattr(problem.contract, "cap", None):
-        return {}
+        return None
     if (key := id(problem.accrual)) not in _SHARED:
         weakref.finalize(problem.accrual, _SHARED.pop, key, None)
-    return _SHARED.setdefault(key, {})
+    trade = repr((problem.model, problem.market, problem.solver, problem.greeks))
+    return _SHARED.setdefault(key, {}).setdefault(trade, {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,14 @@ class Plan:
 
     schedule: Schedule
     outlook: Outlook
-    known: dict[Any, Array] = field(default_factory=dict)
+    starts: tuple[float, float] | None = None
+    """The range of v that is wanted, if more than today's."""
+    focus: float = 1.0
+    shared: Transforms | None = None
+
+    def __post_init__(self) -> None:
+        refuse_settings(self.problem.solver, "the equation for discrete fixings")
+        check_finite(self.problem)
 
     @property
     def problem(self) -> Problem:
@@ -101,12 +110,14 @@ class Plan:
     def line(self) -> Callable[[int], Line]:
         size = max(self.outlook.typical, 1e-2 * self.scale / self.outlook.length)
         least = size * min(1e-2, 0.1 / self._narrowness)
-        return line_rule(self.outlook, self.problem.solver.grid, least)
+        return line_rule(self.outlook, self.problem.solver.grid, least, self.focus, self.starts)
 
     @cached_property
     def frequencies(self) -> Callable[[int], tuple[Frequencies, dict[bytes, Array]]]:
         """The frequencies of a density, and the weights that have been worked out on them."""
-        return lru_cache(maxsize=2)(lambda density: (Frequencies.choose(self.schedule, self.outlook, density), {}))
+        return lru_cache(maxsize=2)(
+            lambda density: (Frequencies.choose(self.schedule, self.outlook, density, self.starts), {})
+        )
 
     @cached_property
     def table(self) -> Callable[[int, int], Table]:
@@ -117,31 +128,33 @@ class Plan:
 
         return table
 
-    def at_state(self, sizes: Sizes) -> Array:
-        """The value and the greeks today."""
+    def quantities(self, sizes: Sizes, times: Sequence[float], v: Array, accrued: Array) -> Array:
+        """The value and the greeks, of shape (quantities, times, v, accrued). `times` are years from today."""
         problem, table = self.problem, self.table(sizes["v"], sizes["u"])
+        count, weights = 1 + len(problem.greeks), self.frequencies(sizes["u"])[1]
 
         def read(stacks: Iterable[Array]) -> Array:
-            return table.flows.read(stacks, [0.0], np.array([problem.model.v0]))[:, 0]
+            return table.flows.read(stacks, times, v).reshape(count, len(times) * len(v), -1)
 
-        squares = Squares(table, read, weights=self.frequencies(sizes["u"])[1])
-        key = (repr((problem.model, problem.market, problem.solver)), problem.greeks, sizes["v"], sizes["u"])
+        squares = Squares(table, read, self.schedule.stops(times), weights)
+        known = {} if self.shared is None else self.shared.setdefault((sizes["v"], sizes["u"]), {})
 
-        def remembered(name: bytes, compute: Callable[[], Array]) -> Array:
-            if (key, name) not in self.known:
-                self.known[key, name] = compute()
-            return self.known[key, name]
+        def remembered(key: bytes, compute: Callable[[], Array]) -> Array:
+            if key not in known:
+                known[key] = compute()
+            return known[key]
 
         inversion = Inversion(
             lambda s: remembered(s.tobytes(), lambda: squares.transform(s)),
             lambda: remembered(b"mean", squares.mean),
-            (1 + len(problem.greeks), 1),
+            (count, len(times) * len(v)),
             1 + problem.greeks.index("d_accrued") if "d_accrued" in problem.greeks else None,
             self.scale,
             squares.largest,
             sizes["s"],
         )
-        return inversion.expect(problem.contract.payoff, problem.accrual.accrued, problem.accrual.period)[:, 0]
+        columns = [inversion.expect(problem.contract.payoff, I, problem.accrual.period) for I in accrued.tolist()]
+        return np.stack(columns, axis=-1).reshape(count, len(times), len(v), -1)
 
     def allowed(self, values: Array) -> Array:
         accrual, payoff = self.problem.accrual, self.problem.contract.payoff
@@ -159,17 +172,11 @@ class Plan:
     def cost(self, sizes: Sizes) -> float:
         """Roughly the seconds that a solve takes."""
         runs, payoff, nodes = self.schedule.runs, self.problem.contract.payoff, sizes["v"]
-        layers, frequencies = 1 + len(self.schedule.layers), self.frequencies(sizes["u"])[0]
-        is_mean = isinstance(payoff, Hinges) and not (payoff.root or payoff.kinks)
-        blocks = 12 if not isinstance(payoff, Hinges) else len(payoff.kinks) * (1 + 2 * payoff.root) + payoff.root / 4
-        count = 4 if is_mean else frequencies.count(30 * sizes["s"] / math.sqrt(self.scale))
-        if 16 * count * len(runs) * layers * nodes**2 > _MAX_TABLE_BYTES:
+        derivatives, frequencies = len(self.schedule.layers), self.frequencies(sizes["u"])[0]
+        blocks = len(payoff.kinks) * (1 + 2 * payoff.root) + payoff.root / 4 if isinstance(payoff, Hinges) else 12
+        count = frequencies.count(30 * sizes["s"] / math.sqrt(self.scale)) if blocks else 4
+        if 16 * count * len(runs) * (1 + derivatives) * nodes**2 > _MAX_TABLE_BYTES:
             return math.inf
-        products = 25 * count * sum(len(period) for period, _ in runs)
-        products += blocks * sizes["s"] * sum(math.log2(1 + repeats) + count / nodes for _, repeats in runs)
-        rules = blocks * sizes["s"] * (8e-7 * sizes["s"] + 2e-6 * count)
-        return products * (2 * layers - 1) * (2e-6 + 3e-10 * nodes**3) + rules
-
-    def report(self, refined: Refined) -> dict[str, Any]:
-        """The grid, as a result describes it."""
-        return refined.sizes | self.line(refined.sizes["v"]).ends
+        products = sum(math.log2(1 + repeats) + count / nodes for _, repeats in runs)
+        each_term = products * product_cost(nodes, derivatives) + 8e-7 * sizes["s"] + 4e-6 * count
+        return self.schedule.cost(nodes, count) + blocks * sizes["s"] * each_term

@@ -103,15 +103,15 @@ class Schedule:
         pieces = self.problem.model.pieces(accrual.horizon, accrual.start)
         # Places are counted in periods. The returns share the time left, so the changes move against the fixings.
         changes = [((begin - accrual.start) / self.interval, model) for begin, _, model in pieces[1:]]
-        moving, current, done = float(accrual.start == 0), pieces[0][2], 0
+        current, done = pieces[0][2], 0
         runs: list[tuple[Period, int]] = []
         for index, inside in groupby(changes, lambda change: max(math.ceil(change[0] - _SLACK) - 1, 0)):
-            runs.append(((Part(current, self.interval, -moving / n),), index - done))
+            runs.append(((Part(current, self.interval, -1 / n),), index - done))
             marks = [(index, index / n, current), *((min(place, index + 1), 1.0, model) for place, model in inside)]
             ends = pairwise([*marks, (index + 1, (index + 1) / n, current)])
-            runs.append((tuple(Part(a[2], (b[0] - a[0]) * self.interval, moving * (a[1] - b[1])) for a, b in ends), 1))
+            runs.append((tuple(Part(a[2], (b[0] - a[0]) * self.interval, a[1] - b[1]) for a, b in ends), 1))
             current, done = marks[-1][2], index + 1
-        runs.append(((Part(current, self.interval, -moving / n),), n - done))
+        runs.append(((Part(current, self.interval, -1 / n),), n - done))
         return [run for run in runs if run[1]]
 
 
@@ -138,7 +138,8 @@ class Flows:
         """A derivative that commutes with the exponent, as one in time or a plain number does, needs no exponential."""
         stack = self._exponent(part, z)
         commutes = (stack == stack[..., :1, :1] * np.eye(self.line.count)).all(axis=(1, 2, 3))
-        commutes[0], commutes[-1] = False, commutes[-1] and len(stack) > 1 or "time" in self.schedule.layers
+        commutes[-1] |= "time" in self.schedule.layers
+        commutes[0] = False
         stack[~commutes] = exponential(stack[~commutes])
         stack[commutes] = stack[commutes] @ stack[0]
         return stack
@@ -209,8 +210,11 @@ class Flows:
         reader, names = self.line.reader(v), ("", *(f"d_{name}" for name in self.schedule.layers))
         slices = []
         for t, u in zip(times[::-1], stacks, strict=True):
-            if (wait := self._waits(t)) is not None:
-                u = product(wait, u)
+            wait, n = self._waits(t), self.schedule.returns
+            if "time" in self.schedule.layers:
+                # The layer is for all n returns sharing the time. Before a forward start none of them feels it pass.
+                u = np.concatenate([u[:-1], u[-1:] * (n / (n - self.schedule.stops([t])[0]) if wait is None else 0)])
+            u = u if wait is None else product(wait, u)
             layers = u[..., 0].swapaxes(1, 2)
             known = dict(zip(names, reader[0] @ layers, strict=True))
             known["d_v0"], known["d_v0_v0"] = reader[1:] @ (layers[0] - layers[0, :1])
