@@ -1,0 +1,42 @@
+"""`volpde plot`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from volpde.cli.options import AllGreeks, Json, Set
+from volpde.cli.output import finish, print_json
+from volpde.errors import InputError, unknown
+
+
+def command(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML file, or a surface saved as .npz.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures.")] = Path("figures"),
+    overrides: Set = None,
+    greeks: AllGreeks = False,
+    format: Annotated[str | None, typer.Option(metavar="KIND", help="png (the default), svg or pdf.")] = None,
+    save: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Also write the surface, as .npz or .csv. Repeatable.")
+    ] = None,
+    convergence: Annotated[bool, typer.Option("--convergence", help="Also draw each scheme's convergence.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Draw a trade's value and greeks over time and state."""
+    for path in save or ():
+        if path.suffix.lower() not in (".npz", ".csv"):
+            raise InputError(unknown("format for a surface:", path.suffix, (".npz", ".csv")), "--save", path)
+    from volpde.plots.report import write_figures
+
+    chosen = ["plot.quantities=all"] * greeks + [f"plot.format={str(format).lower()}"] * (format is not None)
+    figures = write_figures(config, out, [*(overrides or ()), *chosen], convergence)
+    surface = figures.surface
+    saved = [surface.save(path) if path.suffix.lower() == ".npz" else surface.to_csv(path) for path in save or ()]
+    if as_json:
+        report = {key: getattr(surface, key) for key in ("converged", "errors", "window", "scheme", "grid")}
+        print_json({"files": [*figures.paths, *saved], **report, "warnings": figures.warnings})
+    else:
+        print(*figures.paths, *saved, sep="\n")
+    finish(surface.converged, figures.warnings)

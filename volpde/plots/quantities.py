@@ -1,0 +1,120 @@
+"""How a surface's quantities are named, scaled and coloured."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Colormap, ListedColormap, Normalize
+
+from volpde.arrays import Array
+from volpde.contracts import CONTRACTS
+from volpde.plots.style import plain
+from volpde.surfaces import Surface
+
+_SIGNED = ListedColormap(colormaps["RdBu_r"](np.linspace(0.04, 0.96, 255)), "signed")
+_LEVEL = colormaps["viridis"]
+
+# What each first-order greek varies, as a symbol and in words.
+_VARIED = {
+    "d_v0": ("v", "the instantaneous variance"),
+    "d_vol": (r"\sqrt{v}", "the volatility"),
+    "d_spot": ("S", "the spot"),
+    "d_kappa": (r"\kappa", "the speed of mean reversion"),
+    "d_theta": (r"\theta", "the long-run variance"),
+    "d_sigma_v": (r"\sigma_v", "the volatility of variance"),
+    "d_rho": (r"\rho", "the correlation"),
+    "d_jump_intensity": (r"\lambda", "the rate of jumps"),
+    "d_jump_mean": (r"\mu_J", "the mean log jump"),
+    "d_jump_std": (r"\sigma_J", "the deviation of the log jump"),
+    "d_variance_jump_mean": (r"\mu_v", "the mean jump in variance"),
+    "d_jump_coupling": (r"\rho_J", "the coupling of the jumps"),
+    "d_accrued": ("I", "what has accrued"),
+    "d_time": ("t", "time"),
+    "d_rate": ("r", "the interest rate"),
+    "d_dividend_yield": ("q", "the dividend yield"),
+}
+_OTHERS = {
+    "value": ("value $F$", "Present value"),
+    "d_v0_v0": (r"$\partial^2 F/\partial v^2$", "Curvature in the instantaneous variance"),
+    "d_spot_spot": (r"$\partial^2 F/\partial S^2$", "Curvature in the spot"),
+    "hedge_ratio": (r"$\beta$", "Hedge ratio in variance swaps"),
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One of a surface's quantities, as figures show it."""
+
+    surface: Surface
+    name: str
+
+    def __post_init__(self) -> None:
+        self.surface[self.name]
+
+    @property
+    def symbol(self) -> str:
+        return self._described()[0]
+
+    @property
+    def heading(self) -> str:
+        """The title, with the symbol if that adds to it."""
+        return self.title if self.name in ("value", "fair_strike") else f"{self.title},  {self.symbol}"
+
+    @property
+    def title(self) -> str:
+        return self._described()[1]
+
+    def _described(self) -> tuple[str, str]:
+        if self.name == "fair_strike":
+            return {
+                "vix": ("future, index points", "Futures price"),
+                "variance": (r"$\sqrt{K_\mathrm{var}}$, %", "Fair strike, as a volatility"),
+                "volatility": (r"$K_\mathrm{vol}$, %", "Fair strike"),
+            }[self._leg()]
+        if self.name in _OTHERS:
+            return _OTHERS[self.name]
+        if self.name in _VARIED:
+            symbol, words = _VARIED[self.name]
+            return rf"$\partial F/\partial {symbol}$", f"Sensitivity to {words}"
+        parameter = plain(self.name.removeprefix("d_"))
+        return rf"$\partial F/\partial$({parameter})", f"Sensitivity to {parameter}"
+
+    def _leg(self) -> str:
+        kind = CONTRACTS.classes.get(self.surface.config["contract"].get("type"))
+        if kind and kind.underlying == "vix":
+            return "vix"
+        return "volatility" if getattr(kind, "pays_volatility", False) else "variance"
+
+    def drawn(self, values: Array) -> Array:
+        """`values` in the units of `symbol`."""
+        if self.name != "fair_strike" or self._leg() == "vix":
+            return values
+        return 100 * (np.sqrt(np.maximum(values, 0.0)) if self._leg() == "variance" else values)
+
+    def denoised(self, values: Array) -> Array:
+        """A quantity that is constant but for rounding, as that constant: else the noise would fill the figure."""
+        noise = 1e-4 * self.surface._table.allowed[self.name]
+        if np.ptp(values) > 2 * noise:
+            return values
+        return np.full_like(values, mean if abs(mean := values.mean()) > noise else 0.0)
+
+    def colours(self, values: Array) -> tuple[Colormap, Normalize]:
+        """Red above 0, blue below and white at 0; but one ramp for a level: a fair strike or an option's value.
+
+        A greek that stays far from 0 keeps the hue of its sign, and spreads its shades over its own range.
+        """
+        if self.name == "fair_strike" or (self.name == "value" and "fair_strike" not in self.surface.quantities):
+            return _LEVEL, Normalize(*limits(values))
+        low, high = limits(values)
+        white = float(np.clip(0.0, low - (high - low) / 2, high + (high - low) / 2))
+        reach = max(high - white, white - low)
+        return _SIGNED, Normalize(white - reach, white + reach)
+
+
+def limits(values: Array) -> tuple[float, float]:
+    """The range of `values`, with some room if they are all the same."""
+    low, high = float(values.min()), float(values.max())
+    room = 0.0 if low < high else 0.1 * abs(low) or 1.0
+    return low - room, high + room

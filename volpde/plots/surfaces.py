@@ -1,0 +1,112 @@
+"""Figures of a `Surface`.
+
+Coordinates are t, vol (√v) or v, realized_vol or I, and S. `ranges` gives their ends and `at` holds those that do not
+vary, both in decimals: ranges={"vol": (0.05, 0.3)}, at={"t": 0.5}. By default the figure covers the surface's window
+and passes through today's state. Along t it is drawn at the times that the surface keeps.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from volpde.config.plot import AXIS_OF, PlotSettings, Point
+from volpde.errors import InputError, unknown
+from volpde.plots.panels import draw_heatmap, draw_slices, draw_surface
+from volpde.plots.quantities import Quantity
+from volpde.plots.sheets import overview_sheet
+from volpde.plots.style import ALERT, new_axes
+from volpde.plots.view import View
+from volpde.surfaces import Surface
+
+Ranges = Mapping[str, Sequence[float]] | None
+At = Mapping[str, float] | None
+
+
+def plot_surface(
+    surface: Surface,
+    quantity: str = "value",
+    axes: Sequence[str] | None = None,
+    *,
+    ranges: Ranges = None,
+    at: At = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """`quantity` as a 3-D surface over two coordinates, such as ("vol", "t"). `ax` must have projection="3d"."""
+    view, shown = _view(surface, ranges, at, axes=axes), Quantity(surface, quantity)
+    if ax is None:
+        # An automatic layout cannot measure 3-D axes.
+        ax = Figure(figsize=(7.4, 6.0)).add_axes((0.1, 0.04, 0.8, 0.86), projection="3d")
+    elif ax.name != "3d":
+        raise InputError('these axes are flat. Make them with projection="3d", or use plot_heatmap.', "ax")
+    draw_surface(view, shown, ax)
+    return _titled(ax, shown, shown.title, view.caption(view.held(*view.plane or ())))
+
+
+def plot_heatmap(
+    surface: Surface,
+    quantity: str = "value",
+    axes: Sequence[str] | None = None,
+    *,
+    ranges: Ranges = None,
+    at: At = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """`quantity` as colour over two coordinates, such as ("vol", "realized_vol")."""
+    view, shown, ax = _view(surface, ranges, at, axes=axes), Quantity(surface, quantity), new_axes(ax)
+    return _titled(ax, shown, shown.heading, draw_heatmap(view, shown, ax))
+
+
+def plot_slices(
+    surface: Surface,
+    quantity: str = "value",
+    along: str | None = None,
+    *,
+    ranges: Ranges = None,
+    at: Mapping[str, float | Sequence[float]] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """`quantity` along one coordinate, at five times. A list in `at` chooses the lines: {"vol": [0.1, 0.2]}."""
+    at = dict(at or {})
+    listed = [name for name, value in at.items() if hasattr(value, "__len__") and not isinstance(value, str)]
+    by, values = None, []
+    if listed:
+        by, listing = listed[0], list(at[listed[0]])  # type: ignore[arg-type]
+        if len(listed) > 1 or not listing:
+            raise InputError("give a list of one or more values for one coordinate, and numbers for the others.", "at")
+        if by not in AXIS_OF:
+            raise InputError(unknown("coordinate", by, AXIS_OF), "at")
+        values = [getattr(Point(**{by: value}), by) for value in listing]
+        at[by] = values[0]
+    view, shown, ax = _view(surface, ranges, at, along=along), Quantity(surface, quantity), new_axes(ax)
+    if by == view.along:
+        raise InputError(f"the lines run along {by}, so they cannot also differ in it. Choose another.", "along")
+    return _titled(ax, shown, shown.title, draw_slices(view, shown, ax, by, values))
+
+
+def plot_overview(
+    surface: Surface,
+    quantities: Sequence[str] | None = None,
+    axes: Sequence[str] | None = None,
+    *,
+    ranges: Ranges = None,
+    at: At = None,
+) -> Figure:
+    """One sheet with a heat map of each of `quantities`, by default of all that the surface has."""
+    return overview_sheet(_view(surface, ranges, at, axes=axes, quantities=quantities))
+
+
+def _view(surface: Surface, ranges: Ranges, at: Mapping[str, Any] | None, **choices: Any) -> View:
+    if not isinstance(surface, Surface):
+        raise InputError(f"a {type(surface).__name__} is not a surface. Get one from volpde.solve.", "surface")
+    return View(surface, PlotSettings(ranges=ranges or {}, at=at or {}, **choices))
+
+
+def _titled(ax: Axes, quantity: Quantity, title: str, caption: str) -> Axes:
+    missed = quantity.surface.converged is False
+    lines = [title, caption, "the tolerance was not met" * missed]
+    ax.set_title("\n".join(filter(None, lines)), fontsize="medium", color=ALERT if missed else "black")
+    return ax
