@@ -63,12 +63,12 @@ def trade_convexity(trade: Trade) -> Convexity:
     problem = replace(trade.problem, greeks=())
     _check(problem)
     claims = Claims(problem)
-    exact = claims.root()
+    exact = claims.root
     mean = raw_moment(problem, 1) if has_exact_moments(problem) else claims.mean()
     if mean <= 0:
         raise InputError("the variance is 0 throughout, so there is nothing to correct. Raise it above 0.", "model")
     tail = claims.chance_above(2 * mean)
-    moments, notes = _central_moments(problem, mean)
+    moments, notes = _central_moments(claims, mean)
     if tail > _SAFE_TAIL:
         notes.append(f"The expansions are unreliable: twice the mean is exceeded over {_SAFE_TAIL:.0%} of the time.")
     verdicts = [estimate.converged for estimate in claims.estimates]
@@ -113,10 +113,10 @@ def _approximations(mean: float, moments: dict[int, float | None]) -> dict[str, 
     return approximations
 
 
-def _central_moments(problem: Problem, mean: float) -> tuple[dict[int, float | None], list[str]]:
+def _central_moments(claims: Claims, mean: float) -> tuple[dict[int, float | None], list[str]]:
     """Orders 2 to 4, and notes on those that are of no use."""
-    moments: dict[int, float | None] = {}
-    notes = []
+    moments: dict[int, float | None] = dict.fromkeys((2, 3, 4))
+    problem, notes = claims.problem, []
     if has_exact_moments(problem):
         raw = [1.0, mean, *(raw_moment(problem, order) for order in (2, 3, 4))]
         for order in (2, 3, 4):
@@ -131,8 +131,10 @@ def _central_moments(problem: Problem, mean: float) -> tuple[dict[int, float | N
         moments |= known
     else:
         for order in (2, 3, 4):
-            moments[order], trouble = Claims(problem).central_moment(order, mean)
-            notes += [f"The moment of order {order} is left out: {trouble}"] if trouble else []
+            moments[order] = claims.central_moment(order, mean)
+            if moments[order] is None:
+                notes.append(f"The moment of order {order} did not converge, and may be infinite. So may higher ones.")
+                break
     infinite = [order for order, moment in moments.items() if moment == math.inf]
     return moments, notes + [f"The moment of order {order} is infinite to machine precision." for order in infinite[:1]]
 

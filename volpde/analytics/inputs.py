@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from volpde.analytics.moments import has_exact_moments, raw_moment
 from volpde.arrays import Array
-from volpde.contracts import Contract
+from volpde.contracts import Contract, VarianceSwap
 from volpde.engines import Estimate, expect
 from volpde.errors import AccuracyWarning, InputError
 from volpde.models import Model
@@ -45,3 +46,15 @@ def expected(model: Model, contract: Contract, settings: dict[str, Any]) -> Esti
     for message in estimate.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     return estimate
+
+
+def fair_variance(model: Model, maturity: float) -> float:
+    """The continuous variance strike, by the quickest method that covers the model."""
+    swap = VarianceSwap(maturity=maturity)
+    problem = from_keywords(model, swap, None, {}).problem
+    if has_exact_moments(problem):
+        return raw_moment(problem, 1)
+    try:
+        return expected(model, swap, {"method": "transform"}).value
+    except InputError:
+        return expected(model, swap, {"method": "pde"}).value

@@ -8,15 +8,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volpde.analytics.inputs import M, expected, non_negative, with_v0
-from volpde.analytics.moments import has_exact_moments, raw_moment
+from volpde.analytics.inputs import M, fair_variance, non_negative, with_v0
 from volpde.analytics.vix import vix_level
 from volpde.arrays import Array
-from volpde.contracts import VarianceSwap
 from volpde.errors import InputError
 from volpde.models import Model, Piecewise
 from volpde.numbers import parse_number
-from volpde.trade import from_keywords
 
 _MAX_VARIANCE = 25.0
 _MAX_MATURITIES = 200
@@ -56,7 +53,7 @@ def match_variance_curve(model: M, maturities: ArrayLike, vol_strikes: ArrayLike
     for maturity, strike in zip(times, strikes, strict=True):
 
         def excess(theta: float, maturity: float = maturity, strike: float = strike) -> float:
-            return _fair_variance(with_last(theta), maturity) - strike**2
+            return fair_variance(with_last(theta), maturity) - strike**2
 
         if (least := excess(0.0)) > 1e-12 * strike**2:
             raise InputError(
@@ -88,12 +85,6 @@ def _check_curve(model: Model, times: Array, strikes: Array) -> None:
         raise InputError(
             f"{strike:g} is too large for a volatility, which is a decimal. Write {strike:g}%.", "vol_strikes"
         )
-
-
-def _fair_variance(model: Model, maturity: float) -> float:
-    swap = VarianceSwap(maturity=maturity)
-    problem = from_keywords(model, swap, None, {}).problem
-    return raw_moment(problem, 1) if has_exact_moments(problem) else expected(model, swap, {"tolerance": 1e-7}).value
 
 
 def _solve(rising: Callable[[float], float], guess: float) -> float | None:

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volpde.analytics.inputs import default_method, expected, non_negative
+from volpde.analytics.inputs import default_method, expected, fair_variance, non_negative
 from volpde.arrays import Array
-from volpde.contracts import VIX_WINDOW, VarianceSwap, VixCall, VixFuture, VixPut
+from volpde.contracts import VIX_WINDOW, VixCall, VixFuture, VixPut
 from volpde.engines.black import implied_vol
 from volpde.engines.polynomial import drift_polynomial
 from volpde.engines.transform.inversion import Inversion
@@ -34,7 +34,7 @@ def vix_level(model: Model) -> float:
     if drift_polynomial(model) is not None:
         slope, level = vix_coefficients(model)
         return 100 * math.sqrt(slope * model.v0 + level)
-    variance = expected(model, VarianceSwap(maturity=VIX_WINDOW), {"tolerance": 1e-7}).value
+    variance = fair_variance(model, VIX_WINDOW)
     if jumps := model.jumps:
         variance += vix_jump_term(model) - jumps.intensity * jumps.mean_square
     return 100 * math.sqrt(max(variance, 0.0))

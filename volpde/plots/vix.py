@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from volpde.analytics import vix_density, vix_futures, vix_implied_vols, vix_level
 from volpde.analytics.inputs import expected, non_negative, with_v0
-from volpde.arrays import Array
 from volpde.contracts import VixCall
 from volpde.files import PathLike
 from volpde.models import Model
@@ -90,11 +89,11 @@ def save_vix_figures(trade: Trade, folder: PathLike, format: str = "png") -> lis
     ]
 
 
-def _likely_range(model: Model, maturity: float, settings: dict[str, Any]) -> tuple[float, Array]:
+def _likely_range(model: Model, maturity: float, settings: dict[str, Any]) -> tuple[float, tuple[float, float]]:
     """The future, and a range about it, measured by the price of an option at the money."""
     future = float(vix_futures(model, maturity, **settings))
     spread = max(expected(model, VixCall(maturity=maturity, strike=future), settings).value, 1e-3 * future, 1e-3)
-    return future, np.array([max(future - 8 * spread, 0.1 * future), future + 12 * spread])
+    return future, (max(future - 8 * spread, 0.1 * future), future + 12 * spread)
 
 
 def _count(model: Model) -> int:

@@ -28,8 +28,10 @@ def expect(problem: Problem) -> Estimate:
         raise refusal("an arbitrary function of variance")
     if model.affine is None:
         three_halves.check(state)
-        if underlying in ("vix", "average_volatility") or accrual.returns is not None:
-            raise refusal("the VIX, discrete sampling or average volatility under the 3/2 model", "monte_carlo")
+        if accrual.returns is not None:
+            raise refusal("discrete sampling under the 3/2 model", "monte_carlo")
+        if underlying in ("vix", "average_volatility"):
+            raise refusal("the VIX or average volatility under the 3/2 model", "pde")
     # Far along a contour exponentials underflow by design. What is not finite in the end is refused by the caller.
     with np.errstate(all="ignore"):
         typical_v = _mean_variance(state)

@@ -71,8 +71,8 @@ def _simple_squares(state: State) -> float:
                 " Use log returns, more fixings, or a cap with the method pde.",
                 "contract.sampling.return_type",
             )
-        total += weights @ (math.exp(2 * growth) * np.expm1(exponent) + math.expm1(growth) ** 2)
-    return float(total)
+        total += float(weights @ (math.exp(2 * growth) * np.expm1(exponent) + math.expm1(growth) ** 2))
+    return total
 
 
 def _explodes(state: State, before: list[Stretch], during: list[Stretch]) -> bool:
