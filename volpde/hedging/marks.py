@@ -20,7 +20,7 @@ from volpde.surfaces.solving import solve_trade
 from volpde.trade import prepare
 
 MAX_MARKED_DATES = 5000
-# Where the payoff ends the P&L, the surface gives only hedge ratios, which it holds to 30 tolerances.
+# Where the payoff ends the P&L, surfaces give only hedge ratios and marks that cancel.
 _RATIO_TOLERANCE = 3e-4
 
 
@@ -29,6 +29,8 @@ class Marks:
     """Expected payoffs, undiscounted and per unit of notional. A surface that is not needed is None."""
 
     problem: Problem
+    to_maturity: bool
+    """If so, the P&L starts from today's prices. Otherwise both its ends are read from one surface."""
     today: float
     variance: float
     """The fair strike of the variance swap."""
@@ -57,20 +59,24 @@ class Marks:
         surface = swap_surface = None
         if not (linear and scenarios.to_maturity):
             times, window = _window(scenarios, ends_only=linear)
-            swap_surface = _solved(problem, swap.struck_at(0.0), (), times, window, problem.solver)
             solver = problem.solver
             if scenarios.to_maturity and "tolerance" not in solver.model_fields_set:
                 solver = solver.model_copy(update={"tolerance": _RATIO_TOLERANCE})
+            swap_surface = _solved(problem, swap.struck_at(0.0), (), times, window, solver)
             surface = (
                 swap_surface if linear else _solved(problem, problem.contract, ("hedge_ratio",), times, window, solver)
             )
             sources += [surface, swap_surface]
         converged = all(source.converged is not False for source in sources)
         warnings = tuple(warning for source in sources for warning in source.warnings)
-        return cls(problem, today, variance, position, surface, swap_surface, converged, warnings)
+        return cls(
+            problem, scenarios.to_maturity, today, variance, position, surface, swap_surface, converged, warnings
+        )
 
     def claim(self, state: State) -> Array:
-        """The trade's expected payoff at the end of the hedge."""
+        """The trade's expected payoff."""
+        if state.t == 0 and self.to_maturity:
+            return np.full_like(state.v, self.today)
         if self._expired(state):
             return self.problem.contract.payoff(state.I / self.problem.accrual.period)
         return self._read(self.surface, "fair_strike" if self.problem.contract.is_swap else "value", state)
@@ -79,6 +85,8 @@ class Marks:
         """The expected realised variance."""
         if self._expired(state):
             return state.I / self.problem.accrual.period
+        if state.t == 0 and self.to_maturity:
+            return np.full_like(state.v, self.variance)
         return self._read(self.swap_surface, "fair_strike", state)
 
     def ratio(self, state: State) -> Array:

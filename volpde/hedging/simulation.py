@@ -144,6 +144,6 @@ def _profits(
             hedges, before = hedges + ratio * (now - before), now
             ratio = ratio if is_last else marks.ratio(state)
         advance(1)
-    unhedged = marks.claim(state) - (marks.today if scenarios.to_maturity else marks.claim(first))
+    unhedged = marks.claim(state) - marks.claim(first)
     names = [*["variance_swap"] * (not linear), *replicas]
     return {"unhedged": unhedged} | dict(zip(names, unhedged + hedges, strict=True)), float(marks.ratio(first)[0])

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def plot_replication(replication: Replication, ax: Axes | None = None) -> Axes:
     """The portfolio's payoff beside the log contract that it stands in for, in variance points, with its strikes."""
     ax, strikes, points = new_axes(ax), np.unique(replication.strikes), 1e4 / replication.notional
-    margin = 0.2 * (strikes[-1] - strikes[0])
+    margin = 0.1 * (strikes[-1] - strikes[0])
     levels = np.union1d(np.linspace(max(strikes[0] - margin, strikes[0] / 2), strikes[-1] + margin, 600), strikes)
     payoff, target = points * replication.payoff(levels), points * replication.target(levels)
     label = f"{len(replication.strikes)} options, by {replication.method.replace('_', ' ')}"

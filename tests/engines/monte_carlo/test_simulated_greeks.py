@@ -13,9 +13,11 @@ from volpde import (
     EuropeanPut,
     Garch,
     Heston,
+    InputError,
     Merton,
     Piecewise,
     VarianceCall,
+    VarianceClaim,
     VarianceSwap,
     VixCall,
     VolatilitySwap,
@@ -83,5 +85,12 @@ def test_without_noise_greeks_are_exact(kind):
 
 
 def test_an_infinite_greek_is_reported():
-    result = price(BlackScholes(vol=0), VolatilitySwap(maturity=1), method="monte_carlo", paths=100, greeks=["d_v0"])
+    digital = VarianceClaim(maturity=1, function=lambda v: 1.0 * (v > 0.04), kinks=[0.04])
+    result = price(BlackScholes(vol=0.2), digital, method="monte_carlo", paths=100, greeks=["d_v0"])
     assert "d_v0 kept changing" in result.warnings[0]
+
+
+def test_greeks_of_a_variance_stuck_at_zero_are_refused():
+    model = Heston(v0=0, kappa=0, theta=0.04, sigma_v=1)
+    with pytest.raises(InputError, match="stuck at 0"):
+        price(model, VolatilitySwap(maturity=1), method="monte_carlo", greeks="all")

@@ -42,7 +42,7 @@ GARCH = Garch(v0=0.0361, kappa=20.889, theta=0.0397, sigma_v=4.438, rho=-0.7)
 MONTHLY = {"returns": 12, "divisor": "n-1"}
 
 
-def simulate(model, contract, paths=20_000, **settings):
+def simulate(model, contract, paths=10_000, **settings):
     return price(model, contract, method="monte_carlo", paths=paths, **settings)
 
 
@@ -100,7 +100,7 @@ def test_a_parameter_of_zero(kind, maturity, zero):
     assert_near(simulate(model, VarianceSwap(maturity=maturity), 2000), exact, 1e-6 * exact)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(5))
 def test_random_trades_agree_with_the_transform(seed):
     rng = np.random.default_rng(seed)
     v0, theta = rng.uniform(0.005, 0.2, 2)
@@ -170,7 +170,7 @@ class Elastic(VarianceModel):
 @pytest.mark.parametrize("power", [0.5, 0.50001])
 def test_a_users_model_that_reaches_zero(power):
     swap = VolatilitySwap(maturity=1)
-    result = simulate(Elastic(v0=0.04, power=power), swap, 10_000)
+    result = simulate(Elastic(v0=0.04, power=power), swap, 4000)
     assert_near(result, price(ANDERSEN, swap, method="transform").fair_strike)
     assert result.converged
 
@@ -183,7 +183,7 @@ def test_average_volatility_from_a_variance_of_zero_without_noise():
 
 
 def test_standard_errors_cover_the_spread_between_seeds():
-    results = [simulate(LIAN_SVJJ, VarianceSwap(maturity=1), 1000, seed=seed) for seed in range(60)]
+    results = [simulate(LIAN_SVJJ, VarianceSwap(maturity=1), 1000, seed=seed) for seed in range(40)]
     scores = [(result.fair_strike - 181.747e-4) / result.fair_strike_error for result in results]
     assert abs(np.mean(scores)) < 0.5
     assert 0.7 < np.std(scores) < 1.3

@@ -8,22 +8,23 @@ import numpy as np
 
 from volpde.arrays import Array
 from volpde.engines.monte_carlo import pilot
-from volpde.engines.monte_carlo.finiteness import check_finite
 from volpde.engines.monte_carlo.paths import check_work
 from volpde.engines.monte_carlo.sampler import Sampler, Statistics
 from volpde.engines.monte_carlo.scenarios import Scenario, differences
+from volpde.engines.monte_carlo.soundness import check_finite, check_greeks
 from volpde.engines.problem import Estimate, Problem
 from volpde.progress import progress_bar
 
 __all__ = ["expect"]
 
 # A standard error that rests on fewer paths than this is itself unreliable.
-_LEAST_SUPPORT = 5
+_LEAST_SUPPORT = 10
 _LONG_WORK = 5e7
 
 
 def expect(problem: Problem) -> Estimate:
     """The mean payoff over `solver.paths` paths, and its greeks on the same random numbers."""
+    check_greeks(problem)
     paths, warnings = problem.solver.paths, check_finite(problem)
     sampler = Sampler(problem, Scenario.of(problem), steps=32)
     _work(sampler, 1 + 2 * len(problem.greeks))
@@ -41,7 +42,7 @@ def expect(problem: Problem) -> Estimate:
     errors = np.maximum(found.errors, [bias, *bump_errors])
     allowed = problem.allowed_errors(found.means, seen.mean, seen.typical_v)
 
-    steps = int(np.count_nonzero(np.diff(sampler.schedule().times)))
+    steps = sampler.schedule().moves
     if not sound:
         warnings.append(f"{steps:,} time steps may leave a bias above the standard error. Use the method pde.")
     warnings += _doubts(problem, found, errors, allowed)

@@ -112,7 +112,7 @@ def measured_steps(sampler: Sampler, seen: Survey) -> tuple[Sampler, float, bool
         bias, doubt = 1.5 * abs(found.means[1]), 1.5 * found.errors[1]
         # Where noise hides the bias, the bound from the longer steps carries on at first order.
         bound = max(min(math.hypot(bias, doubt), bound / 2), bias - 2 * doubt)
-        if bound <= 0.4 * error or finer.schedule().steps > MAX_STEPS + 8:
+        if bound <= 0.4 * error or finer.schedule().moves > MAX_STEPS:
             return sampler, max(bias - 2 * doubt, 0.0), bound <= error and needed <= 2 * MAX_STEPS
         sampler = finer
 

@@ -32,6 +32,11 @@ class Schedule:
     def steps(self) -> int:
         return len(self.times) - 1
 
+    @property
+    def moves(self) -> int:
+        """The steps that take time."""
+        return int(np.count_nonzero(np.diff(self.times)))
+
     def halved(self) -> Schedule:
         """The same with every step cut in two."""
         times, marks = np.empty(2 * self.steps + 1), np.full(2 * self.steps + 1, -1)
