@@ -110,9 +110,13 @@ class Line:
 
         For an exponential Z of `mean` μ this is the solution of (1 − cμ)G − μG_v = F.
         """
-        scaled, slope = (1 - tilts * mean)[:, None, None] * np.eye(self.count), mean * self.first
-        slope[-1] = 0.0
-        return np.linalg.inv(scaled - slope) if mean else scaled
+        scaled = (1 - tilts * mean)[:, None, None] * np.eye(self.count)
+        return np.linalg.inv(scaled - mean * self.rise) if mean else scaled
+
+    @cached_property
+    def rise(self) -> Array:
+        """∂v, but 0 on the upper edge."""
+        return np.vstack([self.first[:-1], np.zeros(self.count)])
 
 
 def sensitivities(function: Callable[[Model], Array], model: Model, parameters: Sequence[str]) -> Array:

@@ -101,9 +101,9 @@ class Plan:
         moves = moments.deviations.any() or np.ptp(moments.path) or (jumps and jumps.variance_mean)
         terms = USUAL_TERMS + self._is_kinked * 2.5 * max(self._narrowness - 4, 0)
         return {
-            "v": line_dimension(solver.grid, finer * (28 + 8 * self._is_kinked) if moves else 12),
-            "u": Dimension(round(finer * USUAL_DENSITY), 5.0, 400, ratio=1.25),
             "s": Dimension(min(round(finer * terms), 1000), 5.0, 1200, ratio=1.25, least=20),
+            "u": Dimension(round(finer * USUAL_DENSITY), 5.0, 400, ratio=1.25),
+            "v": line_dimension(solver.grid, finer * (28 + 4 * self._is_kinked) if moves else 12),
         }
 
     @cached_property
@@ -153,8 +153,8 @@ class Plan:
             squares.largest,
             sizes["s"],
         )
-        columns = [inversion.expect(problem.contract.payoff, I, problem.accrual.period) for I in accrued.tolist()]
-        return np.stack(columns, axis=-1).reshape(count, len(times), len(v), -1)
+        values = inversion.expect(problem.contract.payoff, accrued, problem.accrual.period)
+        return values.reshape(count, len(times), len(v), -1)
 
     def allowed(self, values: Array) -> Array:
         accrual, payoff = self.problem.accrual, self.problem.contract.payoff

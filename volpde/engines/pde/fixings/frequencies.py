@@ -24,7 +24,7 @@ USUAL_DENSITY = 28
 """Frequencies in every four e-folds of u."""
 
 _POINTS, _MIRRORED = 12, 5
-_SPREAD, _OVERSAMPLING = 16, 6
+_SPREAD, _OVERSAMPLING = 16, 4
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 

@@ -6,6 +6,7 @@ needs the law to be smooth only near the block: the spike that few returns leave
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ import numpy as np
 
 from volpde.arrays import Array
 from volpde.contracts import Hinges, Payoff
+
+Function = Callable[[Array], Array]
 
 USUAL_TERMS = 56
 
@@ -35,7 +38,7 @@ def _taper(terms: int, depth: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Inversion:
-    """`transform(s)` and `mean()` have shape (quantities, states, …): the value, then each greek.
+    """`mean()` has `shape`, (quantities, states), and `transform(s)` one more dimension: the value, then each greek.
 
     The row `accrual`, if any, is filled here with the derivative in what has accrued. X is usually near `scale`,
     and never above `largest`. Every cut-off tightens with `terms`, so that one error estimate covers them all.
@@ -59,34 +62,35 @@ class Inversion:
 
     @cached_property
     def _one(self) -> Array:
-        one = np.zeros(self.shape)
+        """The quantities of a payoff of 1."""
+        one = np.zeros((*self.shape, 1))
         one[0] = 1.0
         return one
 
-    def expect(self, payoff: Payoff, accrued: float, period: float) -> Array:
-        """E[payoff((accrued + X)/period)]."""
+    def expect(self, payoff: Payoff, accrued: Array, period: float) -> Array:
+        """E[payoff((accrued + X)/period)], of shape (quantities, states, accrued)."""
         if not isinstance(payoff, Hinges):
-            kinks = [kink * period - accrued for kink in payoff.kinks]
-            return self._formula(lambda x: payoff((accrued + x) / period), kinks)
-        total, slope = payoff.constant * self._one, payoff.slope
+            return self._formula(lambda I: payoff(I / period), accrued, [kink * period for kink in payoff.kinks])
+        total, slope = payoff.constant * self._one + 0 * accrued, payoff.slope + 0 * accrued
         for strike, weight in payoff.hinges:
             room = (strike**2 if payoff.root else strike) * period - accrued
-            if room <= _TINY * self.scale:
-                total, slope = total - weight * strike * self._one, slope + weight
-            elif room >= self.largest:
-                continue
-            elif payoff.root:
-                total = total + weight * self._above(lambda x: np.sqrt((accrued + x) / period), room, ())
-            else:
-                total, slope = total - weight * (accrued * self._one + self._capped(room)) / period, slope + weight
-        if not slope:
-            return total
-        if payoff.root:
-            return total + slope * self._root(accrued) / math.sqrt(period)
-        mean = self.mean() + accrued * self._one
+            passed = room <= _TINY * self.scale
+            ahead = ~passed & (room < self.largest)
+            total -= weight * strike * passed * self._one
+            slope = slope + weight * (passed | (ahead & (not payoff.root)))
+            if ahead.any() and payoff.root:
+                total[..., ahead] += weight * self._above(np.sqrt, accrued[ahead], room[ahead]) / math.sqrt(period)
+            elif ahead.any():
+                total[..., ahead] -= weight * (accrued[ahead] * self._one + self._capped(room[ahead])) / period
+        if slope.any():
+            total += slope * (self._root(accrued) / math.sqrt(period) if payoff.root else self._mean(accrued) / period)
+        return total
+
+    def _mean(self, accrued: Array) -> Array:
+        mean = self.mean()[..., None] + accrued * self._one
         if self.accrual:
             mean[self.accrual] = 1.0
-        return total + slope * mean / period
+        return mean
 
     def _shifted(self, s: Array) -> Array:
         rows = self.transform(s).copy()
@@ -110,70 +114,82 @@ class Inversion:
         def series(rung: int) -> tuple[Array, Array]:
             half_period = self._start(rung) / _LOW
             s = (self._damping / 2 + 1j * math.pi * k) / half_period
-            return s, (self._one[..., None] - self._shifted(s)) * taper / (s * half_period)
+            return s, (self._one - self._shifted(s)) * taper / (s * half_period)
 
         return series
 
     def _survival(self, rung: int, x: float) -> Array:
+        """P(X > x) in each state."""
         s, c = self._series(rung)
-        return (c @ np.exp(s * x)).real
+        return (c[0] @ np.exp(s * x)).real
 
-    def _capped(self, level: float) -> Array:
-        """E[min(X, level)]."""
-        s, c = self._series(self._rung(level))
-        return (c @ (np.exp(s * level) / s)).real
+    def _capped(self, levels: Array) -> Array:
+        """E[min(X, level)] for each of `levels`."""
+        rungs, capped = np.array([self._rung(level) for level in levels]), np.empty((*self.shape, len(levels)))
+        for rung in set(rungs.tolist()):
+            s, c = self._series(rung)
+            capped[..., rungs == rung] = (c @ (np.exp(np.outer(s, levels[rungs == rung])) / s[:, None])).real
+        return capped
 
-    def _block(self, f: Callable[[Array], Array], rung: int, lower: float, kinks: Sequence[float]) -> Array:
-        """∫P(X > x) df from `lower` to the end of the block. It is taken by parts, so f may jump."""
+    def _block(self, f: Function, rung: int, accrued: Array, lowers: Array, kinks: Sequence[float]) -> Array:
+        """∫P(X > x) df(accrued + x) over the part of a block above `lowers`. It is taken by parts, so f may jump."""
         (s, c), upper = self._series(rung), self._start(rung + 1)
-        cuts = np.union1d(np.linspace(lower, upper, 2 + self.terms // 3), [x for x in kinks if lower < x < upper])
-        halves = np.diff(cuts)[:, None] / 2
-        x, widths = (cuts[:-1, None] + halves * (1 + _ROOTS)).ravel(), (halves * _WEIGHTS).ravel()
-        first, last = f(np.array([lower, upper]))
-        waves = np.exp(s[0] * x)[:, None] * np.vander(np.exp((s[1] - s[0]) * x), self.terms, increasing=True)
-        return (c @ (np.exp(s * upper) * (last - first) - s * ((widths * (f(x) - first)) @ waves))).real
 
-    def _above(self, f: Callable[[Array], Array], lower: float, kinks: Sequence[float]) -> Array:
-        """E[f(max(X, lower))] − f(lower)."""
-        total, rung = 0 * self._one, self._rung(lower * (1 + 1e-12))
-        for _ in range(60):
-            total = total + self._block(f, rung, lower, kinks)
-            lower = self._start(rung + 1)
-            if lower > self.largest or not self._survival(rung, lower)[0].max() > self._negligible:
+        @lru_cache(maxsize=1)
+        def rule(lower: float, *inside: float) -> tuple[Array, Array]:
+            cuts = np.union1d(np.linspace(lower, upper, 2 + self.terms // 3), inside)
+            halves = np.diff(cuts)[:, None] / 2
+            x, widths = (cuts[:-1, None] + halves * (1 + _ROOTS)).ravel(), (halves * _WEIGHTS).ravel()
+            waves = np.vander(np.exp((s[1] - s[0]) * x), self.terms, increasing=True)
+            return np.concatenate([[lower, upper], x]), (widths * np.exp(s[0] * x))[:, None] * waves
+
+        weights = np.zeros((len(s), len(accrued)), dtype=complex)
+        for k in np.flatnonzero(lowers < upper):
+            lower = max(lowers[k], self._start(rung))
+            x, waves = rule(lower, *(kink - accrued[k] for kink in kinks if lower < kink - accrued[k] < upper))
+            values = f(accrued[k] + x)
+            weights[:, k] = np.exp(s * upper) * (values[1] - values[0]) - s * ((values[2:] - values[0]) @ waves)
+        return (c @ weights).real
+
+    def _above(self, f: Function, accrued: Array, lowers: Array, kinks: Sequence[float] = ()) -> Array:
+        """E[f(accrued + max(X, lower))] − f(accrued + lower)."""
+        total, first = 0 * self._one, self._rung(lowers.min() * (1 + 1e-12))
+        for rung in range(first, first + 60):
+            total, upper = total + self._block(f, rung, accrued, lowers, kinks), self._start(rung + 1)
+            if upper > self.largest or not self._survival(rung, upper).max() > self._negligible:
                 break
-            rung += 1
         return total
 
-    def _formula(self, f: Callable[[Array], Array], kinks: Sequence[float]) -> Array:
-        """E[f(X)], from the usual size of X outwards until what is left is negligible."""
-        rung, lower = 0, self._start(0)
-        total, size = self._above(f, lower, kinks), np.abs(f(self.scale * np.linspace(0.25, 3, 12))).mean()
-        while True:
-            rung, lower = rung - 1, self._start(rung - 1)
-            total = total + self._block(f, rung, lower, kinks)
-            below, values = 1 - self._survival(rung, lower)[0], f(lower * np.linspace(0, 1, 9))
-            settled = not below.max() * np.ptp(values) > self._negligible * max(size, np.ptp(values))
-            if settled or lower < _TINY * self.scale:
+    def _formula(self, f: Function, accrued: Array, kinks: Sequence[float]) -> Array:
+        """E[f(accrued + X)], from the usual size of X outwards until what is left is negligible."""
+        total = self._above(f, accrued, self._start(0) + 0 * accrued, kinks)
+        size = np.abs(f(accrued[:, None] + self.scale * np.linspace(0.25, 3, 12))).mean()
+        for rung in range(-1, self._rung(_TINY * self.scale), -1):
+            total, lower = total + self._block(f, rung, accrued, 0 * accrued, kinks), self._start(rung)
+            below, values = 1 - self._survival(rung, lower), f(accrued + lower * np.linspace(0, 1, 9)[:, None])
+            spread = np.ptp(values, axis=0).max()
+            if not below.max() * spread > self._negligible * max(size, spread):
                 break
         if self.accrual:
-            total[self.accrual] += below * (values[-1] - values[0]) / lower
+            total[self.accrual] += np.outer(below, values[-1] - values[0]) / lower
         return total + values[-1] * self._one
 
-    def _root(self, accrued: float) -> Array:
+    def _root(self, accrued: Array) -> Array:
         """E√(accrued + X) = ∫(1 − e^{−s·accrued} L(s)) s^{−3/2} ds/(2√π), by the trapezoid rule in ln s."""
-        step, size = max(30 / self.terms, 0.25), accrued + self.scale
-        group = math.floor(math.log(self._negligible**0.62 * self.scale / size) / (step * _GROUP) + 0.5)
-        ratio, total = math.exp(-step / 2), None
-        while True:
+        step, size, total = max(30 / self.terms, 0.25), accrued.min() + self.scale, 0 * self._one
+        ratio, smallest = math.exp(-step / 2), self._negligible**0.62 * self.scale / (accrued.max() + self.scale)
+        for group in itertools.count(first := round(math.log(smallest) / (step * _GROUP))):
             s = np.exp(step * (_GROUP * group + np.arange(_GROUP))) / self.scale
-            terms = self._shifted(s) * np.exp(-s * accrued) / np.sqrt(s)
-            gaps = self._one[..., None] / np.sqrt(s) - terms
-            total = gaps.sum(axis=-1) + (gaps[..., 0] * ratio / (1 - ratio) if total is None else total)
-            left = np.abs(terms[0, :, -1]).max() / math.sqrt(size) * max(1.0, 0.01 * s[-1] * size * bool(self.accrual))
+            # Below the first s the terms fall as √s.
+            weights = (1 + (group == first) * np.eye(1, _GROUP)[0] * ratio / (1 - ratio)) / np.sqrt(s)
+            rows, decays = self._shifted(s), np.exp(-np.outer(s, accrued))
+            total = total + (self._one * weights.sum() - rows @ (weights[:, None] * decays))
+            left = np.abs(rows[0, :, -1]).max() * decays[-1].max() / math.sqrt(s[-1] * size)
+            left *= max(1.0, 0.01 * s[-1] * size) if self.accrual else 1.0
             if not left > self._negligible or s[-1] * self.scale > 1 / self._negligible:
                 break
-            group += 1
-        # What remains of L falls as a power of s.
-        decay = np.clip(np.nan_to_num(terms[..., -1] / (terms[..., -2] + 1e-300)), 0.0, math.sqrt(ratio))
-        total += self._one / math.sqrt(s[-1]) * ratio / (1 - ratio) - terms[..., -1] * decay / (1 - decay)
+        # Beyond the last s they fall as powers of it.
+        before, last = (rows[..., k, None] * decays[k] * weights[k] for k in (-2, -1))
+        decay = np.clip(np.nan_to_num(last / (before + 1e-300)), 0.0, math.sqrt(ratio))
+        total += self._one * weights[-1] * ratio / (1 - ratio) - last * decay / (1 - decay)
         return np.asarray(total * step / (2 * math.sqrt(math.pi)))

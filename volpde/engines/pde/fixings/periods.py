@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from volpde.arrays import Array
 from volpde.engines.pde.collocation import Line, product_cost, sensitivities
 from volpde.engines.problem import Problem
 from volpde.errors import InputError
-from volpde.models import Model
+from volpde.models import Jumps, Model
 from volpde.schemes.matrix_exponential import exponential, product
 
 # A change of parameters this near a fixing, in periods, is at that fixing.
@@ -36,6 +36,16 @@ class Part(NamedTuple):
 
 
 Period = tuple[Part, ...]
+
+
+class _Terms(NamedTuple):
+    """The stacks in A_z that do not depend on z."""
+
+    generator: Array
+    mixed: Array
+    """What ρz multiplies."""
+    drift: Array
+    jumps: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,38 +155,52 @@ class Flows:
         return stack
 
     def _exponent(self, part: Part, z: Array) -> Array:
-        schedule, line, parameters = self.schedule, self.line, self.schedule.problem.parameters
-        v, own, column, identity = line.nodes, 1 + len(parameters), z[:, None, None], np.eye(line.count)
-        loading = sensitivities(lambda model: model.diffusion(v) * np.sqrt(v) * line.fade, part.model, parameters)
-        mixed = column * (loading[:, None, :, None] * line.first)
-
-        stack = np.zeros((1 + len(schedule.layers), len(z), line.count, line.count), dtype=z.dtype)
-        stack[:own] = line.generator(part.model, parameters)[:, None] + schedule.rho * mixed
-        stack[0] += column * (column - 1) / 2 * np.diag(v)
-        drift = schedule.drift(part.model)
+        schedule, terms, identity = self.schedule, self._terms(part.model), np.eye(self.line.count)
+        own, column = len(terms.generator), z[:, None, None]
+        stack = np.zeros((1 + len(schedule.layers), len(z), *identity.shape), dtype=z.dtype)
+        stack[:own] = terms.generator[:, None] + schedule.rho * column * terms.mixed[:, None]
+        stack[0] += column * (column - 1) / 2 * np.diag(self.line.nodes)
         if part.model.jumps:
-            stack[:own] += self._jumps(part.model, z)
-            drifts = sensitivities(lambda model: np.array(schedule.drift(model)), part.model, parameters)
-            stack[1:own] += drifts[1:, None, None, None] * column * identity
-        others = {"rho": mixed[0], "rate": column * identity, "time": 0.0}
+            stack[:own] += self._jumps(terms.jumps, column)
+            stack[1:own] += terms.drift[1:, None, None, None] * column * identity
         for layer, name in enumerate(schedule.layers[own - 1 :], own):
-            stack[layer] = others[name]
+            stack[layer] = column * (terms.mixed[0] if name == "rho" else identity)
         exponent = part.length * stack
         if "time" in schedule.layers:
-            exponent[-1] = part.growth * (stack[0] + drift * column * identity)
+            exponent[-1] = part.growth * (stack[0] + terms.drift[0] * column * identity)
         return exponent
 
-    def _jumps(self, model: Model, z: Array) -> Array:
-        """The stack of the jump term. Models that differ only in other parameters share one inverse."""
-        lift = cache(lambda mean, coupling: self.line.jump(mean, coupling * z))
+    @cached_property
+    def _terms(self) -> Callable[[Model], _Terms]:
+        line, v, parameters = self.line, self.line.nodes, self.schedule.problem.parameters
 
-        def term(model: Model) -> Array:
-            assert (jumps := model.jumps) is not None
-            size = np.exp(z * jumps.mean + (z * jumps.std) ** 2 / 2) * self.blur(z)
-            moved = size[:, None, None] * lift(jumps.variance_mean, jumps.coupling)
-            return np.asarray(jumps.intensity * (moved - np.eye(self.line.count)))
+        @lru_cache(maxsize=4)
+        def terms(model: Model) -> _Terms:
+            loading = sensitivities(lambda one: one.diffusion(v) * np.sqrt(v) * line.fade, model, parameters)
+            return _Terms(
+                line.generator(model, parameters),
+                loading[..., None] * line.first,
+                sensitivities(lambda one: np.array(self.schedule.drift(one)), model, parameters),
+                sensitivities(lambda one: np.array(one.jumps or ()), model, parameters),
+            )
 
-        return sensitivities(term, model, self.schedule.problem.parameters)
+        return terms
+
+    def _jumps(self, laws: Array, z: Array) -> Array:
+        """The stack of λ(E[e^{zJ} F(v + Z)] − F), from that of the fields of `Jumps`."""
+        jumps, line, identity = Jumps(*laws[0]), self.line, np.eye(self.line.count)
+        lift = line.jump(jumps.variance_mean, jumps.coupling * z[:, 0, 0])
+        moved = np.exp(z * jumps.mean + (z * jumps.std) ** 2 / 2) * self.blur(z) * lift
+        stack = np.zeros((len(laws), *moved.shape), dtype=moved.dtype)
+        stack[0] = jumps.intensity * (moved - identity)
+        for layer in 1 + np.flatnonzero(laws[1:].any(axis=1)):
+            d = Jumps(*laws[layer])
+            change = z * (d.mean + z * jumps.std * d.std) * moved
+            if d.variance_mean or d.coupling:
+                tilt = z * (d.coupling * jumps.variance_mean + jumps.coupling * d.variance_mean)
+                change += moved @ (tilt * lift + d.variance_mean * line.rise @ lift)
+            stack[layer] = d.intensity * (moved - identity) + jumps.intensity * change
+        return stack
 
     def backwards(self, step: Callable[[Period], Array], u: Array, stops: Sequence[int] = (0,)) -> Iterator[Array]:
         """From the stack `u` at maturity, yield it just after each of the falling numbers of returns in `stops`."""
