@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from volpde.arrays import Array
 from volpde.errors import InputError
 from volpde.grids.axes import Axis
+from volpde.grids.weights import uniform_weights, weights
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,9 @@ class Stencil:
             offsets = np.array(_offsets(i, len(nodes), self.order, self.bias, self.reach))
             distances = nodes[i + offsets] - node
             unit = np.abs(distances).max()
-            weights = _weights.__wrapped__(self.derivative, tuple((distances / unit).tolist()))
-            bands[i, self.reach + offsets] = weights / unit**self.derivative
+            bands[i, self.reach + offsets] = (
+                weights(self.derivative, (distances / unit).tolist()) / unit**self.derivative
+            )
         return bands
 
     @cached_property
@@ -84,7 +86,7 @@ class Stencil:
             raise InputError(f"{lines.shape[-1]} values do not fit {len(self.axis)} nodes. Give one a node.", "values")
         columns = band_columns(len(self.axis), self.reach)
         # Differences from the node itself lose fewer digits than the values do.
-        total = sum((lines[..., k] - lines) * weights for k, weights in zip(columns.T, self.bands.T, strict=True))
+        total = sum((lines[..., k] - lines) * band for k, band in zip(columns.T, self.bands.T, strict=True))
         return np.moveaxis(np.asarray(total), -1, along)
 
 
@@ -120,13 +122,6 @@ def _offsets(i: int, count: int, order: int, bias: int, reach: int) -> range:
     return range(0 if order == 2 else -min(half, above + 1), min(half + 1, above) + 1)
 
 
-@cache
-def _weights(derivative: int, offsets: tuple[float, ...]) -> Array:
-    from findiff import coefficients
-
-    return np.asarray(coefficients(derivative, offsets=list(offsets))["coefficients"], dtype=float)
-
-
 @lru_cache(maxsize=256)
 def _uniform_bands(count: int, derivative: int, order: int, bias: int, reach: int) -> Array:
     bands = np.zeros((count, 2 * reach + 1))
@@ -135,5 +130,5 @@ def _uniform_bands(count: int, derivative: int, order: int, bias: int, reach: in
         offsets = _offsets(i, count, order, bias, reach if derivative == 2 else order)
         rows = slice(i, max(count - edge, i + 1) if i == edge else i + 1)
         bands[rows] = 0.0
-        bands[rows, reach + offsets[0] : reach + offsets[-1] + 1] = _weights(derivative, tuple(offsets))
+        bands[rows, reach + offsets[0] : reach + offsets[-1] + 1] = uniform_weights(derivative, offsets)
     return bands

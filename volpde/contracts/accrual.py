@@ -73,7 +73,7 @@ class AccruingContract(Contract):
     @model_validator(mode="after")
     def _check_period(self) -> Self:
         self._refuse_both("realized_variance", "realized_vol")
-        for field in _IN_YEARS if self.is_dated else _DATED:
+        for field in sorted(self.model_fields_set.intersection(_IN_YEARS if self.is_dated else _DATED)):
             if getattr(self, field) != type(self).model_fields[field].default:
                 remedy = "Remove it, or start and end." if self.is_dated else "Remove it, or give start and end."
                 kind = "does not go with" if self.is_dated else "belongs to"

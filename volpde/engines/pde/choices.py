@@ -82,7 +82,7 @@ def space_dimension(grid: GridSettings, name: str, start: float, order: float, l
     """The size of an axis: the user's, held fixed, or one that starts near `start`."""
     if (count := grid.count(name)) is not None:
         return Dimension(count, order, count)
-    return Dimension(min(max(4 * round(start / 4), 12), limit - 4), order, limit, multiple=4)
+    return Dimension(min(max(4 * round(start / 4), 20), limit - 4), order, limit, multiple=4, confirm=True)
 
 
 def user_times(grid: GridSettings, stops: Sequence[float], maturity: float) -> TimeGrid | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -68,11 +68,11 @@ class Plan:
     def equation(self) -> Callable[[int, int], ForwardPrice]:
         """A function from the numbers of nodes in v and I to the `ForwardPrice` on those axes."""
         problem, domain, solver = self.problem, self.domain, self.problem.solver
-        v_axis = choices.axis_rule(solver.grid, "v", domain.v, *self.states["v"])
-        I_axis = choices.axis_rule(solver.grid, "I", domain.I, *self.states["I"])
+        v_axis = cache(choices.axis_rule(solver.grid, "v", domain.v, *self.states["v"]))
+        I_axis = cache(choices.axis_rule(solver.grid, "I", domain.I, *self.states["I"]))
         boundaries = {edge: InCalendarTime(rule, problem.maturity) for edge, rule in solver.boundaries.items()}
 
-        @lru_cache(maxsize=3)
+        @lru_cache(maxsize=5)
         def on(v: int, I: int) -> ForwardPrice:
             return ForwardPrice(
                 self.outlook.stages,
@@ -128,19 +128,22 @@ class Plan:
     def _first_sizes(self) -> Sizes:
         """Sizes that usually meet the tolerance at once."""
         outlook, domain, solver = self.outlook, self.domain, self.problem.solver
-        finer = (1e-5 / solver.tolerance) ** 0.2
-        has_kink = bool(domain.deviations)
+        finer, moments = (1e-5 / solver.tolerance) ** 0.2, outlook.moments
+        spread = min(moments.accrued_deviation / (outlook.typical * outlook.length), 2.0)
         jumps = outlook.model.jumps.intensity * outlook.horizon if outlook.model.jumps else 0.0
-        steps = max(12 + 12 * has_kink, (2.5 + 2.5 * has_kink) * outlook.moments.reversion, 6 * jumps)
-        I = (
-            12
-            if domain.is_linear
-            else finer * (20 + 20 * has_kink + 3 * domain.I.stretch + 3 * min(domain.deviations, 40))
-        )
+        if domain.is_linear:
+            v, I, steps = 12.0, 12.0, 8 + 3 * moments.reversion
+        elif domain.deviations:
+            v, I = 44 + 3 * domain.v.stretch + domain.deviations, 40 + 3 * domain.I.stretch + 2 * domain.deviations
+            steps = 20 + 10 * spread + 10 * moments.reversion
+        else:
+            v, I = 16 + 3 * domain.v.stretch + 16 * spread, 12 + 3 * domain.I.stretch + 6 * spread
+            steps = 12 + 24 * spread + 3 * moments.reversion
+        steps = max(finer * min(steps, 200), 2.5 * finer * moments.reversion, moments.reversion, 6 * jumps)
         return {
-            "v": round(finer * (12 if domain.is_linear else 16 + 16 * has_kink + 3 * domain.v.stretch)),
-            "I": round(I),
-            "t": round(max(finer * steps, outlook.moments.reversion, 4 * jumps) * (1 + (outlook.start > 0))),
+            "v": round(finer * min(v, 80) if moments.deviations.any() else 16),
+            "I": round(max(finer * min(I, 120), 40 * bool(domain.deviations))),
+            "t": round(steps * (1 + (outlook.start > 0))),
         }
 
     def _step_cost(self, sizes: Sizes) -> float:

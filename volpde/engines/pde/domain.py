@@ -76,9 +76,9 @@ def variance_span(outlook: Outlook, least_deviation: float = 0.0) -> Span:
     pad = outlook.deviations * least_deviation
     lower, upper = max(min(lower, float(path.min()) - pad), 0.0), max(upper, float(path.max()) + pad)
     if lower == 0 or deviation > 0.3 * typical:
-        return Span(
-            lower, upper, 0.0, max(0.7 * typical / math.sqrt(1 + 0.1 * (deviation / typical) ** 2), 1e-7 * upper)
-        )
+        # The solution varies evenly wherever the mean path goes; the noisier v is, the more the region near 0 counts.
+        peak = min(max(float(path.max()), typical), 4 * typical)
+        return Span(lower, upper, 0.0, max(0.9 * peak / math.sqrt(1 + 0.1 * (deviation / peak) ** 2), 1e-7 * upper))
     return Span(lower, upper, typical, 2.5 * deviation + float(np.ptp(path)))
 
 
@@ -103,7 +103,15 @@ def choose_domain(outlook: Outlook, payoff: Payoff, accrual: Accrual, may_move: 
     ends_straight = is_straight_beyond(payoff, top / accrual.period)
     if ends_straight and not kinks:
         return Domain(variance_span(outlook, 1e-2 * outlook.typical), Span(accrued, top), is_linear=True)
-    if may_move and deviation < _NARROW * mean:
+    if isinstance(payoff, Hinges) and not kinks:
+        # A smooth payoff needs no narrow window, and more room keeps the edge from marking the solution.
+        top = min(
+            [
+                2 * top - accrued,
+                *(kink * accrual.period * 0.999 for kink in payoff.kinks if kink * accrual.period >= top),
+            ]
+        )
+    elif may_move and deviation < _NARROW * mean:
         end = kinks[-1] - mean if ends_straight else math.inf
         return _travelling(outlook, accrued, deviation, least / mean, end, min(clearance, accrued + mean), bool(kinks))
 
@@ -111,12 +119,15 @@ def choose_domain(outlook: Outlook, payoff: Payoff, accrual: Accrual, may_move: 
     upper, margin = (kinks[-1], MARGIN) if ends_straight else (top, 0.0)
     if not is_curved and len(kinks) == 1:
         return Domain(v, Span(accrued, upper).extended(margin), deviations=(upper - accrued) / deviation)
-    # √I bends most where I is small, and I is small more often the wider its law.
-    low = accrued + mean / (1 + 2 * (deviation / mean) ** 2) if is_curved else math.inf
-    width = min(0.3 * low, kinks[0] - accrued if kinks else math.inf)
-    return Domain(
-        v, Span(accrued, upper, accrued, width).extended(margin), deviations=mean / deviation if kinks else 0.0
-    )
+    # √I bends most where I is small, and I is small more often the wider its law. A call is flat there.
+    spread = deviation / mean
+    low = accrued + mean / (1 + 2 * spread**2)
+    if not kinks:
+        return Domain(v, Span(accrued, upper, accrued, 0.08 * low))
+    width = kinks[0] - accrued
+    if is_curved and not (isinstance(payoff, Hinges) and payoff.slope == 0):
+        width = min(width, low / (1 + 4 * min(spread, 1.0)))
+    return Domain(v, Span(accrued, upper, accrued, width).extended(margin), deviations=1 / spread)
 
 
 def _travelling(

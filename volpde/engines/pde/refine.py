@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -24,7 +25,8 @@ class Dimension:
     """A size that can be refined, and whose error falls as size^−order.
 
     The error is judged from a second solve that is `ratio` times coarser in this dimension alone.
-    Sizes are multiples of `multiple`. A `limit` equal to `size` holds it fixed.
+    Two solves can agree by chance where the error changes sign, so with `confirm` a third, coarser again, is
+    asked before the error is believed. Sizes are multiples of `multiple`. A `limit` equal to `size` holds it fixed.
     """
 
     size: int
@@ -33,6 +35,7 @@ class Dimension:
     ratio: float = 1.5
     multiple: int = 1
     least: int = 8
+    confirm: bool = False
 
     def rounded(self, size: float) -> int:
         return min(self.multiple * math.ceil(size / self.multiple - 1e-9), self.limit)
@@ -47,6 +50,14 @@ class Dimension:
         error: Array = 2 * np.abs(difference) / abs((size / self.probe(size)) ** self.order - 1)
         return error
 
+    def second_opinion(self, size: int, solve: Callable[[int], Array]) -> Array | float:
+        """The error at `size` that the two next coarser solves predict. It counts a third, as it is the rougher guess."""
+        coarser = self.probe(size)
+        if not (self.confirm and self.probe(coarser) < coarser < size and size % self.multiple == 0):
+            return 0.0
+        error = self.error(coarser, solve(coarser) - solve(self.probe(coarser)))
+        return np.asarray(error * (coarser / size) ** self.order / 3)
+
 
 @dataclass(frozen=True)
 class Refined:
@@ -57,7 +68,7 @@ class Refined:
     allowed: Array
     sizes: Sizes
 
-    @property
+    @cached_property
     def excess(self) -> float:
         """The largest error, as a multiple of what is allowed."""
         return float(np.max(self.errors / self.allowed))
@@ -72,35 +83,56 @@ def refine(
     dimensions: Mapping[str, Dimension],
     allowed: Callable[[Array], Array],
     cost: Callable[[Sizes], float],
+    sketch: Callable[[Sizes, str], Array] | None = None,
 ) -> Refined:
-    """Grow the dimensions that err most until all of `solve(sizes)` is within `allowed(values)`, or effort runs out."""
-    sizes = {name: dimension.size for name, dimension in dimensions.items()}
-    sizes = _affordable(
-        sizes, {name: min(d.size, d.rounded(2 * d.least)) for name, d in dimensions.items()}, dimensions, cost
-    )
+    """Grow the dimensions that err most until all of `solve(sizes)` is within `allowed(values)`, or effort runs out.
+
+    `sketch(sizes, name)` is a cheaper solve that errs alike in the dimension `name`. It should remember its results.
+    """
+    least = {name: min(d.size, d.rounded(2 * d.least)) for name, d in dimensions.items()}
+    sizes = _affordable({name: d.size for name, d in dimensions.items()}, least, dimensions, cost)
     best: Refined | None = None
     for _ in range(_ROUNDS):
         with np.errstate(all="ignore"):
-            values = solve(sizes)
-            errors = {
-                name: dimension.error(sizes[name], values - solve(sizes | {name: dimension.probe(sizes[name])}))
-                for name, dimension in dimensions.items()
-            }
-            limits = allowed(values)
-            excess = {name: float(np.max(error / limits)) for name, error in errors.items()}
-            total = np.nan_to_num(sum(errors.values(), 1e-14 * np.abs(values)), nan=np.inf)
-        latest = Refined(values, total, limits, sizes)
-        if best is None or not latest.excess > 3 * best.excess:
-            best = latest
+            latest, excess = _assess(solve, sketch, sizes, dimensions, allowed)
         if latest.converged:
             return latest
-        wanted = _grown(sizes, excess, dimensions)
-        grown = _affordable(wanted, sizes, dimensions, cost)
+        if best is None or not latest.excess > 3 * best.excess:
+            best = latest
+        grown = _affordable(_grown(sizes, excess, dimensions), sizes, dimensions, cost)
         if all(grown[name] < 1.1 * sizes[name] for name in sizes):
             break
         sizes = grown
     assert best is not None
     return best
+
+
+def _assess(
+    solve: Callable[[Sizes], Array],
+    sketch: Callable[[Sizes, str], Array] | None,
+    sizes: Sizes,
+    dimensions: Mapping[str, Dimension],
+    allowed: Callable[[Array], Array],
+) -> tuple[Refined, dict[str, float]]:
+    """The values at `sizes`, and each dimension's error as a multiple of what is allowed."""
+    values = solve(sizes)
+    limits = allowed(values)
+
+    def varied(name: str, size: int) -> Array:
+        if sketch:
+            return sketch(sizes | {name: size}, name)
+        return values if size == sizes[name] else solve(sizes | {name: size})
+
+    errors = {
+        name: dimension.error(sizes[name], varied(name, sizes[name]) - varied(name, dimension.probe(sizes[name])))
+        for name, dimension in dimensions.items()
+    }
+    if np.all(sum(errors.values()) <= limits):
+        for name, dimension in dimensions.items():
+            errors[name] = np.maximum(errors[name], dimension.second_opinion(sizes[name], partial(varied, name)))
+    total = sum(errors.values(), 1e-14 * np.abs(values))
+    refined = Refined(values, np.where(np.isnan(total), np.inf, total), limits, sizes)
+    return refined, {name: float((error / limits).max()) for name, error in errors.items()}
 
 
 def _grown(sizes: Sizes, excess: Mapping[str, float], dimensions: Mapping[str, Dimension]) -> Sizes:

@@ -50,7 +50,7 @@ class Study:
                 with np.errstate(all="ignore"):
                     values = self.solve(sizes, self.fixed_times)
                 return Refined(values, np.full_like(values, np.nan), allowed(values), sizes | {"t": 1})
-            return refine(self.values, {**self.axes, "t": self._time_dimension()}, allowed, self._cost)
+            return refine(self.values, {**self.axes, "t": self._time_dimension()}, allowed, self._cost, self._sketch)
 
     def times(self, sizes: Sizes) -> TimeGrid:
         """The finest steps that go with `sizes`, whose "t" is the factor by which the base steps are cut."""
@@ -67,12 +67,20 @@ class Study:
             return fine
         return extrapolate(fine, self._once(sizes | {"t": sizes["t"] // 2}), self.order)
 
+    def _sketch(self, sizes: Sizes, name: str) -> Array:
+        """An axis errs alike without extrapolation in time, and the v axis even with half the steps."""
+        if name == "t":
+            return self.values(sizes)
+        return self._once(sizes | {"t": sizes["t"] // 2} if name == "v" and self.fixed_times is None else sizes)
+
     def _time_dimension(self) -> Dimension:
         if self.fixed_times is not None:
             return Dimension(1, self.order, 1, ratio=2, least=1)
-        factor = 4 * max(round(self.steps / self.pattern.steps / 4), 1)
-        limit = max(MAX_STEPS // self.pattern.steps // 4 * 4, 8)
-        return Dimension(min(factor, limit - 4), self.order + 1, limit, ratio=2, multiple=4, least=2)
+        # Only a multiple of 8 can be halved often enough for a second opinion; many stops make that too coarse a unit.
+        unit = 8 if self.pattern.steps < 8 else 4
+        factor = unit * max(round(self.steps / self.pattern.steps / unit), 1)
+        limit = max(MAX_STEPS // self.pattern.steps // unit, 2) * unit
+        return Dimension(min(factor, limit - unit), self.order + 1, limit, 2, unit, least=2, confirm=unit == 8)
 
     def _once(self, sizes: Sizes) -> Array:
         if (key := tuple(sizes.values())) not in self._solved:
