@@ -14,8 +14,9 @@ from volpde.arrays import Array
 from volpde.engines.pde.collocation import Line, converge, line_dimension, line_rule, product_cost, refuse_settings
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.fixings.absolute import absolute_sums, band_of
+from volpde.engines.pde.fixings.flows import Flows
 from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
-from volpde.engines.pde.fixings.periods import Flows, Schedule
+from volpde.engines.pde.fixings.schedule import Schedule
 from volpde.engines.pde.integrals import Integral
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Dimension, Sizes

@@ -198,7 +198,7 @@ def line_dimension(grid: GridSettings, start: float) -> Dimension:
 
 def product_cost(nodes: int, derivatives: int) -> float:
     """Roughly the seconds that a product of two complex stacks takes. An exponential is about 25 of them."""
-    return (1 + 2 * derivatives) * (2e-6 + 2e-10 * nodes**3)
+    return (1 + 2 * derivatives) * (4e-6 + 4e-10 * nodes**3)
 
 
 def converge(

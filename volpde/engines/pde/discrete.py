@@ -15,9 +15,10 @@ from volpde.contracts import Hinges
 from volpde.engines.monte_carlo.soundness import check_finite
 from volpde.engines.pde.collocation import Line, converge, line_dimension, line_rule, product_cost, refuse_settings
 from volpde.engines.pde.continuous import outlook_of
+from volpde.engines.pde.fixings.flows import Flows
 from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
 from volpde.engines.pde.fixings.inversion import USUAL_TERMS, Inversion
-from volpde.engines.pde.fixings.periods import Flows, Schedule
+from volpde.engines.pde.fixings.schedule import Schedule
 from volpde.engines.pde.fixings.squares import Squares, Table
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Dimension, Sizes
@@ -35,9 +36,8 @@ _SHARED: dict[int, dict[str, Transforms]] = {}
 
 def expect(problem: Problem) -> Estimate:
     """E[payoff(V)] and its greeks at today's state."""
-    payoff, accrual = problem.contract.payoff, problem.accrual
-    bare_root = accrual.returns == 1 and not np.isfinite(payoff.derivative(np.array(accrual.accrued)))
-    if bare_root and "d_accrued" in problem.greeks:
+    accrual = problem.accrual
+    if accrual.returns == 1 and has_infinite_slope(problem, accrual.accrued):
         estimate = expect(replace(problem, greeks=tuple(name for name in problem.greeks if name != "d_accrued")))
         return replace(estimate, warnings=(*estimate.warnings, _INFINITE_SLOPE))
     plan = Plan(Schedule(problem), outlook_of(problem), shared=_shared_transforms(problem))
@@ -46,6 +46,11 @@ def expect(problem: Problem) -> Estimate:
         lambda sizes: plan.quantities(sizes, [0.0], *state).ravel(), plan.dimensions, plan.allowed, plan.cost
     )
     return to_estimate(refined, problem.greeks, Exponential.name, refined.sizes | plan.line(refined.sizes["v"]).ends)
+
+
+def has_infinite_slope(problem: Problem, accrued: float) -> bool:
+    """Whether d_accrued is wanted where, with one return R to come, it is E[1/|R|]."""
+    return "d_accrued" in problem.greeks and not np.isfinite(problem.contract.payoff.derivative(np.array(accrued)))
 
 
 def _shared_transforms(problem: Problem) -> Transforms | None:
@@ -101,7 +106,7 @@ class Plan:
         moves = moments.deviations.any() or np.ptp(moments.path) or (jumps and jumps.variance_mean)
         terms = USUAL_TERMS + self._is_kinked * 2.5 * max(self._narrowness - 4, 0)
         return {
-            "s": Dimension(min(round(finer * terms), 1000), 5.0, 1200, ratio=1.25, least=20),
+            "s": Dimension(min(round(max(finer, 0.9) * terms), 1000), 5.0, 1200, ratio=1.25, least=20),
             "u": Dimension(round(finer * USUAL_DENSITY), 5.0, 400, ratio=1.25),
             "v": line_dimension(solver.grid, finer * (28 + 4 * self._is_kinked) if moves else 12),
         }

@@ -8,19 +8,24 @@ from volpde.contracts import Hinges
 from volpde.engines.expiry import at_maturity
 from volpde.engines.pde import continuous_window
 from volpde.engines.pde.continuous import outlook_of
-from volpde.engines.pde.discrete import Plan
+from volpde.engines.pde.discrete import Plan, has_infinite_slope
 from volpde.engines.pde.domain import Span
 from volpde.engines.pde.exact_window import fixing_times, tabulate_exactly, variance_axis
-from volpde.engines.pde.fixings.periods import Schedule
+from volpde.engines.pde.fixings.schedule import Schedule
 from volpde.engines.pde.window import Slices, Window
 from volpde.engines.problem import Problem
 
 __all__ = ["at_maturity", "default_window", "solve_window"]
 
+_FEW = 3
+_INFINITE_SLOPE = "d_accrued is infinite at I = 0 with one return to come. Start I above 0, or keep earlier times."
+
 
 def default_window(problem: Problem) -> Window:
-    """That of continuous sampling, at fixings."""
-    return replace(continuous_window.default_window(problem), times=fixing_times(problem))
+    """That of continuous sampling, at fixings. With few returns to come the surface is not smooth, so those are left out."""
+    last = problem.maturity - (_FEW - 0.5) * Schedule(problem).interval
+    first, *later = fixing_times(problem)
+    return replace(continuous_window.default_window(problem), times=(first, *(t for t in later if t < last)))
 
 
 def solve_window(problem: Problem, window: Window) -> Slices:
@@ -42,4 +47,7 @@ def solve_window(problem: Problem, window: Window) -> Slices:
         clusters.append((low, low + least / 4))
     I = Span(low, high, *clusters[0], others=tuple(clusters[1:])) if clusters else Span(low, high)
     finer = (1e-5 / problem.solver.tolerance) ** 0.15
-    return tabulate_exactly(plan, window, v, I, 12 + round(finer * (8 if payoff.kinks else 4) * I.stretch))
+    slices = tabulate_exactly(plan, window, v, I, 12 + round(finer * (8 if payoff.kinks else 4) * I.stretch))
+    if nearest < 1.5 * schedule.interval and has_infinite_slope(problem, low):
+        return replace(slices, converged=False, warnings=(_INFINITE_SLOPE, *slices.warnings))
+    return slices

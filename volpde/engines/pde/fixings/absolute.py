@@ -12,8 +12,9 @@ import numpy as np
 from scipy.special import exp1
 
 from volpde.arrays import Array
+from volpde.engines.pde.fixings.flows import Flows
 from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
-from volpde.engines.pde.fixings.periods import Flows, Period
+from volpde.engines.pde.fixings.schedule import Period
 
 _BATCH = 8
 

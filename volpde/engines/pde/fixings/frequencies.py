@@ -16,7 +16,7 @@ from scipy import fft, sparse
 from scipy.special import erfc
 
 from volpde.arrays import Array
-from volpde.engines.pde.fixings.periods import Schedule
+from volpde.engines.pde.fixings.schedule import Schedule
 from volpde.engines.pde.outlook import Outlook
 from volpde.grids.kernels import lagrange_weights
 

@@ -14,8 +14,9 @@ import numpy as np
 from scipy.special import erfc
 
 from volpde.arrays import Array
+from volpde.engines.pde.fixings.flows import Flows
 from volpde.engines.pde.fixings.frequencies import Frequencies
-from volpde.engines.pde.fixings.periods import Flows, Period
+from volpde.engines.pde.fixings.schedule import Period
 
 # e^{−s·return²} and its transform count as 0 below e^−_DEPTH.
 _DEPTH = 31.0
