@@ -58,7 +58,7 @@ def test_hestons_density_is_a_noncentral_chi_square(sigma):
 
 
 def test_the_density_with_jumps_gives_the_future():
-    levels = np.linspace(8, 120, 300)
+    levels = np.linspace(8, 120, 600)
     density = vix_density(SVJJ, 1, levels)
     assert integrate.trapezoid([density, levels * density], levels) == pytest.approx([1, 13.406953], rel=1e-4)
 

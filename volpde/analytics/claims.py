@@ -26,6 +26,7 @@ from volpde.errors import InputError
 
 _SPREAD = 0.002
 _MOMENT_TOLERANCE = 1e-3
+_STRIP_TOLERANCE = 1e-5
 # In standard deviations of ln VIX, on either side of the future.
 _STRIP_EDGES = (0.0, 1.5, 3.0, 5.0, 8.0, 12.0, 18.0)
 
@@ -90,7 +91,7 @@ class Claims:
         for kind, sign in ((VixPut, -1), (VixCall, 1)):
             for low, high in pairwise(_STRIP_EDGES):
                 panel = future * np.exp(sign * deviation * (low + (high - low) * nodes))
-                options = [self._expect(kind(maturity=self._maturity, strike=strike)) for strike in panel]
+                options = [self._expect(kind(maturity=self._maturity, strike=k), _STRIP_TOLERANCE) for k in panel]
                 strikes.append(panel)
                 costs.append(deviation * (high - low) * weights * panel * [option.value for option in options])
                 if options[-1].value < 1e-9 * future:
@@ -105,6 +106,7 @@ class Claims:
     def _maturity(self) -> float:
         return min(self.problem.accrual.horizon, 100.0)
 
-    def _expect(self, contract: Contract) -> Estimate:
-        self.estimates.append(expect(replace(self.problem, contract=contract)))
+    def _expect(self, contract: Contract, tolerance: float = 1.0) -> Estimate:
+        solver = self.problem.solver.model_copy(update={"tolerance": min(self.problem.solver.tolerance, tolerance)})
+        self.estimates.append(expect(replace(self.problem, contract=contract, solver=solver)))
         return self.estimates[-1]

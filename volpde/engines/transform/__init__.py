@@ -27,9 +27,9 @@ def expect(problem: Problem) -> Estimate:
     if not isinstance(problem.contract.payoff, Hinges):
         raise refusal("an arbitrary function of variance")
     if model.affine is None:
-        three_halves.check(state)
         if accrual.returns is not None:
-            raise refusal("discrete sampling under the 3/2 model", "monte_carlo")
+            raise refusal(f"discrete sampling under {type(model).__name__}, which is not affine", "monte_carlo")
+        three_halves.check(state)
         if underlying in ("vix", "average_volatility"):
             raise refusal("the VIX or average volatility under the 3/2 model", "pde")
     # Far along a contour exponentials underflow by design. What is not finite in the end is refused by the caller.

@@ -16,6 +16,8 @@ from volpde.engines.transform.riccati import Riccati
 from volpde.engines.transform.state import State, Stretch
 from volpde.errors import InputError
 
+_MAX_BLOCK = 200_000
+
 
 def mean_sampled_variance(state: State) -> float:
     """E[V]."""
@@ -115,6 +117,9 @@ def sampled_variance_law(states: list[State]) -> Law:
 
 def _squared_return(state: State, s: Array, counts: Array) -> Array:
     """ln E e^(−sR²)."""
+    if s.size > 1 and s.size * len(counts) > _MAX_BLOCK:
+        halves = [_squared_return(state, half, counts) for half in np.array_split(s.ravel(), 2)]
+        return np.concatenate(halves).reshape(s.shape)
     jumps, step = state.jumps, interval(state)
     drift = (state.carry - jumps.intensity * jumps.compensator - state.v0 / 2) * step
     logs = affine.squared_normal(drift + counts * jumps.mean, state.v0 * step + counts * jumps.std**2, s[..., None])

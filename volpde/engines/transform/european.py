@@ -100,7 +100,7 @@ def expect_european(problem: Problem, state: State, typical_v: float) -> Estimat
     covered = weight * panels.integrals(np.array([math.log(strike / forward[0])]))[:, 0]
     # (S − K)⁺ = S − min(S, K).
     jet = jets.constant(payoff.constant) + (payoff.slope + 1) * forward - covered
-    values, errors = jets.read(jet, weight * panels.errors)
+    values, errors = jets.read(jet, weight * panels.errors + 1e-15 * np.abs(covered))
     return verdict(problem, values, errors, problem.allowed_errors(values, forward[0], typical_v))
 
 

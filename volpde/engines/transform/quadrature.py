@@ -9,7 +9,7 @@ from scipy.special import erfc
 
 from volpde.arrays import Array
 
-_ROUNDING = 1e-15
+_ROUNDING = 5e-15
 
 
 @cache
