@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from volpde import BlackScholes, Garch, Heston, InputError, Merton
-from volpde.hedging import replicate
+from volpde.config import load_as
+from volpde.hedging import ReplicateConfig, replicate
 from volpde.hedging.weights import chords, log_contract, tangents
 from volpde.market import read_chain
 
@@ -141,3 +142,9 @@ def test_refusals(cli, configs, example, change, words):
 def test_a_model_without_option_prices_is_refused():
     with pytest.raises(InputError, match="Use heston"):
         replicate(Garch(v0=0.04, kappa=1, theta=0.04, sigma_v=1, rho=0), maturity=1, spot=100, options=8)
+
+
+def test_an_override_beneath_a_bare_chain_path(configs):
+    path = configs / "data/chain.csv"
+    chain = load_as(ReplicateConfig, {"chain": str(path)}, ["chain.root=IDX"]).chain
+    assert (chain.file, chain.root) == (path, "IDX")

@@ -62,11 +62,11 @@ class Marks:
             solver = problem.solver
             if scenarios.to_maturity and "tolerance" not in solver.model_fields_set:
                 solver = solver.model_copy(update={"tolerance": _RATIO_TOLERANCE})
-            swap_surface = _solved(problem, swap.struck_at(0.0), (), times, window, solver)
-            surface = (
-                swap_surface if linear else _solved(problem, problem.contract, ("hedge_ratio",), times, window, solver)
-            )
-            sources += [surface, swap_surface]
+            # The swap is straight in I, so one column of it serves.
+            column = window | {"I": (problem.accrual.accrued, problem.accrual.accrued)}
+            sources.append(swap_surface := _solved(problem, swap.struck_at(0.0), (), times, column, solver))
+            if not linear:
+                sources.append(surface := _solved(problem, problem.contract, ("hedge_ratio",), times, window, solver))
         converged = all(source.converged is not False for source in sources)
         warnings = tuple(warning for source in sources for warning in source.warnings)
         return cls(
@@ -75,6 +75,8 @@ class Marks:
 
     def claim(self, state: State) -> Array:
         """The trade's expected payoff."""
+        if is_variance_swap(self.problem.contract):
+            return self.swap(state)
         if state.t == 0 and self.to_maturity:
             return np.full_like(state.v, self.today)
         if self._expired(state):
@@ -87,7 +89,9 @@ class Marks:
             return state.I / self.problem.accrual.period
         if state.t == 0 and self.to_maturity:
             return np.full_like(state.v, self.variance)
-        return self._read(self.swap_surface, "fair_strike", state)
+        accrued, period = self.problem.accrual.accrued, self.problem.accrual.period
+        from_today = self._read(self.swap_surface, "fair_strike", state._replace(I=np.full_like(state.I, accrued)))
+        return from_today + (state.I - accrued) / period
 
     def ratio(self, state: State) -> Array:
         """β = −(∂F/∂v)/(∂X/∂v), the notional of variance swaps to hold."""

@@ -74,6 +74,8 @@ class ReplicateConfig(Description):
     @field_validator("chain", mode="before")
     @classmethod
     def _from_path(cls, chain: Any) -> Any:
+        if isinstance(chain, Mapping):  # an override beneath a bare path leaves that path under `type`
+            return {"file" if key == "type" else key: value for key, value in chain.items()}
         return {"file": chain} if isinstance(chain, str | os.PathLike) else chain
 
     @field_validator("smile", mode="before")
@@ -164,8 +166,8 @@ def replicate(prices: Model | Mapping[float, float] | Chain | Expiry, /, **setti
     """
     fields = sections(settings, ("maturity", "notional"), market=Market, portfolio=Portfolio)
     if isinstance(prices, Model | Mapping):
-        source = "model" if isinstance(prices, Model) or "type" in prices else "smile"
-        return ReplicateConfig(**fields | {source: prices}).run()
+        fields["model" if isinstance(prices, Model) or "type" in prices else "smile"] = prices
+        return ReplicateConfig(**fields).run()
     from volpde.market import Chain, Expiry
 
     if not isinstance(prices, Chain | Expiry):
