@@ -90,6 +90,18 @@ def product(u: Array, down: Banded | None = None, across: Banded | None = None) 
     return out
 
 
+def separated(coefficients: Array) -> tuple[Array, Array]:
+    """(c, scale) with c·scale = `coefficients`. If the lines in the last dimension differ only by a factor, c has one.
+
+    Weights that all lines share stay in the cache.
+    """
+    sizes = np.abs(coefficients).max(axis=tuple(range(coefficients.ndim - 1)))
+    scale, largest = sizes / (sizes.max() or 1.0), coefficients[..., sizes.argmax(), None]
+    if (np.abs(largest * scale - coefficients) > 1e-15 * np.abs(coefficients)).any():
+        return coefficients, np.ones_like(scale)
+    return largest, scale
+
+
 def _spans(used: Array) -> Array:
     """The first and one past the last true entry along the last dimension; equal if there is none."""
     spans = np.empty((*used.shape[:-1], 2), dtype=np.int64)

@@ -15,7 +15,8 @@ from volpde.schemes.sweeps import stabilize
 class HundsdorferVerwer(AlternatingDirections):
     """A Douglas step, a trapezoidal correction of the whole operator, and a sweep around the predicted value.
 
-    Second order for every θ. The default, ½ + √3/6, is stable with drift and a mixed term. It costs two Douglas steps.
+    Second order for every θ. The default, ½ + √3/6, is stable with drift and a mixed term, and is even of third order
+    on a steady equation with smooth data and no explicit part. It costs two Douglas steps.
     """
 
     theta: float = 0.5 + 3**0.5 / 6

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from volpde.arrays import Array
 from volpde.errors import InputError
 from volpde.grids import Stencil
-from volpde.schemes.banded import Banded, product
+from volpde.schemes.banded import Banded, product, separated
 from volpde.schemes.differences import Differences
 from volpde.schemes.unsplit import line_matrix
 
@@ -28,8 +28,9 @@ class Mixed:
             raise InputError(f"does not fit. Make it broadcast to the grid, {self._shape}.", "mixed") from None
         if not np.isfinite(terms).all():
             raise InputError("is not finite. Check its formula.", "mixed")
-        terms = terms[..., :1] if (terms == terms[..., :1]).all() else terms
-        self._down, self._across = Banded(terms[:, :, None] * x, 0), Banded(y, 1, np.ones(self._shape[0]))
+        terms, scale = separated(terms)
+        self._down = Banded(terms[:, :, None] * x, 0)
+        self._across = Banded(scale[:, None, None] * y, 1, np.ones(self._shape[0]))
 
     def apply(self, u: Array) -> Array:
         """The term, for a field of shape (layers, n0, n1)."""

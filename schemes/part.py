@@ -11,7 +11,7 @@ import numpy as np
 from volpde.arrays import Array
 from volpde.errors import InputError
 from volpde.grids.stencils import dense
-from volpde.schemes.banded import Banded
+from volpde.schemes.banded import Banded, separated
 from volpde.schemes.differences import Differences
 from volpde.schemes.matrix_exponential import exponential, product
 from volpde.schemes.transport import Move
@@ -74,14 +74,11 @@ class Part:
 
     @cached_property
     def matrix(self) -> Banded:
-        """The linear part. Lines that differ only by a factor share their weights, which then stay in the cache."""
+        """The linear part."""
         if not self._axis:
             return Banded(self.bands, 0)
-        sizes = np.abs(self._coefficients).max(axis=(0, 1, 2))
-        scale, largest = sizes / (sizes.max() or 1.0), self._coefficients[..., sizes.argmax(), None]
-        if (np.abs(largest * scale - self._coefficients) > 1e-15 * np.abs(self._coefficients)).any():
-            return Banded(self.bands, 1, np.ones(self._lines))
-        return Banded(np.ascontiguousarray(self._assemble(largest)[:, :, :-2]), 1, scale * np.ones(self._lines))
+        coefficients, scale = separated(self._coefficients)
+        return Banded(np.ascontiguousarray(self._assemble(coefficients)[:, :, :-2]), 1, scale * np.ones(self._lines))
 
     def add_edges(self, data: Array | None, out: Array, weight: float = 1.0) -> None:
         """Add `weight` times the rest of A_j u. `data` has each edge's datum on each line; None if all are 0."""

@@ -16,7 +16,7 @@ from volpde.arrays import Array
 from volpde.engines.pde import choices
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.european_axis import AssetAxis
-from volpde.engines.pde.european_domain import Region, price_region, refuse_bubble
+from volpde.engines.pde.european_domain import Region, kink_width, price_region, refuse_bubble
 from volpde.engines.pde.european_equation import OptionPrice
 from volpde.engines.pde.european_jumps import coupled_terms
 from volpde.engines.pde.outlook import Outlook
@@ -40,7 +40,12 @@ def expect(problem: Problem) -> Estimate:
         reference = expect(replace(problem, solver=problem.solver.automatic()))
         refined = against(refined, replace(refined, values=np.array([reference.value, *reference.greeks.values()])))
     grid = study.grid(refined.sizes) | plan.edges(refined.sizes)
-    return to_estimate(refined, problem.greeks, plan.stepper.scheme.label, grid)
+    estimate = to_estimate(refined, problem.greeks, plan.stepper.scheme.label, grid)
+    longest = max(dt for _, dt, _ in study.times(refined.sizes))
+    if study.is_fixed and problem.model.rho and longest * outlook.moments.reversion > 1.5 * outlook.horizon:
+        advice = f"Steps this long can be unstable with a correlation. Keep them below {outlook.memory:.2g} years."
+        return replace(estimate, warnings=(*estimate.warnings, advice))
+    return estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +125,13 @@ class OptionPlan:
     def _step_cost(self, sizes: Sizes) -> float:
         v, S, jumps = sizes["v"], sizes["S"], self.outlook.model.jumps
         label, layers = self.stepper.scheme.label, 1 + len(self.problem.parameters) + ("d_rho" in self.problem.greeks)
-        per_node = {"crank_nicolson": 200.0, "implicit_euler": 200.0, "exponential": S * (1 + S / 100)}.get(label, 15.0)
+        per_node = {"crank_nicolson": 200.0, "implicit_euler": 200.0, "exponential": S * (1 + S / 100)}.get(label, 25.0)
         if jumps:
-            per_node += (S + v) / 10 * coupled_terms(jumps, v) * (1 + (layers > 1)) + 5 * (per_node > 15) * per_node
-        return 1e-9 * (v * S * layers * per_node + 5e4)
+            cell = kink_width(self.outlook) * (self.region.S.stretch or 10.0) / S
+            products = (S + v) / 10 * coupled_terms(jumps, v, cell) * (1 + (layers > 1))
+            # An unsplit scheme iterates on the integral.
+            per_node = (per_node + products) * (5 if per_node > 25 else 1)
+        return 1e-9 * (v * S * layers * per_node + 8e4)
 
     def edges(self, sizes: Sizes) -> dict[str, Any]:
         """The ends of the axes, as they stand today."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
@@ -14,6 +15,10 @@ from volpde.grids import Axis
 from volpde.models import Jumps, Model
 
 Term = Callable[[Array], Array]
+
+_MOST_SIZES = 64
+# A grid resolves nothing narrower than this many cells.
+_CELLS = 3
 
 
 class AssetJumps:
@@ -43,13 +48,10 @@ def bumped_jumps(model: Model, parameter: str) -> tuple[float, Jumps, Jumps]:
     return (step, up, own) if down.variance_mean < 0 else (2 * step, up, down)
 
 
-def coupled_terms(jumps: Jumps, nodes: int) -> int:
-    """About how many products along each axis the term takes, on a v axis of that many `nodes`."""
+def coupled_terms(jumps: Jumps, nodes: int, cell: float) -> int:
+    """About how many products the term takes, on that many `nodes` in v and with cells of that size in ln S."""
     spread = abs(jumps.coupling) * jumps.variance_mean
-    return min(nodes, _MOST_SIZES, round(6 + 25 * spread / (abs(jumps.std) + 1e-9))) if spread else 1
-
-
-_MOST_SIZES = 64
+    return min(nodes, _MOST_SIZES, round(3 + 20 * spread / math.hypot(jumps.std, _CELLS * cell))) if spread else 1
 
 
 @lru_cache(maxsize=16)
@@ -67,9 +69,10 @@ def _term(jumps: Jumps, v: Axis, asset: AssetAxis) -> Term:
 
     # Normal laws whose means differ by little are nearly alike, so a few combinations of them span them all.
     moves, roots = jumps.coupling * sizes, np.sqrt(weights)
-    overlaps = np.exp(-(((moves[:, None] - moves) / (2 * abs(jumps.std) + 1e-12)) ** 2))
+    blur = math.hypot(jumps.std, _CELLS * float((np.diff(asset.prices) / asset.prices[1:]).min()))
+    overlaps = np.exp(-(((moves[:, None] - moves) / (2 * blur)) ** 2))
     strengths, modes = np.linalg.eigh(roots[:, None] * overlaps * roots)
-    modes = modes[:, strengths > 1e-15 * strengths[-1]].T * roots
+    modes = modes[:, strengths > 1e-12 * strengths[-1]].T * roots
     along_S = np.array([normal @ asset.average(moves, mode).T for mode in modes])
     along_v = np.hstack(list(np.tensordot(modes, shifts, 1)))
     return lambda u: along_v @ (u[..., None, :, :] @ along_S).reshape(*u.shape[:-2], -1, u.shape[-1]) - rate * u
