@@ -24,21 +24,22 @@ class Coordinate:
     label: str
     symbol: str
     is_percent: bool = False
+    digits: int = 4
 
     def drawn(self, values: ArrayLike) -> Array:
         return np.asarray(values, dtype=float) * (100 if self.is_percent else 1)
 
     def stated(self, value: float) -> str:
-        return f"{self.symbol} = {100 * value:.4g}%" if self.is_percent else f"{self.symbol} = {value:.4g}"
+        return f"{self.symbol} = {self.drawn(value):.{self.digits}g}" + "%" * self.is_percent
 
 
 COORDINATES = {
-    "t": Coordinate("time $t$, years", "$t$"),
+    "t": Coordinate("time $t$, years", "$t$", digits=3),
     "vol": Coordinate(r"volatility $\sqrt{v}$, %", r"$\sqrt{v}$", True),
     "v": Coordinate("variance $v$", "$v$"),
     "realized_vol": Coordinate("realised volatility so far, %", "realised volatility so far", True),
     "I": Coordinate("accumulated variance $I$", "$I$"),
-    "S": Coordinate("spot $S$", "$S$"),
+    "S": Coordinate("spot $S$", "$S$", digits=6),
 }
 _USUAL = {"t": "t", "v": "vol", "I": "realized_vol", "S": "S"}
 

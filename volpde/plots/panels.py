@@ -60,7 +60,6 @@ def draw_surface(view: View, quantity: Quantity, ax: Any) -> None:
     ax.set(xlim=limits(field.x), ylim=limits(field.y), zlim=limits(field.z))
     if field.today:
         ax.plot(*([x] for x in field.today), **TODAY)
-        ax.legend(loc="upper right", frameon=False, handletextpad=0.1)
     ax.view_init(elev=24, azim=_azimuth(field.z))
     ax.set_box_aspect((1, 1, 0.72), zoom=0.97)
     for axis, label in zip((ax.xaxis, ax.yaxis, ax.zaxis), (*field.labels, quantity.symbol), strict=True):
@@ -73,11 +72,11 @@ def draw_surface(view: View, quantity: Quantity, ax: Any) -> None:
     ax.zaxis.label.set_rotation(90)
     ax.tick_params(labelsize="small", pad=1)
     ax.tick_params(axis="z", pad=6)
-    ax.zaxis.labelpad = 12
+    ax.xaxis.labelpad, ax.yaxis.labelpad, ax.zaxis.labelpad = 7, 7, 12
 
 
 def _azimuth(z: Array) -> float:
-    """Look from the lowest corner, so that the high ground hides nothing. The front is preferred, where no axis runs backwards."""
+    """Look from the lowest corner, so that the high ground hides nothing. From the front no axis runs backwards."""
     rows, columns = (max(size // 3, 1) for size in z.shape)
     corners = {
         -125.0: z[:rows, :columns].mean() - 0.3 * np.ptp(z),
@@ -92,15 +91,12 @@ def draw_heatmap(view: View, quantity: Quantity, ax: Axes) -> str:
     """The quantity as colour over the view's plane, with its scale beside it. Returns the caption."""
     field = _Field.of(view, quantity, {})
     colours, norm = quantity.colours(field.z)
-    levels = np.asarray(MaxNLocator(22, steps=[1, 2, 2.5, 5, 10]).tick_values(*limits(field.z)))
+    levels, ticks = _bands(*limits(field.z))
     ax.grid(False)
     if np.ptp(field.z):
         filled = ax.contourf(field.x, field.y, field.z, levels, cmap=colours, norm=norm)
         # Edges in the colours of the faces close the seams that vector formats show between bands.
         filled.set(edgecolor="face", linewidth=0.3)
-        if field.z.min() < -0.02 * field.z.max() and field.z.max() > -0.02 * field.z.min():
-            ax.contour(field.x, field.y, field.z, [0.0], colors=GREY, linewidths=0.7, linestyles="dashed")
-        ticks = levels[np.round(levels / (levels[1] - levels[0])) % 4 == 0]
         bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.04, 1)), ticks=ticks, format=PlainNumbers())
         bar.ax.spines["outline"].set_visible(False)
         bar.ax.tick_params(labelsize="small", length=2)
@@ -109,9 +105,19 @@ def draw_heatmap(view: View, quantity: Quantity, ax: Axes) -> str:
         ax.text(0.5, 0.5, f"{PlainNumbers()(field.z[0, 0])} throughout", ha="center", transform=ax.transAxes)
     if field.today:
         ax.plot(*field.today[:2], **TODAY)
+    else:
+        _guide(view, view.plane or (), ax)
     ax.set(xlim=limits(field.x), ylim=limits(field.y), xlabel=field.labels[0], ylabel=field.labels[1])
     _tidy(ax)
     return field.caption
+
+
+def _bands(low: float, high: float) -> tuple[Array, Array]:
+    """Edges of bands of colour, and their ticks. Round numbers lie mid-band, so a plateau at 0 has one colour."""
+    ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    step = (ticks[1] - ticks[0]) / 5
+    edges = step * (np.arange(np.floor(low / step + 0.5), np.floor(high / step + 0.5) + 2) - 0.5)
+    return edges, ticks[(ticks > edges[0]) & (ticks < edges[-1])]
 
 
 def draw_slices(view: View, quantity: Quantity, ax: Axes, by: str | None = None, values: Sequence[float] = ()) -> str:
@@ -132,6 +138,8 @@ def draw_slices(view: View, quantity: Quantity, ax: Axes, by: str | None = None,
             height = quantity.drawn(view.read(quantity.name, mark)) if np.ptp(lines) else lines[0, 0]
             ax.plot(COORDINATES[x].drawn(mark[x]), height, **TODAY)
             break
+    else:
+        _guide(view, [x], ax)
     if not np.ptp(lines):
         ax.set_ylim(limits(lines))
     ax.set(xlim=limits(COORDINATES[x].drawn(xs)), xlabel=COORDINATES[x].label, ylabel=quantity.symbol)
@@ -151,6 +159,14 @@ def _levels(view: View, by: str, along: str) -> Array:
     if levels[0] <= own <= levels[-1]:
         levels[np.abs(levels - own).argmin()] = own
     return levels
+
+
+def _guide(view: View, names: Sequence[str], ax: Axes) -> None:
+    """Where a figure misses today's state, a line at today's level of each of its coordinates."""
+    for name, line in zip(names, (ax.axvline, ax.axhline), strict=False):
+        low, high = view.ranges[name]
+        if low < view.today[name] < high:
+            line(float(COORDINATES[name].drawn(view.today[name])), color="black", ls="dotted", lw=1, label="today")
 
 
 def _tidy(ax: Axes) -> None:

@@ -10,11 +10,12 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from volpde.plots.panels import draw_heatmap, draw_slices, draw_surface
 from volpde.plots.quantities import Quantity
-from volpde.plots.style import ALERT, GREY, TODAY, plain, styled
+from volpde.plots.style import ALERT, GREY, plain, styled
 from volpde.plots.view import View
 from volpde.surfaces import Surface
 
@@ -29,6 +30,7 @@ _PARAMETERS = {
     "jump_intensity": "λ",
     "dividend_yield": "q",
     "rate": "r",
+    "realized_vol": "realised vol",
 }
 _IN_PERCENT = ("vol", "vol_strike", "realized_vol", "rate", "dividend_yield")
 
@@ -45,7 +47,8 @@ def quantity_sheet(view: View, name: str) -> Figure:
         if solid.azim % 180 < 90:
             # Seen from here, the labels of the height stand on the left.
             solid.set_position(solid.get_position().translated(0.065, 0))
-        caption = draw_heatmap(view, quantity, styled(_add_axes(figure, 7.35, 4.1, 3.45, 2.3)))
+        caption = draw_heatmap(view, quantity, heat := styled(_add_axes(figure, 7.35, 4.1, 3.45, 2.3)))
+        _legend(figure, heat)
     _frame(figure, view.surface, quantity.heading, caption)
     return figure
 
@@ -64,8 +67,8 @@ def overview_sheet(view: View) -> Figure:
         ax.set_title(f"{name}:  {quantity.symbol.removeprefix(name)}", fontsize="medium", loc="left", y=1.0)
         ax.set(xlabel=ax.get_xlabel() * (place + columns >= len(names)), ylabel=ax.get_ylabel() * (column == 0))
     _frame(figure, view.surface, "Value and greeks", caption)
-    if view.plane and figure.axes[0].lines:
-        figure.legend([figure.axes[0].lines[-1]], [TODAY["label"]], loc="upper right", frameon=False, borderaxespad=2)
+    if view.plane:
+        _legend(figure, figure.axes[0])
     return figure
 
 
@@ -101,6 +104,12 @@ def _frame(figure: Figure, surface: Surface, title: str, caption: str = "") -> N
         figure.text(y=height - 0.25, s="The tolerance was not met: parts may be wrong", color=ALERT, **place)
 
 
+def _legend(figure: Figure, heat: Axes) -> None:
+    """The mark of today, if the heat map has one."""
+    if heat.lines:
+        figure.legend(handles=heat.lines[:1], loc="upper right", frameon=False, borderaxespad=2.6, handletextpad=0.4)
+
+
 def _terms(section: Mapping[str, Any]) -> str:
     terms = []
     for key, value in section.items():
@@ -123,6 +132,6 @@ def _add_axes(figure: Figure, left: float, bottom: float, width: float, height: 
     return figure.add_axes((left / across, bottom / up, width / across, height / up), **options)
 
 
-def _caption(ax: Any, caption: str) -> None:
+def _caption(ax: Axes, caption: str) -> None:
     # A title at a given height is placed without measuring the axes.
     ax.set_title(caption, fontsize="small", color=GREY, loc="left", y=1.0)

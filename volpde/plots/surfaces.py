@@ -106,6 +106,8 @@ def _view(surface: Surface, ranges: Ranges, at: Mapping[str, Any] | None, **choi
 
 
 def _titled(ax: Axes, quantity: Quantity, title: str, caption: str) -> Axes:
+    if ax.lines and not ax.get_legend():
+        ax.legend(handles=ax.lines[:1], loc="upper right", fontsize="small", edgecolor="none", handletextpad=0.4)
     missed = quantity.surface.converged is False
     lines = [title, caption, "the tolerance was not met" * missed]
     ax.set_title("\n".join(filter(None, lines)), fontsize="medium", color=ALERT if missed else "black")

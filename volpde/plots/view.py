@@ -40,7 +40,8 @@ class View:
         names = coordinates_for(self.surface.window, self.settings)
         if names.get("I") == "realized_vol" and "realized_vol" not in dict(self.settings.mentions()):
             low, high = self._realized_range()
-            names["I"] = "realized_vol" if low < high else "I"
+            # I itself serves where no range of realised volatility, or none about today's, fits the window.
+            names["I"] = "realized_vol" if low < high and not self.today["realized_vol"] > high else "I"
         return names
 
     @cached_property
