@@ -11,7 +11,15 @@ from itertools import pairwise
 import numpy as np
 
 from volpde.arrays import Array
-from volpde.engines.pde.collocation import Line, converge, line_dimension, line_rule, product_cost, refuse_settings
+from volpde.engines.pde.collocation import (
+    Line,
+    against_own_edges,
+    converge,
+    line_dimension,
+    line_rule,
+    product_cost,
+    refuse_settings,
+)
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.fixings.absolute import absolute_sums, band_of
 from volpde.engines.pde.fixings.flows import Flows
@@ -36,6 +44,7 @@ def expect(problem: Problem) -> Estimate:
         lambda values: problem.allowed_errors(values, values[0], plan.outlook.typical),
         plan.cost,
     )
+    refined = against_own_edges(problem, refined, expect)
     grid = refined.sizes | plan.line(refined.sizes["v"]).ends
     return to_estimate(refined, problem.greeks, Exponential.name, grid)
 
@@ -129,7 +138,7 @@ def _root_source(line: Line, model: Model) -> Array:
     v, width = line.nodes, line.span.width or 0.0
     spread, drift = model.coefficients(v)
     strength = 0.75 * spread[1] / v[1] + 1.5 * drift[0]
-    if v[0] > 0 or strength <= abs(drift[1] - drift[0]) / v[1] * width / 10:
+    if v[0] > 0 or strength <= np.interp(width, v, spread / width + np.abs(drift)) / 10:
         return np.sqrt(v)
     x, pull = np.sqrt(v / (v + width)), width / (v + width) ** 2
     bend = np.divide(0.75 * pull**2, x, out=0 * v, where=v > 0) - 3 * x * pull / (v + width)

@@ -17,7 +17,9 @@ from volpde.engines.pde import choices
 from volpde.engines.pde.domain import Span, variance_span
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import EFFORT, Dimension, Refined, Sizes, refine
+from volpde.engines.pde.solution import against
 from volpde.engines.pde.threads import single_threaded
+from volpde.engines.problem import Estimate, Problem
 from volpde.errors import InputError
 from volpde.grids import Axis
 from volpde.models import Model
@@ -26,7 +28,6 @@ from volpde.settings import GridSettings, Solver
 
 MAX_NODES = 160
 _USUAL_NODES = 24
-_FADE = 18.0
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,8 @@ class Line:
 
     span: Span
     count: int
-    margins: tuple[float, float]
-    """How far each edge lies from where v is wanted."""
+    fading: tuple[float, float]
+    """The distance from each edge over which the diffusion fades out."""
 
     @cached_property
     def _axis(self) -> Axis:
@@ -76,8 +77,8 @@ class Line:
     def fade(self) -> Array:
         """What multiplies the diffusion. It falls to 0 at an edge, smoothly so as to leave no boundary layer."""
         lower, upper = self.span.lower, self.span.upper
-        fade = -np.expm1(-_FADE * (upper - self.nodes) / self.margins[1])
-        return fade * -np.expm1(-_FADE * (self.nodes - lower) / self.margins[0]) if lower else fade
+        fade = -np.expm1((self.nodes - upper) / self.fading[1])
+        return fade * -np.expm1((lower - self.nodes) / self.fading[0]) if lower else fade
 
     @property
     def ends(self) -> dict[str, float]:
@@ -139,7 +140,7 @@ def line_rule(
     """The axis for a given number of nodes, for paths from today's v or from the range `starts`.
 
     If it reaches 0, a `focus` below 1 gathers the nodes there. It lengthens as they grow in number, so that their
-    error estimate covers the cut at v_max too.
+    error estimate covers its edges too.
     """
     span, low, high = variance_span(outlook, least_deviation), outlook, outlook
     if starts:
@@ -153,10 +154,12 @@ def line_rule(
 
     @lru_cache(maxsize=4)
     def line(count: int) -> Line:
-        upper = highest + (span.upper - highest) * math.sqrt(count / _USUAL_NODES)
-        lower, upper = _outflowing(outlook, span.lower, upper)
-        upper = grid.v_max or upper
-        return Line(Span(lower, upper, span.center, width), count, (lowest - lower, max(upper - highest, 1e-3 * upper)))
+        longer = math.sqrt(count / _USUAL_NODES)
+        lower = lowest * (span.lower / lowest) ** longer if span.lower else 0.0
+        lower, upper = _outflowing(outlook, lower, highest + (span.upper - highest) * longer)
+        upper, depth = grid.v_max or upper, 1.2 * outlook.level * math.sqrt(longer)
+        fading = min(lowest - lower, 3 * lower) / depth, max(upper - highest, 1e-3 * upper) / depth
+        return Line(Span(lower, upper, span.center, width), count, fading)
 
     return line
 
@@ -199,6 +202,14 @@ def line_dimension(grid: GridSettings, start: float) -> Dimension:
 def product_cost(nodes: int, derivatives: int) -> float:
     """Roughly the seconds that a product of two complex stacks takes. An exponential is about 25 of them."""
     return (1 + 2 * derivatives) * (4e-6 + 4e-10 * nodes**3)
+
+
+def against_own_edges(problem: Problem, refined: Refined, expect: Callable[[Problem], Estimate]) -> Refined:
+    """If the user has placed an edge, errors that also cover the distance from a solve with the engine's own."""
+    if not choices.fixes_region(problem.solver):
+        return refined
+    reference = expect(replace(problem, solver=problem.solver.automatic()))
+    return against(refined, replace(refined, values=np.array([reference.value, *reference.greeks.values()])))
 
 
 def converge(

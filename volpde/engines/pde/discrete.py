@@ -13,7 +13,15 @@ import numpy as np
 from volpde.arrays import Array
 from volpde.contracts import Hinges
 from volpde.engines.monte_carlo.soundness import check_finite
-from volpde.engines.pde.collocation import Line, converge, line_dimension, line_rule, product_cost, refuse_settings
+from volpde.engines.pde.collocation import (
+    Line,
+    against_own_edges,
+    converge,
+    line_dimension,
+    line_rule,
+    product_cost,
+    refuse_settings,
+)
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.fixings.flows import Flows
 from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
@@ -45,6 +53,7 @@ def expect(problem: Problem) -> Estimate:
     refined = converge(
         lambda sizes: plan.quantities(sizes, [0.0], *state).ravel(), plan.dimensions, plan.allowed, plan.cost
     )
+    refined = against_own_edges(problem, refined, expect)
     return to_estimate(refined, problem.greeks, Exponential.name, refined.sizes | plan.line(refined.sizes["v"]).ends)
 
 
@@ -183,5 +192,6 @@ class Plan:
         if 16 * count * len(runs) * (1 + derivatives) * nodes**2 > _MAX_TABLE_BYTES:
             return math.inf
         products = sum(math.log2(1 + repeats) + count / nodes for _, repeats in runs)
-        each_term = products * product_cost(nodes, derivatives) + 8e-7 * sizes["s"] + 4e-6 * count
+        returns = 1 + 3 * frequencies.reach * (self.problem.accrual.return_type == "simple")
+        each_term = products * product_cost(nodes, derivatives) + returns * (8e-7 * sizes["s"] + 4e-6 * count)
         return self.schedule.cost(nodes, count) + blocks * sizes["s"] * each_term

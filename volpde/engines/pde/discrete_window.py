@@ -22,7 +22,7 @@ _INFINITE_SLOPE = "d_accrued is infinite at I = 0 with one return to come. Start
 
 
 def default_window(problem: Problem) -> Window:
-    """That of continuous sampling, at fixings. With few returns to come the surface is not smooth, so those are left out."""
+    """That of continuous sampling, at fixings. The last few are left out, since the surface is not smooth there."""
     last = problem.maturity - (_FEW - 0.5) * Schedule(problem).interval
     first, *later = fixing_times(problem)
     return replace(continuous_window.default_window(problem), times=(first, *(t for t in later if t < last)))

@@ -15,7 +15,7 @@ from volpde.schemes.matrix_exponential import exponential, product
 
 @dataclass(frozen=True, eq=False)
 class Integral:
-    """The equation on `line`, at whose nodes `source` is given. Its solution is a stack of shape (1 + parameters, v)."""
+    """The equation on `line`, with `source` at its nodes. Its solution is a stack of shape (1 + parameters, v)."""
 
     line: Line
     source: Callable[[Model], Array]
@@ -42,6 +42,7 @@ class Integral:
         return generator if model.jumps is None else generator + sensitivities(self._jumps, model, self.parameters)
 
     def _jumps(self, model: Model) -> Array:
-        assert (jumps := model.jumps) is not None
+        jumps = model.jumps
+        assert jumps is not None
         moved = self.line.jump(jumps.variance_mean, np.zeros(1))[0]
         return np.asarray(jumps.intensity * (moved - np.eye(self.line.count)))

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
 from volpde.arrays import Array
 from volpde.contracts import Hinges
 from volpde.engines.pde import choices
+from volpde.engines.pde.collocation import against_own_edges
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.domain import Span, _moving_variance, variance_span
 from volpde.engines.pde.frame import Frame
 from volpde.engines.pde.outlook import SMALLEST_VARIANCE, Outlook
 from volpde.engines.pde.refine import Sizes
-from volpde.engines.pde.solution import Study, against, to_estimate
+from volpde.engines.pde.solution import Study, to_estimate
 from volpde.engines.pde.stepping import Stepper
 from volpde.engines.pde.terms import InCalendarTime
 from volpde.engines.pde.vix_price import VixPrice
@@ -37,9 +37,7 @@ def expect(problem: Problem) -> Estimate:
     plan = Plan.for_price(problem)
     study = plan.study()
     refined = study.run(plan.allowed)
-    if choices.fixes_region(problem.solver) and not study.is_fixed:
-        reference = expect(replace(problem, solver=problem.solver.automatic()))
-        refined = against(refined, replace(refined, values=np.array([reference.value, *reference.greeks.values()])))
+    refined = refined if study.is_fixed else against_own_edges(problem, refined, expect)
     axis, floor = plan.equation(refined.sizes["v"]).v, plan.frame.at(plan.outlook.stages[0], 0.0)[0]
     grid = study.grid(refined.sizes) | {"v_min": axis.lower + floor, "v_max": axis.upper + floor}
     return to_estimate(refined, problem.greeks, plan.stepper.scheme.label, grid)
@@ -131,7 +129,7 @@ class Plan:
         return self.problem.allowed_errors(values, self._forward, self.outlook.typical)
 
     @cached_property
-    def _forward(self) -> Any:
+    def _forward(self) -> float:
         """A little less than the future, by Hölder's inequality: it only sets the floor of an option's scale."""
         mean, deviation = self.outlook.moments.path[-1], self.outlook.moments.deviations[-1]
         level, higher = np.maximum(self.squared.stack(np.array([mean, mean + deviation]))[0], 1e-300)

@@ -58,7 +58,9 @@ def squared_vix(problem: Problem, outlook: Outlook, starts: tuple[float, float] 
     probes = np.clip(outlook.moments.path[-1] * np.array([0.2, 0.5, 1, 2, 5]), 0.1 * later.typical, span.upper)
     before = np.inf
     for count in _COUNTS:
-        solved = _solved(problem, Line(span, count, (0.0, span.upper - outlook.moments.path.max())))
+        solved = _solved(
+            problem, Line(span, count, (0.0, (span.upper - outlook.moments.path.max()) / outlook.level / 2))
+        )
         levels = solved.stack(probes)[0]
         if np.abs(levels - before).max() < max(1e-2 * problem.solver.tolerance, 1e-10) * levels[2]:
             return solved

@@ -41,7 +41,7 @@ class Flows:
     _latest: list[tuple[Model, _Terms]] = field(default_factory=list, init=False)
 
     def over(self, period: Period, z: Array) -> Array:
-        """The stack of F ↦ E[e^{zR} F(v_end)]·e^{−z·centre}, of shape (layers, z, v, v). The last factor is held fixed."""
+        """The stack of F ↦ E[e^{z(R − centre)} F(v_end)], of shape (layers, z, v, v). Greeks hold `centre` fixed."""
         flow = self._flow(period[0], z)
         for part in period[1:]:
             flow = product(flow, self._flow(part, z))
