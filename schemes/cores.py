@@ -30,8 +30,7 @@ def share(kernel: Callable[..., None], count: int, values: int, *arguments: Any)
     A part gives the same bits whichever thread runs it. The caller takes back any that no helper has begun, so it never
     queues behind another caller.
     """
-    threads = min(values // VALUES_PER_THREAD, THREADS, count)
-    if threads < 2:
+    if values < 2 * VALUES_PER_THREAD or (threads := min(values // VALUES_PER_THREAD, THREADS, count)) < 2:
         return kernel(*arguments, 0, count)
     own, *others = pairwise(count * k // threads for k in range(threads + 1))
     offers = [(part, _offer(kernel, *arguments, *part)) for part in others]

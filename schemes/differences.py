@@ -28,7 +28,7 @@ class Differences:
 
     def __init__(self, direction: Direction, order: int) -> None:
         self.direction, self.axis, self.order = direction, direction.axis, order
-        self._first = Stencil(self.axis, 1, order).bands
+        self.central = Stencil(self.axis, 1, order).bands
         self._second = Stencil(self.axis, 2, order, narrow=True).bands
         self.outflow = (self._close(0, inflow=False), self._close(1, inflow=False))
         self.inflow = (self._close(0, inflow=True), self._close(1, inflow=True))
@@ -40,9 +40,9 @@ class Differences:
         value, slope, chord, curvature, datum = forms
         value[0] = datum[-1] = 1.0
         if side == 0:
-            slope[:-1], curvature[:-1], gap = self._first[0, order:], self._second[0, order:], nodes[1] - nodes[0]
+            slope[:-1], curvature[:-1], gap = self.central[0, order:], self._second[0, order:], nodes[1] - nodes[0]
         else:
-            slope[:-1], curvature[:-1] = self._first[-1, order::-1], self._second[-1, order::-1]
+            slope[:-1], curvature[:-1] = self.central[-1, order::-1], self._second[-1, order::-1]
             gap = nodes[-2] - nodes[-1]
         chord[0], chord[1] = -1 / gap, 1 / gap
         boundary = self.direction.upper if side else self.direction.lower
@@ -51,7 +51,7 @@ class Differences:
     @cached_property
     def forms(self) -> Forms:
         """u_xx, u_x and u as band arrays."""
-        rising = falling = self._first
+        rising = falling = self.central
         if self.direction.diffusion is None:
             rising, falling = (Stencil(self.axis, 1, self.order, bias).bands for bias in (1, -1))
         identity = np.zeros_like(rising)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from volpde.arrays import Array
 from volpde.errors import InputError
 from volpde.schemes import unsplit
-from volpde.schemes.banded import aligned, product
+from volpde.schemes.banded import Banded, aligned, product
 from volpde.schemes.differences import Differences
 from volpde.schemes.direction import Direction
 from volpde.schemes.mixed import Mixed
@@ -142,11 +142,23 @@ class Equation:
         return [(j, side) for j in self.directions for side in (0, 1) if self._differences[j].pinned[side]]
 
     def _apply(self, t: float, u: Array, directions: Sequence[int]) -> Array:
-        parts = [self._part(t, j) for j in directions]
-        total = product(self._layers(u), *[None] * directions[0], *[part.matrix for part in parts])
-        for j, part in zip(directions, parts, strict=True):
-            part.add_edges(self._edge_data(t, j), total)
+        if self.is_steady and directions is self.directions:
+            matrices, edges = self._steady_terms
+        else:
+            matrices, edges = self._terms_at(t, directions)
+        total = product(self._layers(u), *matrices)
+        for part, data in edges:
+            part.add_edges(data, total)
         return total.reshape(u.shape)
+
+    def _terms_at(self, t: float, directions: Sequence[int]) -> tuple[list[Banded | None], list[tuple[Part, Array]]]:
+        """The matrix along each axis, if it is among `directions`, and the parts that have data on their edges."""
+        matrices = [self._part(t, j).matrix if j in directions else None for j in self.directions]
+        return matrices, [(self._part(t, j), data) for j in directions if (data := self._edge_data(t, j)) is not None]
+
+    @cached_property
+    def _steady_terms(self) -> tuple[list[Banded | None], list[tuple[Part, Array]]]:
+        return self._terms_at(0.0, self.directions)
 
     def _layers(self, u: Array) -> Array:
         if u.shape[-len(self.shape) :] != self.shape:

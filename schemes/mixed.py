@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from volpde.arrays import Array
 from volpde.errors import InputError
-from volpde.grids import Stencil
 from volpde.schemes.banded import Banded, product, separated
 from volpde.schemes.differences import Differences
 from volpde.schemes.unsplit import line_matrix
@@ -20,7 +19,7 @@ class Mixed:
     """coefficient·u_xy, as the product of two central first derivatives. It acts on layers as `Part` does."""
 
     def __init__(self, differences: Sequence[Differences], coefficients: Sequence[ArrayLike]) -> None:
-        x, y = (Stencil(along.axis, 1, along.order).bands[None, ..., None] for along in differences)
+        x, y = (along.central[None, ..., None] for along in differences)
         self._shape = (x.shape[1], y.shape[1])
         try:
             terms = np.array([np.broadcast_to(term, self._shape) for term in coefficients], dtype=float)

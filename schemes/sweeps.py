@@ -16,7 +16,9 @@ def split(operator: SplitOperator, t: float, u: Array) -> tuple[Array, Array | f
         return operator.apply(t, u), 0.0
     explicit = operator.apply_explicit(t, u)
     if type(operator) is Equation:
-        return explicit + operator.apply_directions(t, u), explicit
+        whole = operator.apply_directions(t, u)
+        whole += explicit
+        return whole, explicit
     return sum((operator.apply(t, u, j) for j in operator.directions), explicit), explicit
 
 

@@ -16,7 +16,7 @@ from volpde.arrays import Array
 from volpde.engines.pde import choices
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.european_axis import AssetAxis
-from volpde.engines.pde.european_domain import Region, kink_width, price_region, refuse_bubble
+from volpde.engines.pde.european_domain import Region, kink_width, price_region, refuse_bubble, total_deviation
 from volpde.engines.pde.european_equation import OptionPrice
 from volpde.engines.pde.european_jumps import coupled_terms
 from volpde.engines.pde.outlook import Outlook
@@ -113,12 +113,16 @@ class OptionPlan:
     def first_sizes(self) -> Sizes:
         """Sizes that often meet the tolerance at once. Steps longer than the memory of v are not stable."""
         outlook, region, jumps = self.outlook, self.region, self.outlook.model.jumps
-        finer = (1e-5 / self.problem.solver.tolerance) ** 0.25
+        problem, strike = self.problem, self.problem.contract.payoff.kinks[0]
+        # Out of the money the value is small, and so is the error allowed.
+        forward = problem.spot * math.exp((problem.market.rate - problem.market.dividend_yield) * outlook.horizon)
+        distance = 0.0 if problem.contract.payoff(np.array(forward)) else abs(math.log(forward / strike))
+        finer = (1e-5 / problem.solver.tolerance) ** 0.25 * (1 + 0.6 * min(distance / total_deviation(outlook), 1.5))
         spread = min(outlook.moments.accrued_deviation / (outlook.typical * outlook.length), 2.0)
         expected_jumps = jumps.intensity * outlook.horizon if jumps else 0.0
         return {
             "v": round(max(finer * (16 + (3 + 4 * spread) * region.v.stretch), 2.5 * region.v.stretch)),
-            "S": round(max(finer * (13 + 4 * spread), 5) * region.S.stretch),
+            "S": round(max(finer * (13 + 4 * spread), 5) * max(region.S.stretch, 4.5)),
             "t": round(max(finer * 48, 24, 5 * outlook.moments.reversion, 10 * expected_jumps)),
         }
 
