@@ -11,8 +11,14 @@ from itertools import pairwise
 import numpy as np
 
 from volpde.arrays import Array
-from volpde.engines.pde.collocation import (
-    Line,
+from volpde.engines.pde.collocation import Line
+from volpde.engines.pde.continuous import outlook_of
+from volpde.engines.pde.fixings.absolute import absolute_sums, band_of
+from volpde.engines.pde.fixings.flows import Flows
+from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
+from volpde.engines.pde.fixings.schedule import Schedule
+from volpde.engines.pde.integrals import Integral
+from volpde.engines.pde.line_choice import (
     against_own_edges,
     converge,
     line_dimension,
@@ -20,12 +26,6 @@ from volpde.engines.pde.collocation import (
     product_cost,
     refuse_settings,
 )
-from volpde.engines.pde.continuous import outlook_of
-from volpde.engines.pde.fixings.absolute import absolute_sums, band_of
-from volpde.engines.pde.fixings.flows import Flows
-from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
-from volpde.engines.pde.fixings.schedule import Schedule
-from volpde.engines.pde.integrals import Integral
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Dimension, Sizes
 from volpde.engines.pde.solution import to_estimate
@@ -113,7 +113,9 @@ class Plan:
             if start in times:
                 known = dict(zip(("", *(f"d_{name}" for name in problem.parameters)), u @ reader[0].T, strict=True))
                 known["d_v0"], known["d_v0_v0"] = reader[1:] @ (u[0] - u[0, 0])
-                known["d_time"] = -reader[0] @ integral.rate(u, stage.model, stage.accruing)
+                spread, drift = stage.model.coefficients(v)
+                rate = spread * known["d_v0_v0"] + drift * known["d_v0"] + np.sqrt(v) * stage.accruing
+                known["d_time"] = -rate - reader[0] @ integral.jump_term(u, stage.model)
                 yield np.array([known.get(name, 0 * v) for name in ("", *problem.greeks)])
 
     @property

@@ -13,8 +13,14 @@ import numpy as np
 from volpde.arrays import Array
 from volpde.contracts import Hinges
 from volpde.engines.monte_carlo.soundness import check_finite
-from volpde.engines.pde.collocation import (
-    Line,
+from volpde.engines.pde.collocation import Line
+from volpde.engines.pde.continuous import outlook_of
+from volpde.engines.pde.fixings.flows import Flows
+from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
+from volpde.engines.pde.fixings.inversion import USUAL_TERMS, Inversion
+from volpde.engines.pde.fixings.schedule import Schedule
+from volpde.engines.pde.fixings.squares import Squares, Table
+from volpde.engines.pde.line_choice import (
     against_own_edges,
     converge,
     line_dimension,
@@ -22,12 +28,6 @@ from volpde.engines.pde.collocation import (
     product_cost,
     refuse_settings,
 )
-from volpde.engines.pde.continuous import outlook_of
-from volpde.engines.pde.fixings.flows import Flows
-from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
-from volpde.engines.pde.fixings.inversion import USUAL_TERMS, Inversion
-from volpde.engines.pde.fixings.schedule import Schedule
-from volpde.engines.pde.fixings.squares import Squares, Table
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Dimension, Sizes
 from volpde.engines.pde.solution import to_estimate

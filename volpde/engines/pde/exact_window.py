@@ -10,8 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from volpde.arrays import Array
-from volpde.engines.pde.collocation import converge
 from volpde.engines.pde.domain import Span
+from volpde.engines.pde.line_choice import converge
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Dimension, Refined, Sizes
 from volpde.engines.pde.solution import Study

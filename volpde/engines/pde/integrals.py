@@ -33,9 +33,9 @@ class Integral:
         state = np.column_stack([u, np.eye(len(u), 1)])
         return product(exponential(years * generator), state[..., None])[:, :-1, 0]
 
-    def rate(self, u: Array, model: Model, accruing: bool = True) -> Array:
-        """F_τ."""
-        return np.asarray(self._generator(model)[0] @ (u[0] - u[0, 0]) + self.source(model) * accruing)
+    def jump_term(self, u: Array, model: Model) -> Array:
+        """λE[F(v + Z) − F] on the nodes."""
+        return self._jumps(model) @ u[0] if model.jumps else 0 * u[0]
 
     def _generator(self, model: Model) -> Array:
         generator = self.line.generator(model, self.parameters)

@@ -12,10 +12,10 @@ import numpy as np
 from volpde.arrays import Array
 from volpde.contracts import Hinges
 from volpde.engines.pde import choices
-from volpde.engines.pde.collocation import against_own_edges
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.domain import Span, _moving_variance, variance_span
 from volpde.engines.pde.frame import Frame
+from volpde.engines.pde.line_choice import against_own_edges
 from volpde.engines.pde.outlook import SMALLEST_VARIANCE, Outlook
 from volpde.engines.pde.refine import Sizes
 from volpde.engines.pde.solution import Study, to_estimate

@@ -9,8 +9,9 @@ import numpy as np
 
 from volpde.arrays import Array
 from volpde.contracts import VIX_WINDOW
-from volpde.engines.pde.collocation import Line, line_rule, sensitivities
+from volpde.engines.pde.collocation import Line, sensitivities
 from volpde.engines.pde.integrals import Integral
+from volpde.engines.pde.line_choice import line_rule
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.problem import Problem
 from volpde.engines.vix_level import vix_coefficients
@@ -56,11 +57,9 @@ def squared_vix(problem: Problem, outlook: Outlook, starts: tuple[float, float] 
     span = rule(_COUNTS[0]).span
     span = span._replace(lower=0.0, upper=max(span.upper, top), center=0.0, width=0.1 * later.typical)
     probes = np.clip(outlook.moments.path[-1] * np.array([0.2, 0.5, 1, 2, 5]), 0.1 * later.typical, span.upper)
-    before = np.inf
+    before, fading = np.inf, (span.upper - outlook.moments.path.max()) / outlook.level / 2
     for count in _COUNTS:
-        solved = _solved(
-            problem, Line(span, count, (0.0, (span.upper - outlook.moments.path.max()) / outlook.level / 2))
-        )
+        solved = _solved(problem, Line(span, count, (0.0, fading)))
         levels = solved.stack(probes)[0]
         if np.abs(levels - before).max() < max(1e-2 * problem.solver.tolerance, 1e-10) * levels[2]:
             return solved

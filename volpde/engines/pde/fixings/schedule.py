@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from volpde.engines.pde.collocation import product_cost
+from volpde.engines.pde.line_choice import product_cost
 from volpde.engines.problem import Problem
 from volpde.errors import InputError
 from volpde.models import Model
