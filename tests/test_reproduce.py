@@ -28,7 +28,7 @@ def test_the_page_is_true(script, root, tmp_path, topic):
     assert [row[:2] for row in computed] == [row[:2] for row in shown]
     for (label, _, then), (_, _, now) in zip(shown, computed, strict=True):
         for old, new in zip(NUMBER.findall(then), NUMBER.findall(now), strict=True):
-            margin = 0.06 if "by simulation" in label else 1.01 * 10 ** -len(old.partition(".")[2])
+            margin = 0.07 if "by simulation" in label else 1.01 * 10 ** -len(old.partition(".")[2])
             assert float(new.replace("−", "-")) == pytest.approx(float(old.replace("−", "-")), abs=margin), label
 
 

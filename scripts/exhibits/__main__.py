@@ -72,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("topics", nargs="*", metavar="TOPIC", help="by default all")
     parser.add_argument("--out", type=Path, default=Path("out/reproduce"), metavar="DIR", help="default: %(default)s")
     mode = parser.add_mutually_exclusive_group()
-    mode.add_argument("--quick", action="store_true", help="simulate fewer paths")
+    mode.add_argument("--quick", action="store_true", help="fewer simulated paths, and fewer figures")
     mode.add_argument("--docs", action="store_true", help="also update docs/reproduction.md and docs/images")
     return parser
 

@@ -23,8 +23,8 @@ _GREEKS = {5: ("d_v0", "v_0"), 6: ("d_kappa", r"\kappa"), 7: ("d_theta", r"\thet
 
 def reproduce(out: Path, quick: bool) -> str:
     """The table, and the figures as exhibit_3.png and so on."""
-    _draw(out)
-    return table([*_strikes(20_000 if quick else 1_000_000), *_options(), *_sensitivities()])
+    _draw(out, [5] if quick else list(_GREEKS))
+    return table([*_strikes(10_000 if quick else 1_000_000), *_options(), *_sensitivities()])
 
 
 def _strikes(paths: int) -> Iterator[Row]:
@@ -64,7 +64,7 @@ def _sensitivities() -> Iterator[Row]:
     yield Row("Exhibits 5 to 8, 100 · ∂K_vol/∂(v₀, κ, θ, σ)", "", greeks)
 
 
-def _draw(out: Path) -> None:
+def _draw(out: Path, greek_exhibits: list[int]) -> None:
     """Every curve comes from two surfaces. With no interest, a swap's greeks are those of its fair strike."""
     vols, names = np.append(np.linspace(0.05, 0.30, 101), MODEL.v0**0.5), [name for name, _ in _GREEKS.values()]
     variance, volatility = (
@@ -75,8 +75,9 @@ def _draw(out: Path) -> None:
     root = np.sqrt(variance["fair_strike"])
     labels = "fair strike, %", "convexity value, volatility points"
     _exhibit(out, 3, vols, 100 * root, 100 * volatility["fair_strike"], "Fair strikes", labels)
-    for number, (name, symbol) in _GREEKS.items():
-        labels = rf"$\partial K/\partial {symbol}$", r"that of $\sqrt{K_\mathrm{var}}$ less that of $K_\mathrm{vol}$"
+    for number in greek_exhibits:
+        name, symbol = _GREEKS[number]
+        labels = rf"$\partial K/\partial {symbol}$", "difference, variance less volatility swap"
         title = f"Sensitivity of the fair strikes to ${symbol}$"
         _exhibit(out, number, vols, variance[name] / (2 * root), volatility[name], title, labels)
 

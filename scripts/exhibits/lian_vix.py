@@ -23,8 +23,8 @@ _OPTIONS = {"Heston": (_HESTON, 13), "SVJJ": (WITH_JUMPS, 20)}
 
 def reproduce(out: Path, quick: bool) -> str:
     """The table, and for chapters 7 and 8, which print figures alone, lian_vix_heston.png and lian_vix_svjj.png."""
-    for name, (model, strike) in _OPTIONS.items():
-        _draw(out, name, model, strike)
+    for name in ["Heston"] if quick else _OPTIONS:
+        _draw(out, name, *_OPTIONS[name])
     return table([*_swaps(), *_futures(), *_options()])
 
 
@@ -70,7 +70,7 @@ def _options() -> Iterator[Row]:
 
 def _draw(out: Path, name: str, model: Heston, strike: float) -> None:
     """The curves are by transform, which is quicker for so many points."""
-    figure, maturities = new_figure(10.0, 7.0), np.linspace(0.15, 1.4, 14) ** 2
+    figure, maturities = new_figure(10.0, 7.0), np.linspace(0.15, 1.4, 26) ** 2
     curve, density, calls, smile = map(styled, figure.subplots(2, 2).flat)
     plot_vix_futures(model, 2.0, curve, method="transform")
     plot_vix_density(model, 0.25, ax=density, method="transform")

@@ -120,7 +120,7 @@ def test_refusals(swap, arguments, message):
 def test_convergence_shows_each_scheme_at_its_order():
     ax = plot_convergence(MODEL, VarianceCall(maturity=1, vol_strike=0.2), ["implicit_euler", "douglas"])
     slopes = [math.log(y[-2] / y[-1]) / math.log(x[-1] / x[-2]) for x, y in lines(ax).values()]
-    assert slopes == pytest.approx([1, 2], abs=0.2)
+    assert slopes == pytest.approx([1, 2], abs=0.1)
 
 
 def test_ticks_state_their_whole_number():

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
 
+from volpde.arrays import Array
 from volpde.contracts import Contract
-from volpde.convergence import study_convergence
 from volpde.errors import InputError
 from volpde.models import Model
-from volpde.plots.style import GREY, new_figure, plain, styled
+from volpde.plots.style import COLORS, new_figure, plain, styled
 from volpde.pricing import price_trade
 from volpde.schemes.base import as_scheme
 from volpde.trade import Trade, from_keywords
@@ -28,61 +27,67 @@ _SCHEMES = (
     "hundsdorfer_verwer",
     "exponential",
 )
+_STEPS = (16, 32, 64, 128, 256)
 # Schemes that coincide must all stay visible, so the marks are hollow and shrink.
 _MARKERS = "osD^v<>"
-_REFERENCE_TOLERANCE = 1e-8
+_ROUNDING = 1e-11
 
 
 def plot_convergence(
     model: Model, contract: Contract, schemes: Sequence[Any] | None = None, *, ax: Axes | None = None, **settings: Any
 ) -> Axes:
-    """Each scheme's relative error on four grids, each with half the steps of the last in time and in space.
+    """Each scheme's relative error against the number of time steps, on one space grid and without extrapolation.
 
-    `schemes` are names or objects; by default all that are built in and suit the trade. The legend gives the order
-    observed between the last two grids. The other keywords are those of `price`.
+    The error is from the scheme's own limit on that grid, so that the slope is its order in time. `schemes` are names
+    or objects; by default all that are built in and suit the trade. The other keywords are those of `price`.
     """
     return draw_convergence(from_keywords(model, contract, None, settings), schemes, ax)
 
 
 def draw_convergence(trade: Trade, schemes: Sequence[Any] | None, ax: Axes | None = None) -> Axes:
     """`plot_convergence` for a trade that is already prepared."""
-    ax = ax or styled(new_figure(9.0).add_subplot())
-    trade = replace(trade, problem=replace(trade.problem, greeks=()), greeks=())
-    solved = price_trade(_with_solver(trade, tolerance=1e-4))
-    automatic = replace(trade, problem=replace(trade.problem, solver=trade.problem.solver.automatic()))
-    try:
-        best = price_trade(_with_solver(automatic, method="transform", tolerance=_REFERENCE_TOLERANCE))
-    except InputError:
-        best = price_trade(_with_solver(automatic, tolerance=_REFERENCE_TOLERANCE))
-    # The error is drawn against the best price there is, and the line of that price's own error shows where it ends.
-    best, notes = replace(best, converged=True), []
-    exact = best.value if best.fair_strike is None else best.fair_strike
+    solver, ax = trade.problem.solver, ax or styled(new_figure(8.5).add_subplot())
+    if solver.method != "pde":
+        raise InputError(f"{solver.method} has no schemes. Use pde.", "solver.method")
+    grid = price_trade(_solved_with(trade, tolerance=max(solver.tolerance, 1e-4))).grid or {}
+    if "t" not in grid:
+        raise InputError("is priced without time steps, so there are no schemes to compare.", "contract")
+    counts = {name: grid[name] for name in ("v", "I", "S") if name in grid}
+    space = solver.grid.replace(**{name: n for name, n in counts.items() if getattr(solver.grid, name) is None})
     for place, scheme in enumerate(map(as_scheme, [schemes] if isinstance(schemes, str) else schemes or _SCHEMES)):
-        study = study_convergence(_with_solver(trade, scheme=scheme), solved, best)
-        if study is None or len(study.levels) < 2:
-            notes.append(study.note if study else "This trade is priced without a grid.")
-            if schemes:
-                break
+        trades = (_solved_with(trade, scheme=scheme, grid=space.replace(t=n)) for n in (*_STEPS, 2 * _STEPS[-1]))
+        try:
+            errors, verdict = _errors(
+                np.array([result.fair_strike or result.value for result in map(price_trade, trades)])
+            )
+        except InputError as error:
+            if schemes or error.field != "solver.scheme":
+                raise
             continue
-        steps = [level.grid.get("t") or level.grid["v"] for level in study.levels]
-        errors = [max(abs((level.error or 0.0) / (exact or 1.0)), 1e-16) for level in study.levels]
-        label = f"{plain(scheme.label)}: {np.log2(errors[-2] / errors[-1]):.1f}"
-        ax.loglog(steps, errors, marker=_MARKERS[place % 7], ms=9 - 0.6 * (place % 7), mfc="none", lw=1.3, label=label)
-        ax.set_xticks(steps, [" × ".join(map(str, level.grid.values())) for level in study.levels], fontsize="small")
-        ax.set(xlabel="grid, " + " × ".join(f"${name}$" for name in study.levels[0].grid))
-        ax.set(ylabel=f"relative error of the {study.quantity.replace('_', ' ')}")
-    if not ax.lines or (schemes and notes):
-        raise InputError(f"no convergence can be drawn. {notes[0]}", "solver.scheme")
-    own = (best.error_estimate if best.fair_strike is None else best.fair_strike_error) or 0.0
-    if exact and own / abs(exact) > min(np.min(line.get_ydata()) for line in ax.lines) / 3:
-        ax.axhline(own / abs(exact), color=GREY, linestyle=":", label="error of the reference")
-    ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.tick_params(axis="x", which="minor", length=0)
-    ax.set_title(f"Convergence without extrapolation, against the method {best.method}", fontsize="medium")
-    ax.legend(title="scheme: observed order", frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+        style = {"color": COLORS[place % 7], "marker": _MARKERS[place % 7], "markersize": 9 - 0.6 * (place % 7)}
+        ax.loglog(_STEPS, errors, markerfacecolor="none", lw=1.3, label=f"{plain(scheme.label)}: {verdict}", **style)
+    if not any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
+        ax.set_ylim(_ROUNDING, 1)
+    ax.set_xticks(_STEPS, map(str, _STEPS))
+    ax.set_xticks([], minor=True)
+    ax.set(xlabel="time steps", ylabel="relative error")
+    nodes = " and ".join(f"{count} nodes in ${name}$" for name, count in counts.items())
+    ax.set_title(f"Convergence in time, on {nodes}", fontsize="medium")
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
-def _with_solver(trade: Trade, method: str = "pde", **changes: Any) -> Trade:
-    solver = trade.problem.solver.model_copy(update={"method": method, **changes})
-    return replace(trade, problem=replace(trade.problem, solver=solver))
+def _errors(prices: Array) -> tuple[Array, str]:
+    """The relative errors of all but the last of `prices`, each with twice the steps of the one before; the order."""
+    changes = np.diff(prices) / (abs(prices[-1]) or 1.0)
+    if np.abs(changes[-2:]).min() < _ROUNDING:
+        return np.where(np.abs(changes) < _ROUNDING, np.nan, np.abs(changes)), "down to rounding"
+    order = float(np.log2(abs(changes[-2] / changes[-1])))
+    still_to_come = changes[-1] / (2 ** max(round(order), 1) - 1)
+    return np.abs(np.cumsum(changes[::-1])[::-1] + still_to_come), f"order {order:.1f}"
+
+
+def _solved_with(trade: Trade, **settings: Any) -> Trade:
+    """The trade without greeks, with some of its solver's settings changed."""
+    solver = trade.problem.solver.model_copy(update=settings)
+    return replace(trade, problem=replace(trade.problem, solver=solver, greeks=()), greeks=())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,8 +29,11 @@ class Coordinate:
     def drawn(self, values: ArrayLike) -> Array:
         return np.asarray(values, dtype=float) * (100 if self.is_percent else 1)
 
-    def stated(self, value: float) -> str:
-        return f"{self.symbol} = {self.drawn(value):.{self.digits}g}" + "%" * self.is_percent
+    def stated(self, value: float, beside: Sequence[float] | Array = ()) -> str:
+        """`value` as an equation, with as many digits as tell apart the values `beside` it."""
+        others = set(self.drawn(beside).tolist())
+        enough = (n for n in range(self.digits, 18) if len({f"{x:.{n}g}" for x in others}) == len(others))
+        return f"{self.symbol} = {self.drawn(value):.{next(enough)}g}" + "%" * self.is_percent
 
 
 COORDINATES = {

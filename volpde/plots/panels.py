@@ -132,7 +132,7 @@ def draw_slices(view: View, quantity: Quantity, ax: Axes, by: str | None = None,
         # Before anything has accrued, realised volatility means nothing: the line is a level, and has no mark.
         is_level = x == "realized_vol" and by == "t" and not view.clock.years(level)
         style = {"color": GREY, "linestyle": "dashed", "linewidth": 1} if is_level else {"color": shade}
-        ax.plot(COORDINATES[x].drawn(xs), line, label=COORDINATES[by].stated(level), **style)
+        ax.plot(COORDINATES[x].drawn(xs), line, label=COORDINATES[by].stated(level, levels), **style)
     for level in levels:
         if (mark := view.mark({**held, by: level}, x)) and np.isfinite(view.today[x]):
             height = quantity.drawn(view.read(quantity.name, mark)) if np.ptp(lines) else lines[0, 0]

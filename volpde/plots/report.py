@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +20,7 @@ from volpde.plots.convergence import draw_convergence
 from volpde.plots.sheets import drawn_quantities, overview_sheet, quantity_sheet
 from volpde.plots.style import save_figure
 from volpde.plots.view import View
+from volpde.plots.vix import save_vix_figures
 from volpde.plots.window import solve_view
 from volpde.progress import progress_bar
 from volpde.settings import Solver
@@ -55,15 +56,21 @@ def write_figures(
         if convergence:
             raise InputError("a saved surface cannot be solved again on other grids. Give its config.", "--convergence")
         view = View(load_surface(config), load_as(_Saved, {}, overrides).plot or PlotSettings())
-        return Figures(_write(view, Path(folder), []), view.surface, view.surface.warnings)
+        return Figures(_write(view, Path(folder)), view.surface, view.surface.warnings)
     with opened(Config, config, overrides) as loaded:
         settings, notes = loaded.plot or PlotSettings(), []
         trade = _trade(loaded, settings)
         if loaded.solver.method != "pde":
             notes.append(f"solver.method is {loaded.solver.method}, which gives no surfaces: the figures are by pde.")
         with progress_bar("Solving", None):
+            schemes = draw_convergence(trade, None) if convergence else None
             view = solve_view(trade, settings)
-        paths = _write(view, Path(folder), list(_extras(trade, Path(folder), settings.format, convergence)))
+        paths = _write(view, Path(folder))
+        if schemes:
+            paths.append(save_figure(schemes, Path(folder) / f"convergence.{settings.format}"))
+        if trade.problem.contract.underlying == "vix":
+            with progress_bar("Drawing the VIX", None):
+                paths += save_vix_figures(trade, folder, settings.format)
     notes += trade.term_sheet.warnings if trade.term_sheet else ()
     return Figures(paths, view.surface, [*notes, *view.surface.warnings])
 
@@ -90,22 +97,13 @@ def _check_quantities(settings: PlotSettings, valid: list[str]) -> None:
             raise InputError(unknown("quantity", name, ["all", *valid]), "plot.quantities")
 
 
-def _extras(trade: Trade, folder: Path, format: str, convergence: bool) -> Iterator[Callable[[], list[Path]]]:
-    if trade.problem.contract.underlying == "vix":
-        from volpde.plots.vix import save_vix_figures
-
-        yield partial(save_vix_figures, trade, folder, format)
-    if convergence:
-        yield lambda: [save_figure(draw_convergence(trade, None), folder / f"convergence.{format}")]
-
-
-def _write(view: View, folder: Path, extras: list[Callable[[], list[Path]]]) -> list[Path]:
+def _write(view: View, folder: Path) -> list[Path]:
     _check_quantities(view.settings, list(view.surface.quantities))
     sheets = {name: partial(quantity_sheet, view, name) for name in drawn_quantities(view)}
     sheets["overview"] = partial(overview_sheet, view)
     # The sheets share a canvas, whose renderer remembers their labels: typesetting is a fifth of the work.
     paths, canvas = [], FigureCanvasAgg()
-    with progress_bar("Drawing", len(sheets) + len(extras)) as advance:
+    with progress_bar("Drawing", len(sheets)) as advance:
         for name, sheet in sheets.items():
             if not name.isidentifier():
                 raise InputError(f"{name!r} cannot name a file. Save the surface again with volpde.")
@@ -113,9 +111,6 @@ def _write(view: View, folder: Path, extras: list[Callable[[], list[Path]]]) -> 
                 canvas.figure = figure = sheet()
             figure.set_canvas(canvas)
             paths.append(save_figure(figure, folder / f"{name}.{view.settings.format}"))
-            advance(1)
-        for extra in extras:
-            paths += extra()
             advance(1)
     return paths
 

@@ -89,7 +89,7 @@ def trade_title(config: Mapping[str, Any]) -> str:
 def _frame(figure: Figure, surface: Surface, title: str, caption: str = "") -> None:
     """The heading, and at the foot what was solved and how well."""
     width, height = figure.get_size_inches()
-    place = {"x": _MARGIN, "transform": figure.dpi_scale_trans, "va": "baseline"}
+    place: dict[str, Any] = {"x": _MARGIN, "transform": figure.dpi_scale_trans, "va": "baseline"}
     figure.text(y=height - 0.48, s=title, fontsize=15, **place)
     subtitle = ", ".join(filter(None, (trade_title(surface.config), caption)))
     figure.text(y=height - 0.76, s=subtitle, fontsize=11, color=GREY, **place)

@@ -102,7 +102,8 @@ def plot_overview(
 def _view(surface: Surface, ranges: Ranges, at: Mapping[str, Any] | None, **choices: Any) -> View:
     if not isinstance(surface, Surface):
         raise InputError(f"a {type(surface).__name__} is not a surface. Get one from volpde.solve.", "surface")
-    return View(surface, PlotSettings(ranges=ranges or {}, at=at or {}, **choices))
+    choices |= {"ranges": ranges or {}, "at": at or {}}
+    return View(surface, PlotSettings(**choices))
 
 
 def _titled(ax: Axes, quantity: Quantity, title: str, caption: str) -> Axes:
