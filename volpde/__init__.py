@@ -13,7 +13,18 @@ from volpde.errors import AccuracyWarning, InputError
 from volpde.version import __version__
 
 if TYPE_CHECKING:
-    from volpde.book import price_book
+    from volpde.analytics import (
+        Convexity,
+        convexity,
+        match_variance_curve,
+        match_vix,
+        vix_density,
+        vix_futures,
+        vix_implied_vols,
+        vix_level,
+    )
+    from volpde.book import BookResult, price_book
+    from volpde.checking import check
     from volpde.config import run
     from volpde.contracts import (
         AverageVolatilitySwap,
@@ -42,6 +53,8 @@ __all__ = [
     "AverageVolatilitySwap",
     "Bates",
     "BlackScholes",
+    "BookResult",
+    "Convexity",
     "EuropeanCall",
     "EuropeanPut",
     "Garch",
@@ -65,22 +78,40 @@ __all__ = [
     "VolatilityPut",
     "VolatilitySwap",
     "__version__",
+    "check",
+    "convexity",
     "load_surface",
+    "match_variance_curve",
+    "match_vix",
     "price",
     "price_book",
     "run",
     "solve",
+    "vix_density",
+    "vix_futures",
+    "vix_implied_vols",
+    "vix_level",
 ]
 
 # The modules of the names that are neither a model nor a contract.
 _HOMES = {
+    "BookResult": "book",
+    "Convexity": "analytics",
     "Result": "result",
     "Surface": "surfaces",
+    "check": "checking",
+    "convexity": "analytics",
     "load_surface": "surfaces",
+    "match_variance_curve": "analytics",
+    "match_vix": "analytics",
     "price": "pricing",
     "price_book": "book",
     "run": "config",
     "solve": "surfaces",
+    "vix_density": "analytics",
+    "vix_futures": "analytics",
+    "vix_implied_vols": "analytics",
+    "vix_level": "analytics",
 }
 
 

@@ -73,7 +73,7 @@ class Description(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The mapping that builds this object from a config."""
-        name = getattr(type(self), "name", None)
+        name = vars(type(self)).get("name")
         return ({"type": name} if name else {}) | self.model_dump(mode="json", exclude_defaults=True)
 
 

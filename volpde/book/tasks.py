@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 from volpde.config.plugins import Plugin, adopt_plugin, load_installed_plugins
 from volpde.errors import InputError
-from volpde.pricing import price_trades
 from volpde.result import Result
+from volpde.sharing import price_trades
 from volpde.trade import Trade
 
 Outcome = Result | InputError

@@ -24,9 +24,9 @@ from volpde.config.source import Place
 from volpde.contracts import StruckContract
 from volpde.errors import InputError
 from volpde.files import PathLike
-from volpde.pricing import sharing_key
 from volpde.progress import progress_bar
 from volpde.result import Result
+from volpde.sharing import sharing_key
 
 # Trades are built a wave at a time, which bounds their memory.
 _WAVE = 20_000

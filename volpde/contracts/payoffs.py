@@ -35,6 +35,12 @@ class Hinges:
         final = self.slope + sum(weight for _, weight in self.hinges)
         return Hinges(self.constant, self.slope, (*self.hinges, (level, -final)), self.root) if final else self
 
+    def branch(self, x: float) -> Hinges:
+        """The smooth piece that holds at x, continued everywhere."""
+        passed = [(strike, weight) for strike, weight in self.hinges if strike <= (x**0.5 if self.root else x)]
+        slope = self.slope + sum(weight for _, weight in passed)
+        return Hinges(self.constant - sum(strike * weight for strike, weight in passed), slope, (), self.root)
+
     @property
     def kinks(self) -> tuple[float, ...]:
         """The positive x at which the slope jumps."""

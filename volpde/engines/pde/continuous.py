@@ -13,7 +13,7 @@ import numpy as np
 from volpde.arrays import Array
 from volpde.contracts import Hinges, Payoff, VarianceSwap, VolatilitySwap
 from volpde.engines.pde import choices
-from volpde.engines.pde.domain import Domain, choose_domain
+from volpde.engines.pde.domain import Domain, choose_domain, reachable
 from volpde.engines.pde.forward_price import ForwardPrice
 from volpde.engines.pde.outlook import Outlook, tail_level
 from volpde.engines.pde.refine import Refined, Sizes
@@ -56,7 +56,9 @@ class Plan:
     def for_price(cls, problem: Problem) -> Plan:
         solver, payoff, outlook = problem.solver, problem.contract.payoff, outlook_of(problem)
         choices.refuse_foreign(solver, ("v", "I"))
-        domain = choose_domain(outlook, payoff, problem.accrual, may_move=not choices.fixes_region(solver))
+        is_free = not choices.fixes_region(solver)
+        payoff = reachable(payoff, outlook, problem.accrual) if is_free else payoff
+        domain = choose_domain(outlook, payoff, problem.accrual, may_move=is_free)
         v0, accrued = problem.model.v0, problem.accrual.accrued
         return cls(problem, payoff, outlook, domain, {"v": (v0, v0), "I": (accrued, accrued)})
 
@@ -139,9 +141,10 @@ class Plan:
         else:
             v, I = 16 + 3 * domain.v.stretch + 16 * spread, 12 + 3 * domain.I.stretch + 6 * spread
             steps = 12 + 24 * spread + 3 * moments.reversion
+        v += 0 if outlook.model.affine else 4 * domain.v.stretch
         steps = max(finer * min(steps, 200), 2.5 * finer * moments.reversion, moments.reversion, 6 * jumps)
         return {
-            "v": round(finer * min(v, 80) if moments.deviations.any() else 16),
+            "v": round(finer * min(v, 120) if moments.deviations.any() else 16),
             "I": round(max(finer * min(I, 120), 40 * bool(domain.deviations))),
             "t": round(steps * (1 + (outlook.start > 0))),
         }

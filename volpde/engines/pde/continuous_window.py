@@ -74,7 +74,7 @@ def window_variance_span(outlook: Outlook, low: float, high: float, nearest: flo
     lower = max(min(bottom.v_range[0], 0.9 * low), 0.0)
     upper = max(top.v_range[1], 1.1 * high)
     lift = max(float(outlook.stages[-1].model.drift(np.zeros(1))[0]), 0.0) * min(nearest, outlook.memory)
-    return Span(lower, upper, 0.0, max(min(0.5 * (low + lift), outlook.typical + low), 1e-4 * upper))
+    return Span(lower, upper, 0.0, max(min(0.5 * (low + lift), outlook.typical + low), 1e-3 * high, 1e-9 * upper))
 
 
 def _domain(problem: Problem, outlook: Outlook, window: Window) -> Domain:

@@ -17,6 +17,8 @@ from volpde.grids import Axis, ClusterAxis, SinhAxis, UniformAxis
 _NARROW = 0.07
 # The v axis travels too once the drift of v moves the mean of I by this many deviations.
 _SWEPT = 14.0
+# A narrow law is nearly normal; this factor on its tails allows for the rest.
+_SKEW = 1.3
 # The share by which the I axis runs on past the last kink, so that its numerical ripples die out before the edge.
 MARGIN = 0.3
 
@@ -78,13 +80,27 @@ def variance_span(outlook: Outlook, least_deviation: float = 0.0) -> Span:
     if lower == 0 or deviation > 0.3 * typical:
         # The solution varies evenly wherever the mean path goes; the noisier v is, the more the region near 0 counts.
         peak = min(max(float(path.max()), typical), 4 * typical)
-        return Span(lower, upper, 0.0, max(0.9 * peak / math.sqrt(1 + 0.1 * (deviation / peak) ** 2), 1e-7 * upper))
+        width = 0.9 * peak / math.sqrt(1 + 0.1 * (deviation / peak) ** 2)
+        if not outlook.model.affine:
+            # Noise in proportion to v makes the solution logarithmic all the way down to where v dips.
+            width = max(min(width, outlook.dip), width / 30)
+        return Span(lower, upper, 0.0, max(width, 1e-9 * upper))
     return Span(lower, upper, typical, 2.5 * deviation + float(np.ptp(path)))
 
 
 def is_straight_beyond(payoff: Payoff, x: float) -> bool:
     """Whether the payoff is a straight line from the last kink below x up to x."""
     return isinstance(payoff, Hinges) and not (payoff.root and payoff.derivative(np.array(x)))
+
+
+def reachable(payoff: Payoff, outlook: Outlook, accrual: Accrual) -> Payoff:
+    """The payoff without its kinks, if the law of I is so narrow that none can be reached."""
+    mean, deviation = outlook.moments.accrued, outlook.moments.accrued_deviation
+    if not isinstance(payoff, Hinges) or outlook.jump_reach or deviation > _NARROW * mean:
+        return payoff
+    center, reach = accrual.accrued + mean, _SKEW * outlook.deviations * deviation + 1e-9 * mean
+    is_clear = all(abs(kink * accrual.period - center) > reach for kink in payoff.kinks)
+    return payoff.branch(center / accrual.period) if is_clear else payoff
 
 
 def choose_domain(outlook: Outlook, payoff: Payoff, accrual: Accrual, may_move: bool = True) -> Domain:
@@ -138,18 +154,23 @@ def _travelling(
     moving = float(np.ptp(moments.path)) * min(outlook.memory, outlook.length) > _SWEPT * deviation
     if moving:
         frame, v = _moving_variance(outlook, least_gap)
-    else:
-        frame, v = Frame(moments.accrued / outlook.length), variance_span(outlook, least_gap * outlook.typical)
-    core = 1.3 * outlook.deviations * deviation + (0.0 if moving else moments.wander)
-    I = Span(accrued - core, accrued + core, accrued, max(core / 2, feature / 3))
+        # A floor that stays near 0 saves no nodes, and a moving frame is dear.
+        moving = frame.floor(moments.path.max(keepdims=True))[0][0] > 0.25 * moments.path.max()
+    if not moving:
+        v = variance_span(outlook, least_gap * outlook.typical)
+    core = _SKEW * outlook.deviations * deviation + (0.0 if moving else moments.wander)
+    width = max(core / 2, feature / 3)
+    I = Span(accrued - max(core, width), accrued + core, accrued, width)
     if outlook.jump_reach:
         I = I._replace(upper=max(min(I.upper + outlook.jump_reach, end + core), I.upper))
         I = I.extended(MARGIN) if end < math.inf else I
     deviations = core / deviation if has_kink and feature < 2 * core else 4.0 * (has_kink and outlook.jump_reach > 0)
-    return Domain(v, I, frame, moments.accrued, deviations=deviations)
+    return Domain(
+        v, I, frame if moving else Frame(moments.accrued / outlook.length), moments.accrued, deviations=deviations
+    )
 
 
-def _moving_variance(outlook: Outlook, least_gap: float) -> tuple[Frame, Span]:
+def _moving_variance(outlook: Outlook, least_gap: float) -> tuple[MovingFrame, Span]:
     path, deviations = outlook.moments.path + 1e-100, outlook.moments.deviations
     # Relative noise is about constant on the way up, and grows as 1/√m on the way down.
     power = 0.5 if path[-1] < path[0] else 0.0
@@ -160,4 +181,4 @@ def _moving_variance(outlook: Outlook, least_gap: float) -> tuple[Frame, Span]:
     heights = path - frame.floor(path)[0]
     above = np.maximum(outlook.deviations * deviations + outlook.level * deviations**2 / path, heights.max() / 2)
     core = float((heights + above).max())
-    return frame, Span(0.0, core + outlook.v_jump_reach, 0.0, core)
+    return frame, Span(0.0, core + outlook.v_jump_reach, 0.0, core / 2)

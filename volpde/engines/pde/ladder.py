@@ -17,9 +17,10 @@ import numpy as np
 
 from volpde.arrays import Array
 from volpde.contracts import Hinges, VolatilityPut
-from volpde.engines.pde.continuous import Plan, expect, expected_underlying
-from volpde.engines.pde.domain import MARGIN, Span
+from volpde.engines.pde.continuous import Plan, expect, expected_underlying, outlook_of
+from volpde.engines.pde.domain import MARGIN, Domain, Span, variance_span
 from volpde.engines.pde.forward_price import ForwardPrice
+from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Refined
 from volpde.engines.pde.solution import to_estimate
 from volpde.engines.problem import Estimate, Problem
@@ -28,21 +29,23 @@ from volpde.grids import TimeGrid
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 # The spanning integral uses a fixed rule, which is good to about a hundredth of this.
 _FINEST_TOLERANCE = 1e-6
+# A law of I narrower than this, relative to its mean, needs a grid of its own around each strike.
+_NARROWEST = 0.035
 
 
 def expect_ladder(problems: Sequence[Problem], payoffs: Sequence[Hinges]) -> list[Estimate | None]:
     """Estimates for problems that differ only in their `payoffs`; None where one is better priced alone."""
     first = problems[0]
-    single = Plan.for_price(first)
-    if single.domain.travel or (first.solver.tolerance < _FINEST_TOLERANCE and any(p.root for p in payoffs)):
+    accrual, outlook = first.accrual, outlook_of(first)
+    is_narrow = outlook.moments.accrued_deviation <= _NARROWEST * outlook.moments.accrued
+    if is_narrow or (first.solver.tolerance < _FINEST_TOLERANCE and any(payoff.root for payoff in payoffs)):
         return [None] * len(problems)
-    accrual, outlook = first.accrual, single.outlook
     anchor, anchored = _lowest_put(first, payoffs)
     offsets, offset_errors = (np.outer(part, [-p.slope * p.root for p in payoffs]) for part in anchored)
     floor = accrual.accrued / accrual.period
     strikes, weights, constants = _spanning(payoffs, anchor, floor, floor + outlook.accrual_reach / accrual.period)
     on_forward = np.array([0.0 if payoff.root else payoff.slope for payoff in payoffs])
-    plan, highest = _call_plan(single, payoffs, float(strikes.max(initial=floor)))
+    plan, highest = _call_plan(first, outlook, payoffs, float(strikes.max(initial=floor)))
 
     def read(equation: ForwardPrice, times: TimeGrid) -> Array:
         # At the top of the axis the call is sure to be exercised, and so gives E[V].
@@ -80,9 +83,9 @@ def _lowest_put(problem: Problem, payoffs: Sequence[Hinges]) -> tuple[float, Arr
     return min(strikes), np.array([[put.value, *put.greeks.values()], [put.error, *put.greek_errors.values()]])
 
 
-def _call_plan(single: Plan, payoffs: Sequence[Hinges], needed: float) -> tuple[Plan, float]:
+def _call_plan(problem: Problem, outlook: Outlook, payoffs: Sequence[Hinges], needed: float) -> tuple[Plan, float]:
     """The plan for the variance call whose solution holds every strike up to `needed`, and that call's strike."""
-    accrual, outlook = single.problem.accrual, single.outlook
+    accrual, v0 = problem.accrual, problem.model.v0
     mean = outlook.typical * outlook.length
     kink = max(needed * accrual.period, accrual.accrued + mean / 10)
     quoted = min(max(k for payoff in payoffs for k in payoff.kinks) * accrual.period, kink) - accrual.accrued
@@ -90,8 +93,9 @@ def _call_plan(single: Plan, payoffs: Sequence[Hinges], needed: float) -> tuple[
     if kink - accrual.accrued > 1.5 * quoted > 0:
         span = span._replace(center=kink, width=max(quoted, mean) / 2)
     deviations = 1 + max(quoted, 0.0) / (outlook.moments.accrued_deviation + mean / 100)
-    domain = replace(single.domain, I=span.extended(MARGIN), is_linear=False, deviations=deviations)
-    return replace(single, payoff=Hinges.call(kink / accrual.period), domain=domain), kink / accrual.period
+    domain = Domain(variance_span(outlook), span.extended(MARGIN), deviations=deviations)
+    states = {"v": (v0, v0), "I": (accrual.accrued, accrual.accrued)}
+    return Plan(problem, Hinges.call(kink / accrual.period), outlook, domain, states), kink / accrual.period
 
 
 def _spanning(payoffs: Sequence[Hinges], anchor: float, floor: float, ceiling: float) -> tuple[Array, Array, Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -143,6 +143,11 @@ class Outlook:
         lower = self._passage(low, -1) if low > 0 else 0.0
         return (lower if lower > 0.05 * low else 0.0), upper
 
+    @property
+    def dip(self) -> float:
+        """A low v that is still reached now and then."""
+        return replace(self, level=3.0)._passage(max(float(self.moments.path.min()), 0.1 * self.typical), -1)
+
     def _passage(self, v: float, sign: int) -> float:
         """The level that the diffusion reaches from v, up or down, with probability e^−level.
 
@@ -160,7 +165,7 @@ class Outlook:
             root = np.sqrt(mu**2 + 4 * a * energy) + np.abs(mu)
             momentum = np.minimum(momentum, np.where(mu > 0, 2 * energy / root, root / (2 * a)))
         action = (np.cumsum(momentum * np.diff(distances), axis=1) - energy * self.horizon).max(axis=0)
-        if action[-1] < level and sign > 0 and action[-1] < level / 2:
+        if sign > 0 and action[-1] < level / 2:
             raise InputError(
                 "v can run off to infinity, or its tail is too heavy for a grid. Strengthen the mean reversion or"
                 " weaken the diffusion.",

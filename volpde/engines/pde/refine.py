@@ -13,8 +13,8 @@ from volpde.arrays import Array
 
 Sizes = dict[str, int]
 
-# A solve may cost this much, in the units of `cost`: roughly seconds on one core, but the same on every machine.
-EFFORT = 4.0
+# What a solve may cost, and all rounds before the last together: about seconds, but the same on every machine.
+EFFORT = 3.0
 _ROUNDS = 12
 # Refinement aims below the tolerance, so that one round is usually enough.
 _AIM = 0.6
@@ -51,7 +51,7 @@ class Dimension:
         return error
 
     def second_opinion(self, size: int, solve: Callable[[int], Array]) -> Array | float:
-        """The error at `size` that the two next coarser solves predict. It counts a third, as it is the rougher guess."""
+        """The error at `size` that the two next coarser solves predict. Being rough, it counts a third."""
         coarser = self.probe(size)
         if not (self.confirm and self.probe(coarser) < coarser < size and size % self.multiple == 0):
             return 0.0
@@ -92,6 +92,7 @@ def refine(
     least = {name: min(d.size, d.rounded(2 * d.least)) for name, d in dimensions.items()}
     sizes = _affordable({name: d.size for name, d in dimensions.items()}, least, dimensions, cost)
     best: Refined | None = None
+    spent = 0.0
     for _ in range(_ROUNDS):
         with np.errstate(all="ignore"):
             latest, excess = _assess(solve, sketch, sizes, dimensions, allowed)
@@ -100,7 +101,8 @@ def refine(
         if best is None or not latest.excess > 3 * best.excess:
             best = latest
         grown = _affordable(_grown(sizes, excess, dimensions), sizes, dimensions, cost)
-        if all(grown[name] < 1.1 * sizes[name] for name in sizes):
+        spent += cost(sizes)
+        if spent > EFFORT or all(grown[name] < 1.1 * sizes[name] for name in sizes):
             break
         sizes = grown
     assert best is not None
