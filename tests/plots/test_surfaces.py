@@ -1,12 +1,13 @@
 """What the figures of a surface show, against the variance swap's closed form."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from volpde import Heston, InputError, VarianceCall, VarianceSwap, solve
+from volpde import Heston, InputError, Merton, VarianceCall, VarianceSwap, solve
 from volpde.plots import plot_convergence, plot_heatmap, plot_overview, plot_slices, plot_surface, save_figure
 from volpde.plots.style import PlainNumbers
 
@@ -73,7 +74,21 @@ def test_a_signed_greek_is_white_at_zero(swap):
 
 
 def test_a_greek_that_is_zero_shows_no_noise(swap):
-    assert [text.get_text() for text in plot_heatmap(swap, "d_sigma_v").texts] == ["0 throughout"]
+    assert [text.get_text() for text in plot_heatmap(swap, "d_sigma_v").texts] == ["≈ 0 throughout"]
+
+
+def test_a_greek_that_is_merely_small_is_drawn():
+    # ∂E[V]/∂b = 2λb·(time left)/T, however narrow the jumps.
+    model = Merton(vol=0.2, jump_intensity=0.5, jump_mean=-0.1, jump_std=1e-4)
+    surface = solve(model, VarianceSwap(maturity=1), greeks=["d_jump_std"], times=[0, 0.5], tolerance=1e-4)
+    (bands,) = plot_heatmap(surface, "d_jump_std").collections
+    assert (bands.zmin, bands.zmax) == pytest.approx((0.5e-4, 1e-4), rel=1e-2)
+
+
+def test_an_error_that_shows_is_stated(swap):
+    assert not plot_heatmap(swap, "d_theta").texts
+    (note,) = plot_heatmap(replace(swap, errors={"d_theta": 0.25}), "d_theta").texts
+    assert note.get_text() == "estimated error up to ± 0.25"
 
 
 def test_a_running_trade_is_drawn_through_its_own_state():

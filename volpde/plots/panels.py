@@ -15,7 +15,7 @@ from volpde.arrays import Array
 from volpde.errors import InputError
 from volpde.plots.coordinates import COORDINATES
 from volpde.plots.quantities import Quantity, limits
-from volpde.plots.style import GREY, TODAY, PlainNumbers
+from volpde.plots.style import ALERT, GREY, TODAY, PlainNumbers
 from volpde.plots.view import View
 
 _LINES = 5
@@ -71,8 +71,10 @@ def draw_surface(view: View, quantity: Quantity, ax: Any) -> None:
     ax.zaxis.set_rotate_label(False)
     ax.zaxis.label.set_rotation(90)
     ax.tick_params(labelsize="small", pad=1)
-    ax.tick_params(axis="z", pad=6)
-    ax.xaxis.labelpad, ax.yaxis.labelpad, ax.zaxis.labelpad = 7, 7, 12
+    # The numbers of the height are centred on their place, so the longer they are the more room they need.
+    length = max(map(len, PlainNumbers().format_ticks(ax.get_zticks())))
+    ax.tick_params(axis="z", pad=1.3 * length)
+    ax.xaxis.labelpad, ax.yaxis.labelpad, ax.zaxis.labelpad = 7, 7, 2.3 * length
 
 
 def _azimuth(z: Array) -> float:
@@ -100,9 +102,14 @@ def draw_heatmap(view: View, quantity: Quantity, ax: Axes) -> str:
         bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.04, 1)), ticks=ticks, format=PlainNumbers())
         bar.ax.spines["outline"].set_visible(False)
         bar.ax.tick_params(labelsize="small", length=2)
+        # A tiny greek may meet the tolerance and yet show mostly its error.
+        if (error := view.surface.errors.get(quantity.name, 0.0)) > 0.1 * np.abs(field.z).max():
+            note = f"estimated error up to ± {_number(error, 2)}"
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+            ax.text(0.5, 0.88, note, ha="center", fontsize="small", color=ALERT, bbox=box, transform=ax.transAxes)
     else:
         ax.set_facecolor("#f4f4f4")
-        ax.text(0.5, 0.5, f"{PlainNumbers()(field.z[0, 0])} throughout", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, f"≈ {_number(field.z[0, 0], 5)} throughout", ha="center", transform=ax.transAxes)
     if field.today:
         ax.plot(*field.today[:2], **TODAY)
     else:
@@ -125,7 +132,7 @@ def draw_slices(view: View, quantity: Quantity, ax: Axes, by: str | None = None,
     x = view.along
     by = by or ("t" if x != "t" else view.names["v"])
     levels = np.array(values, dtype=float) if len(values) else _levels(view, by, x)
-    held, xs = view.held(x, by), view.nodes(x, _POINTS)
+    held, xs = view.held(x, by), view.nodes(x, 3 * _POINTS)
     lines = quantity.drawn(quantity.denoised(view.read(quantity.name, {**held, x: xs, by: levels[:, None]})))
     shades = colormaps["viridis"](np.linspace(0.05, 0.85, len(levels)))
     for level, line, shade in zip(levels, lines, shades, strict=True):
@@ -167,6 +174,10 @@ def _guide(view: View, names: Sequence[str], ax: Axes) -> None:
         low, high = view.ranges[name]
         if low < view.today[name] < high:
             line(float(COORDINATES[name].drawn(view.today[name])), color="black", ls="dotted", lw=1, label="today")
+
+
+def _number(number: float, digits: int) -> str:
+    return PlainNumbers().format_ticks([float(f"{number:.{digits}g}")])[0]
 
 
 def _tidy(ax: Axes) -> None:

@@ -95,7 +95,9 @@ class Quantity:
 
     def denoised(self, values: Array) -> Array:
         """A quantity that is constant but for rounding, as that constant: else the noise would fill the figure."""
-        noise = 1e-4 * self.surface._table.allowed[self.name]
+        # Noise is far within the tolerance and also like the estimated error, which a small but true greek is not.
+        allowed = self.surface._table.allowed[self.name]
+        noise = float(np.clip(10 * self.surface.errors.get(self.name, 0.0), 1e-7 * allowed, 1e-4 * allowed))
         if np.ptp(values) > 2 * noise:
             return values
         return np.full_like(values, mean if abs(mean := values.mean()) > noise else 0.0)
