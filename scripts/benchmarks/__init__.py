@@ -1,0 +1,1 @@
+"""The benchmark: each module measures one topic, and its `run` returns (label, figure) rows."""
