@@ -136,3 +136,12 @@ def test_a_surface_holds_later_prices_up_to_the_payoff():
         exact = price(LIAN_SVJJ.replace(v0=0.03), later, greeks=greeks, rate=0.03, method="transform")
         assert surface(t=t, v=0.03) == pytest.approx(exact.value, rel=1e-4)
         assert {name: surface[name](t=t, v=0.03) for name in greeks} == pytest.approx(exact.greeks, rel=3e-3)
+
+
+def test_infinite_greeks_are_not_given_as_numbers():
+    model, future = LIAN_SV.replace(theta=0), VixFuture(maturity=0.1)
+    result = price(model, future, greeks=["d_v0", "d_theta"])
+    assert list(result.greeks) == ["d_v0"]
+    assert "d_theta: infinite" in result.warnings[0]
+    with pytest.raises(InputError, match="stays at exactly 0"):
+        price(model.replace(v0=0), future, greeks="d_v0")

@@ -17,6 +17,7 @@ from volpde.engines.pde.fixings.absolute import absolute_sums, band_of
 from volpde.engines.pde.fixings.flows import Flows
 from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
 from volpde.engines.pde.fixings.schedule import Schedule
+from volpde.engines.pde.infinite import leaving_out, refuse_stuck
 from volpde.engines.pde.integrals import Integral
 from volpde.engines.pde.line_choice import (
     against_own_edges,
@@ -37,6 +38,10 @@ from volpde.schemes import Exponential
 def expect(problem: Problem) -> Estimate:
     """The expected average volatility and its greeks at today's state."""
     plan = Plan(problem, outlook_of(problem))
+    if plan.schedule is None or not plan.schedule.centre:
+        refuse_stuck(problem)
+    if plan.schedule is None and "d_v0_v0" in problem.greeks and not (problem.model.v0 or problem.accrual.start):
+        return leaving_out(problem, ["d_v0_v0"], "√v accrues from v = 0", expect)
     state = np.array([problem.model.v0]), np.array([problem.accrual.accrued])
     refined = converge(
         lambda sizes: plan.quantities(sizes, [0.0], *state).ravel(),

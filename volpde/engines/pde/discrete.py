@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import weakref
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -20,6 +20,7 @@ from volpde.engines.pde.fixings.frequencies import USUAL_DENSITY, Frequencies
 from volpde.engines.pde.fixings.inversion import USUAL_TERMS, Inversion
 from volpde.engines.pde.fixings.schedule import Schedule
 from volpde.engines.pde.fixings.squares import Squares, Table
+from volpde.engines.pde.infinite import leaving_out, refuse_stuck
 from volpde.engines.pde.line_choice import (
     against_own_edges,
     converge,
@@ -34,7 +35,6 @@ from volpde.engines.pde.solution import to_estimate
 from volpde.engines.problem import Estimate, Problem
 from volpde.schemes import Exponential
 
-_INFINITE_SLOPE = "d_accrued is left out: with one return to come and nothing realised it is infinite."
 _MAX_TABLE_BYTES = 250e6
 
 # A cap without a strike prices one accrual at several strikes. They share transforms for as long as it lives.
@@ -46,9 +46,10 @@ def expect(problem: Problem) -> Estimate:
     """E[payoff(V)] and its greeks at today's state."""
     accrual = problem.accrual
     if accrual.returns == 1 and has_infinite_slope(problem, accrual.accrued):
-        estimate = expect(replace(problem, greeks=tuple(name for name in problem.greeks if name != "d_accrued")))
-        return replace(estimate, warnings=(*estimate.warnings, _INFINITE_SLOPE))
+        return leaving_out(problem, ["d_accrued"], "one return is to come and nothing is realised", expect)
     plan = Plan(Schedule(problem), outlook_of(problem), shared=_shared_transforms(problem))
+    if not plan.schedule.centre and not np.isfinite(problem.contract.payoff.derivative(np.array(accrual.accrued))):
+        refuse_stuck(problem)
     state = np.array([problem.model.v0]), np.array([accrual.accrued])
     refined = converge(
         lambda sizes: plan.quantities(sizes, [0.0], *state).ravel(), plan.dimensions, plan.allowed, plan.cost

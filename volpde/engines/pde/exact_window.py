@@ -97,7 +97,7 @@ def tabulate_exactly(plan: ExactPlan, window: Window, v: Span, I: Span, nodes_in
 
     def cost(sizes: Sizes) -> float:
         states = (1 + len(problem.greeks)) * len(times) * sizes["v"]
-        return 3 * plan.cost(sizes) + sizes["I"] * sizes.get("s", 1) * (1e-5 + 1e-8 * states)
+        return 5 * plan.cost(sizes) + sizes["I"] * sizes.get("s", 1) * (1e-5 + 1e-8 * states)
 
     pattern = TimeGrid([0.0, *(problem.maturity - kept[::-1])])
     study = _ExactStudy(lambda *_: np.empty(0), dimensions, pattern, 1, 0, cost)

@@ -105,13 +105,21 @@ def refuse_settings(solver: Solver, equation: str) -> None:
 
 
 def line_dimension(grid: GridSettings, start: float) -> Dimension:
-    """The number of nodes. The error falls faster than any power, so this order errs on the safe side."""
-    return replace(choices.space_dimension(grid, "v", start, 4.0, MAX_NODES), ratio=4 / 3)
+    """The number of nodes."""
+    usual = choices.space_dimension(grid, "v", start, 4.0, MAX_NODES)
+    return _Nodes(usual.size, usual.order, usual.limit, 4 / 3, usual.multiple, confirm=usual.confirm)
+
+
+class _Nodes(Dimension):
+    """The error usually falls faster than any power. Where it takes many nodes it does not, so it counts more."""
+
+    def error(self, size: int, difference: Array) -> Array:
+        return super().error(size, difference) * min(max(size / 32, 1.0), 3.0)
 
 
 def product_cost(nodes: int, derivatives: int) -> float:
     """Roughly the seconds that a product of two complex stacks takes. An exponential is about 25 of them."""
-    return (1 + 2 * derivatives) * (4e-6 + 4e-10 * nodes**3)
+    return (1 + 2 * derivatives) * (2e-6 + 2e-10 * nodes**3)
 
 
 def against_own_edges(problem: Problem, refined: Refined, expect: Callable[[Problem], Estimate]) -> Refined:

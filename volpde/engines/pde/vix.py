@@ -15,6 +15,7 @@ from volpde.engines.pde import choices
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.domain import Span, _moving_variance, variance_span
 from volpde.engines.pde.frame import Frame
+from volpde.engines.pde.infinite import leaving_out, refuse_stuck
 from volpde.engines.pde.line_choice import against_own_edges
 from volpde.engines.pde.outlook import SMALLEST_VARIANCE, Outlook
 from volpde.engines.pde.refine import Sizes
@@ -35,6 +36,12 @@ _SWEPT = 10.0
 def expect(problem: Problem) -> Estimate:
     """E[payoff(VIX)] and its greeks at today's state."""
     plan = Plan.for_price(problem)
+    floor, *shifts = plan.squared.stack(np.zeros(1))[:, 0]
+    if floor <= 0 and problem.contract.payoff.derivative(np.zeros(1))[0]:
+        refuse_stuck(problem)
+        lifting = [f"d_{name}" for name, shift in zip(problem.parameters, shifts, strict=True) if shift]
+        if lifting and problem.model.affine and not plan.outlook.v_range[0]:
+            return leaving_out(problem, lifting, "the VIX can end at exactly 0", expect)
     study = plan.study()
     refined = study.run(plan.allowed)
     refined = refined if study.is_fixed else against_own_edges(problem, refined, expect)
@@ -64,20 +71,7 @@ class Plan:
         outlook, may_move = outlook_of(problem), not choices.fixes_region(problem.solver)
         squared = squared_vix(problem, outlook)
         payoff, kinks = within_reach(problem, squared, *(_final_range(outlook) if may_move else (0.0, math.inf)))
-        mean, deviation = float(outlook.moments.path[-1]), float(outlook.moments.deviations[-1])
-        # How sharply the solution bends around the mean of v at maturity.
-        bend = max(deviation, min((abs(kink - mean) / 8 for kink in kinks), default=0.3 * mean), 1e-8 * mean)
-        least = min(1e-2 * outlook.typical, bend or math.inf)
-        speed = max(abs(float(stage.model.drift(np.array([mean]))[0])) for stage in outlook.stages)
-        if kinks and may_move and speed * outlook.horizon > _SWEPT * bend and deviation < 0.1 * mean:
-            frame, span = _moving_variance(outlook, least / outlook.typical)
-            span = span._replace(others=((mean - frame.at(outlook.stages[-1], outlook.horizon)[0], 4 * bend),))
-        else:
-            frame, span = Frame(), variance_span(outlook, least)
-            if deviation < 0.3 * mean and span.lower + mean > 0:
-                span = span._replace(center=mean, width=3 * bend)
-            if span.lower < 0.1 * mean or not span.center:
-                span = gathered_at_floor(span, squared, kinks, max(mean, SMALLEST_VARIANCE), deviation)
+        frame, span = _region(outlook, squared, kinks, may_move)
         return cls(problem, outlook, squared, payoff, kinks, span, (problem.model.v0,), frame)
 
     @cached_property
@@ -134,6 +128,26 @@ class Plan:
         mean, deviation = self.outlook.moments.path[-1], self.outlook.moments.deviations[-1]
         level, higher = np.maximum(self.squared.stack(np.array([mean, mean + deviation]))[0], 1e-300)
         return 100 * math.sqrt(level) / math.hypot(1, higher / level - 1)
+
+
+def _region(outlook: Outlook, squared: SquaredVix, kinks: tuple[float, ...], may_move: bool) -> tuple[Frame, Span]:
+    """The axis for one price, with its nodes where v is likely to end."""
+    mean, deviation = float(outlook.moments.path[-1]), float(outlook.moments.deviations[-1])
+    # The distance over which the solution bends there.
+    bend = max(deviation, min((abs(kink - mean) / 8 for kink in kinks), default=0.3 * mean), 1e-8 * mean)
+    least = min(1e-2 * outlook.typical, bend or math.inf)
+    speed = max(abs(float(stage.model.drift(np.array([mean]))[0])) for stage in outlook.stages)
+    if kinks and may_move and speed * outlook.horizon > _SWEPT * bend and deviation < 0.1 * mean:
+        frame, span = _moving_variance(outlook, least / outlook.typical)
+        return frame, span._replace(others=((mean - frame.at(outlook.stages[-1], outlook.horizon)[0], 4 * bend),))
+    span = variance_span(outlook, least)
+    if deviation < 0.3 * mean:
+        # Some cells lie below the path even if jumps in v stretch the axis far above it.
+        lower = max(min(span.lower, float(outlook.moments.path.min()) - 1.5 * bend), 0.0)
+        span = span._replace(lower=lower, center=mean, width=3 * bend)
+    if span.lower < 0.1 * mean or not span.center:
+        span = gathered_at_floor(span, squared, kinks, max(mean, SMALLEST_VARIANCE), deviation)
+    return Frame(), span
 
 
 def within_reach(problem: Problem, squared: SquaredVix, low: float, high: float) -> tuple[Hinges, tuple[float, ...]]:

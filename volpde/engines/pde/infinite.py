@@ -1,0 +1,33 @@
+"""Greeks that are infinite, because a root has no slope at 0. A grid would return a finite number for them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from volpde.engines.problem import Estimate, Problem
+from volpde.errors import InputError
+
+
+def leaving_out(problem: Problem, names: Sequence[str], reason: str, expect: Callable[[Problem], Estimate]) -> Estimate:
+    """The estimate without the greeks `names`, and a warning that gives the `reason`."""
+    estimate = expect(replace(problem, greeks=tuple(name for name in problem.greeks if name not in names)))
+    return replace(estimate, warnings=(*estimate.warnings, f"Left out {', '.join(names)}: infinite, since {reason}."))
+
+
+def refuse_stuck(problem: Problem) -> None:
+    """For a root of what v accrues: refuse the greeks that would wake a variance that stays at exactly 0."""
+    model, zero = problem.model, np.zeros(1)
+    pieces = [piece for _, _, piece in model.pieces(problem.accrual.horizon)]
+    lifted = model.jumps and model.jumps.intensity * model.jumps.variance_mean
+    if model.v0 or lifted or any(piece.drift(zero)[0] for piece in pieces):
+        return
+    waking = [f"d_{name}" for name in problem.parameters if model.coefficient_derivatives(name, zero)[1, 0]]
+    if names := [name for name in problem.greeks if name in ("d_v0", "d_v0_v0", *waking)]:
+        raise InputError(
+            f"{', '.join(names)}: not defined while the variance stays at exactly 0, where its root has no slope."
+            " Ask for other greeks, or start from a variance above 0.",
+            "greeks",
+        )
