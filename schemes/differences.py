@@ -52,7 +52,7 @@ class Differences:
     def forms(self) -> Forms:
         """u_xx, u_x and u as band arrays."""
         rising = falling = self.central
-        if self.direction.diffusion is None:
+        if self.direction.diffusion is None or self.direction.upwind:
             rising, falling = (Stencil(self.axis, 1, self.order, bias).bands for bias in (1, -1))
         identity = np.zeros_like(rising)
         identity[:, self.order] = 1.0

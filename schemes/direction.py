@@ -19,8 +19,9 @@ class Direction:
     """diffusion·u_xx + drift·u_x + reaction·u along `axis`, between the conditions `lower` and `upper`.
 
     A coefficient is a number, an array that broadcasts to the grid, or a function of time that returns either.
-    Without diffusion the first derivative is upwind-biased; with it, central. `sensitivities` holds, for each
-    parameter of the equation, the derivatives of the three coefficients; it too may be a function of time.
+    The first derivative is central, but leans upwind if there is no diffusion or if `upwind` is set, which suits a drift
+    that outweighs it. `sensitivities` holds, for each parameter of the equation, the derivatives of the three
+    coefficients; it too may be a function of time.
     """
 
     axis: Axis
@@ -30,6 +31,7 @@ class Direction:
     lower: Boundary = field(default_factory=Linear)
     upper: Boundary = field(default_factory=Linear)
     sensitivities: Sensitivities | Callable[[float], Sensitivities] = ()
+    upwind: bool = False
 
     @property
     def is_steady(self) -> bool:

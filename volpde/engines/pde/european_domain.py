@@ -34,7 +34,9 @@ def price_region(problem: Problem, outlook: Outlook) -> Region:
     """The region that decides the price at (v0, spot), with nodes gathered at the strike."""
     solver, spot, strike = problem.solver, problem.spot, problem.contract.payoff.kinks[0]
     states = {"v": (outlook.v0, outlook.v0), "S": (spot, spot)}
-    v = variance_span(outlook, 1e-2 * outlook.typical)
+    # Where drift outruns diffusion, ripples from an edge travel undamped at up to 5/3 of its speed. Keep beyond that.
+    clearance = 2.5 * float(np.ptp(outlook.moments.path)) / outlook.deviations
+    v = variance_span(outlook, max(1e-2 * outlook.typical, clearance))
     width = kink_width(outlook)
     # A user's axis, spacing or boundary speaks of S itself.
     if isinstance(solver.grid.S, Axis) or solver.grid.spacing or solver.boundaries:

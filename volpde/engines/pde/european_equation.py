@@ -9,9 +9,10 @@ The greek of a model's parameter p obeys the same equation with the source (∂L
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from volpde.arrays import Array
 from volpde.engines.pde.european_axis import AssetAxis
 from volpde.engines.pde.european_jumps import AssetJumps, bumped_jumps
 from volpde.engines.pde.outlook import Stage
+from volpde.engines.pde.stepping import Pieces
 from volpde.engines.pde.terms import variance_direction
 from volpde.engines.problem import Problem
 from volpde.grids import Axis, Stencil, sample
@@ -67,10 +69,14 @@ class OptionPrice:
         return layers
 
     @cached_property
-    def pieces(self) -> list[tuple[float, float, Equation]]:
+    def pieces(self) -> Pieces:
         """(first τ, last τ, equation) for each stage, from maturity back to today."""
-        horizon = self.stages[-1].end
-        return [(horizon - s.end, horizon - s.start, self._equation(s.model)) for s in self.stages[::-1]]
+        horizon, stages = self.stages[-1].end, self.stages[::-1]
+        # A copy, since a reference cycle would keep the factors alive until the next collection.
+        twin = replace(self)
+        # Only a few equations keep their factors, so that memory does not grow with the number of stages.
+        equation = lru_cache(maxsize=4)(lambda k: twin._equation(stages[k].model))
+        return _OnDemand(len(stages), lambda k: (horizon - stages[k].end, horizon - stages[k].start, equation(k)))
 
     def _equation(self, model: Model) -> Equation:
         asset, names, v = self.asset, self.parameters, self.v.nodes[:, None]
@@ -89,7 +95,7 @@ class OptionPrice:
         covariances = [covariance(model, v), *(_covariance_slope(model, name, v) for name in names)]
         mixed, *slopes = (lever * term for term in covariances)
         return Equation(
-            variance_direction(model, self.v, names, self.boundaries),
+            replace(variance_direction(model, self.v, names, self.boundaries), upwind=_is_swept(model, self.v)),
             across,
             order=self.problem.solver.order,
             mixed=mixed if np.any(covariances) else None,
@@ -134,6 +140,26 @@ class OptionPrice:
         """∂v, ∂vv, ∂x and ∂xx. They are two orders finer than the solver's, so that reading adds no error of note."""
         order = self.problem.solver.order + 2
         return tuple(Stencil(axis, n, order).matrix for axis in (self.v, self.asset.axis) for n in (1, 2))
+
+
+@dataclass(frozen=True)
+class _OnDemand(Sequence[Any]):
+    """A sequence whose items are made when they are read."""
+
+    length: int
+    make: Callable[[int], Any]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.make(range(self.length)[index])
+
+
+def _is_swept(model: Model, v: Axis) -> bool:
+    """Whether drift so outweighs diffusion that central differences would leave ripples in v undamped."""
+    diffusion, drift = model.coefficients(v.nodes)
+    return bool(np.abs(drift).max() * (v.upper - v.lower) > 100 * diffusion.max())
 
 
 def growth(problem: Problem, model: Model) -> float:

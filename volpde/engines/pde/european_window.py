@@ -23,11 +23,12 @@ from volpde.grids import Axis, TimeGrid
 
 
 def default_window(problem: Problem) -> Window:
-    """Well beyond where v is likely to go, and S from below the spot and the strike to above both."""
+    """Well beyond where v and S are likely to go, but clear of v = 0, where the strike's kink stays sharp."""
     outlook, strike = outlook_of(problem), problem.contract.payoff.kinks[0]
     margin = math.exp(min(max(2.5 * total_deviation(outlook), 0.01), 1.0))
     spots = (min(problem.spot, strike) / margin, max(problem.spot, strike) * margin)
-    return Window(default_times(problem), {"v": likely_variance(outlook), "S": spots})
+    variances = (float(outlook.moments.path.min()) / 9, likely_variance(outlook)[1])
+    return Window(default_times(problem), {"v": variances, "S": spots})
 
 
 def solve_window(problem: Problem, window: Window) -> Slices:
