@@ -14,7 +14,7 @@ from volpde.settings import MIN_NODES, GridSettings
 from volpde.trade import Trade
 
 _LEVELS = 4
-_LARGE = 2_000_000
+_LARGE = (300_000, 2_500_000)
 # Changes below this share of the price are rounding, and show no order.
 _ROUNDING = 1e-12
 
@@ -50,8 +50,8 @@ def study_convergence(trade: Trade, solved: Result, best: Result) -> Convergence
         return None
     quantity = "fair_strike" if trade.problem.contract.is_swap else "value"
     exact = getattr(best, quantity) if best.converged else None
-    # The trade's own grid is the last but one, or the last if one more would be slow.
-    coarsest = 2 ** (_LEVELS - (1 if math.prod(counts.values()) > _LARGE else 2))
+    # The trade's own grid is the second, since coarser ones show no order yet, or a later one if that would be slow.
+    coarsest = 2 ** (1 + sum(math.prod(counts.values()) > size for size in _LARGE))
     steps = {name: max(math.ceil((count - (name != "t")) / coarsest), MIN_NODES) for name, count in counts.items()}
     levels: list[Level] = []
     try:

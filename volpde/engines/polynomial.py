@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from volpde.arrays import Array
-from volpde.models import Model
+from volpde.models import Model, Reversion
 
 _PROBES = np.concatenate([[0.0, 1.0, 2.0], np.geomspace(1e-10, 1e3, 400)])
 
@@ -25,6 +25,17 @@ def variance_polynomial(model: Model) -> Array | None:
     square = 2 * model.coefficients(_PROBES)[0]
     curvature = (square[2] - 2 * square[1] + square[0]) / 2
     return _if_exact(np.array([square[0], square[1] - square[0] - curvature, curvature]), square)
+
+
+def square_root_law(model: Model) -> Reversion | None:
+    """κ, θ and σ if dv = κ(θ − v)dt + σ√v dW with none of them negative."""
+    if model.affine:
+        return model.affine
+    drift, square = drift_polynomial(model), variance_polynomial(model)
+    if drift is None or square is None or drift[0] < 0 or drift[1] > 0 or abs(square[[0, 2]]).max() > 1e-12 * square[1]:
+        return None
+    kappa = -float(drift[1]) or 1e-30
+    return Reversion(kappa, float(drift[0]) / kappa, float(square[1]) ** 0.5)
 
 
 def _if_exact(coefficients: Array, values: Array) -> Array | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from volpde.arrays import Array
 from volpde.contracts import VIX_WINDOW
 from volpde.engines.polynomial import drift_polynomial
 from volpde.errors import InputError
@@ -28,6 +29,12 @@ def vix_coefficients(model: Model, at: float = 0.0) -> tuple[float, float]:
         level += (pull + lift) * length * (slope * once + length * twice)
         slope = slope * math.exp(-kappa * length) + length * once
     return slope / VIX_WINDOW, level / VIX_WINDOW + vix_jump_term(model)
+
+
+def vix_squared(model: Model, at: float, v: Array) -> Array:
+    """(VIX/100)² where the variance is `v`, `at` years from today."""
+    slope, level = vix_coefficients(model, at)
+    return slope * v + level
 
 
 def vix_jump_term(model: Model) -> float:

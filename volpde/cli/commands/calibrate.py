@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from volpde.cli.commands import _market as market
+from volpde.cli.commands._figure import Plot, check_figure
 from volpde.cli.options import Json
 from volpde.cli.output import figure, finish, print_json, print_table
 from volpde.errors import InputError, shown
@@ -28,7 +29,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the model here, for a config to name.")
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the smiles: PNG, SVG or PDF.")] = None,
+    plot: Plot = None,
     fix: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter, like kappa=2. Repeatable.")
     ] = None,
@@ -87,10 +88,7 @@ def _check_outputs(inputs: list[Path], out: Path | None, plot: Path | None) -> N
             if path.resolve() in taken or path.is_dir():
                 raise InputError(f"{path} is a folder or another of this command's files. Name a new file.", option)
             taken.add(path.resolve())
-    if plot:
-        from volpde.plots.style import figure_format
-
-        figure_format(plot)
+    check_figure(plot)
 
 
 def _pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:

@@ -74,7 +74,8 @@ def _how(config: Config, result: Result) -> Iterator[tuple[str, str]]:
     if result.grid:
         yield "grid", _text(result.grid)
     verdict = "not tested" if result.converged is None else "met" if result.converged else "NOT MET"
-    yield "tolerance", f"{config.solver.tolerance:g}, {verdict}"
+    if result.method != "monte_carlo" or "tolerance" in config.solver.model_fields_set:
+        yield "tolerance", f"{config.solver.tolerance:g}, {verdict}"
 
 
 def _text(value: Any) -> str:

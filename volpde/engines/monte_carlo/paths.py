@@ -12,10 +12,10 @@ from numpy.random import Generator
 
 from volpde.arrays import Array
 from volpde.engines.monte_carlo.noise import Arrivals, draw
-from volpde.engines.monte_carlo.recognition import square_root_law
 from volpde.engines.monte_carlo.schedule import Schedule
 from volpde.engines.monte_carlo.splitting import splitting_step
 from volpde.engines.monte_carlo.square_root import square_root_step
+from volpde.engines.polynomial import square_root_law
 from volpde.errors import InputError
 from volpde.models import Jumps, Model, Reversion
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from volpde.arrays import Array
 from volpde.contracts import Hinges
-from volpde.engines.monte_carlo.recognition import square_root_law
+from volpde.engines.polynomial import square_root_law
 from volpde.engines.problem import Problem
 from volpde.errors import InputError
 from volpde.models import Model

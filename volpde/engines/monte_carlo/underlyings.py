@@ -10,8 +10,8 @@ from volpde.arrays import Array
 from volpde.engines.monte_carlo.paths import Paths
 from volpde.engines.monte_carlo.scenarios import Scenario
 from volpde.engines.monte_carlo.splitting import stiffness
-from volpde.engines.monte_carlo.vix import vix_squared
 from volpde.engines.problem import Problem
+from volpde.engines.vix_level import vix_squared
 
 
 class Underlying:
