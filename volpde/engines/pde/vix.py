@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -44,6 +44,7 @@ def expect(problem: Problem) -> Estimate:
             return leaving_out(problem, lifting, "the VIX can end at exactly 0", expect)
     study = plan.study()
     refined = study.run(plan.allowed)
+    refined = replace(refined, errors=refined.errors + plan.squared.error * np.eye(1, len(refined.errors))[0])
     refined = refined if study.is_fixed else against_own_edges(problem, refined, expect)
     axis, floor = plan.equation(refined.sizes["v"]).v, plan.frame.at(plan.outlook.stages[0], 0.0)[0]
     grid = study.grid(refined.sizes) | {"v_min": axis.lower + floor, "v_max": axis.upper + floor}
@@ -147,6 +148,9 @@ def _region(outlook: Outlook, squared: SquaredVix, kinks: tuple[float, ...], may
         span = span._replace(lower=lower, center=mean, width=3 * bend)
     if span.lower < 0.1 * mean or not span.center:
         span = gathered_at_floor(span, squared, kinks, max(mean, SMALLEST_VARIANCE), deviation)
+    if not outlook.model.affine and 0 < outlook.v0 < 0.3 * mean:
+        # A v that grows in proportion to itself makes the solution bend on the scale of today's.
+        span = span._replace(others=(*span.others, (0.0, outlook.v0)))
     return Frame(), span
 
 

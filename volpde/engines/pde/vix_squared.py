@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from volpde.engines.pde.collocation import Line, sensitivities
 from volpde.engines.pde.integrals import Integral
 from volpde.engines.pde.line_choice import line_rule
 from volpde.engines.pde.outlook import Outlook
+from volpde.engines.polynomial import drift_polynomial, variance_polynomial
 from volpde.engines.problem import Problem
 from volpde.engines.vix_level import vix_coefficients
-from volpde.errors import InputError
 from volpde.models import Model
+from volpde.schemes.matrix_exponential import exponential
 from volpde.settings import GridSettings
 
 _COUNTS = (36, 48, 64, 96, 144)
@@ -24,15 +26,16 @@ _COUNTS = (36, 48, 64, 96, 144)
 
 @dataclass(frozen=True)
 class SquaredVix:
-    """`stack(v)` holds it and then its derivative in each parameter. It is known for v from `lower` to `upper`."""
+    """`stack(v)` holds it and then its derivative in each parameter. No v above `upper` can be reached."""
 
     stack: Callable[[Array], Array]
-    lower: float
     upper: float
+    error: float = 0.0
+    """The estimated error of the VIX where it is likely to end, in index points."""
 
     def variance_at(self, vix: float) -> float:
         """The v at which the VIX, in index points, is `vix`; ∓∞ if it is always above or below that."""
-        low, high = self.lower, self.upper
+        low, high = 0.0, self.upper
         for _ in range(5):
             v = np.linspace(low, high, 200)
             levels = self.stack(v)[0] - (vix / 100) ** 2
@@ -45,30 +48,44 @@ class SquaredVix:
 
 def squared_vix(problem: Problem, outlook: Outlook, starts: tuple[float, float] | None = None) -> SquaredVix:
     """For every v that can be reached from today's or, if given, from the range `starts`."""
-    model, at, grid = problem.model, problem.accrual.horizon, problem.solver.grid
-    top = max(grid.v_max or 0.0, getattr(grid.v, "upper", 0.0))
-    if model.affine:
-        slope, level = sensitivities(lambda one: np.array(vix_coefficients(one, at)), model, problem.parameters).T
-        top = max(top, 10 * replace(outlook, v0=starts[1] if starts else model.v0).v_range[1])
-        return SquaredVix(lambda v: (np.multiply.outer(v, slope) + level).transpose(-1, *range(v.ndim)), 0.0, top)
+    model, at = problem.model, problem.accrual.horizon
+    if all(_has_linear_mean(one, at) for one in (model, *(model.shifted(name, 1e-3) for name in problem.parameters))):
+        slope, level = sensitivities(partial(_coefficients, at=at), model, problem.parameters).T
+        top = 10 * replace(outlook, v0=starts[1] if starts else model.v0).v_range[1]
+        return SquaredVix(lambda v: np.moveaxis(np.multiply.outer(v, slope) + level, -1, 0), top)
 
-    later = replace(outlook, horizon=at + VIX_WINDOW)
-    rule = line_rule(later, GridSettings(), 0.1 * later.typical, starts=starts)
-    span = rule(_COUNTS[0]).span
-    span = span._replace(lower=0.0, upper=max(span.upper, top), center=0.0, width=0.1 * later.typical)
-    probes = np.clip(outlook.moments.path[-1] * np.array([0.2, 0.5, 1, 2, 5]), 0.1 * later.typical, span.upper)
-    before, fading = np.inf, (span.upper - outlook.moments.path.max()) / outlook.level / 2
+    later, moments = replace(outlook, horizon=at + VIX_WINDOW), outlook.moments
+    line = line_rule(later, GridSettings(), 0.1 * max(later.typical, moments.path.max()), 0.1, starts)
+    probes = np.maximum(moments.path[-1] + moments.deviations[-1] * np.array([0, -1, 1]), moments.path[-1] / 3)
+    before, found = np.inf, []
     for count in _COUNTS:
-        solved = _solved(problem, Line(span, count, (0.0, fading)))
-        levels = solved.stack(probes)[0]
-        if np.abs(levels - before).max() < max(1e-2 * problem.solver.tolerance, 1e-10) * levels[2]:
-            return solved
+        with np.errstate(all="ignore"):
+            solved = _solved(problem, line(count))
+        levels = 100 * np.sqrt(np.maximum(solved.stack(probes)[0], 0.0))
+        found.append(replace(solved, error=float(np.nan_to_num(np.abs(levels - before).max(), nan=np.inf))))
+        if found[-1].error <= 3e-3 * problem.solver.tolerance * levels[0]:
+            break
         before = levels
-    raise InputError(
-        "the VIX itself cannot be found to the tolerance, which happens if the drift or the diffusion is not smooth."
-        " Loosen it, or smooth them.",
-        "solver.tolerance",
-    )
+    return min(found, key=lambda squared: squared.error)
+
+
+def _has_linear_mean(model: Model, at: float) -> bool:
+    """A linear drift gives one, unless the diffusion grows so fast that v is no true martingale."""
+    pieces = (piece for _, _, piece in model.pieces(at + VIX_WINDOW, at))
+    return all(drift_polynomial(one) is not None and variance_polynomial(one) is not None for one in pieces)
+
+
+def _coefficients(model: Model, at: float) -> Array:
+    """The slope and the level, for a model with a linear mean."""
+    if model.affine:
+        return np.array(vix_coefficients(model, at))
+    jumps, state = model.jumps, np.array([0.0, 0.0, 1.0])
+    for start, end, piece in reversed(model.pieces(at + VIX_WINDOW, at)):
+        lift, higher = piece.drift(np.array([0.0, 1.0]))
+        pull, lift = higher - lift, lift + (jumps.intensity * jumps.variance_mean if jumps else 0.0)
+        generator = np.array([[[pull, 0.0, 1 / VIX_WINDOW], [lift, 0.0, 0.0], [0.0, 0.0, 0.0]]])
+        state = exponential((end - start) * generator)[0] @ state
+    return np.array([state[0], state[1] + _log_contract(model)])
 
 
 def _solved(problem: Problem, line: Line) -> SquaredVix:
@@ -79,9 +96,9 @@ def _solved(problem: Problem, line: Line) -> SquaredVix:
     u += sensitivities(_log_contract, problem.model, problem.parameters)[:, None]
 
     def stack(v: Array) -> Array:
-        return (u @ line.interpolation(np.minimum(v.ravel(), line.span.upper)).T).reshape(-1, *v.shape)
+        return (u @ line.interpolation(np.clip(v.ravel(), line.span.lower, line.span.upper)).T).reshape(-1, *v.shape)
 
-    return SquaredVix(stack, 0.0, line.span.upper)
+    return SquaredVix(stack, line.span.upper)
 
 
 def _log_contract(model: Model) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -54,14 +55,18 @@ def solve_window(problem: Problem, window: Window) -> Slices:
     def axes(sizes: Sizes) -> dict[str, Axis]:
         return {"v": plan.equation(sizes["v"]).v}
 
-    return tabulate(problem, window, study, march, axes, outlook.typical, plan.stepper.scheme.label)
+    slices = tabulate(problem, window, study, march, axes, outlook.typical, plan.stepper.scheme.label)
+    if squared.error > slices.allowed[0]:
+        warning = f"The VIX itself is known only to {squared.error:.1e} points. Loosen the tolerance."
+        return replace(slices, converged=False, warnings=(warning, *slices.warnings))
+    return slices
 
 
 def at_maturity(problem: Problem, state: Mapping[str, Array]) -> Array:
     """The payoff and then its greeks at the points `state`. At a strike they are those from above."""
     outlook, payoff, v = outlook_of(problem), problem.contract.payoff, np.asarray(state["v"], dtype=float)
     squared, model = (
-        squared_vix(problem, outlook, (0.0, max(float(v.max()), outlook.typical))),
+        squared_vix(problem, outlook, (float(v.min()), max(float(v.max()), outlook.typical))),
         outlook.stages[-1].model,
     )
     names = ("", *(f"d_{name}" for name in problem.parameters))

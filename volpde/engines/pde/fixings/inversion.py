@@ -185,7 +185,7 @@ class Inversion:
             rows, decays = self._shifted(s), np.exp(-np.outer(s, accrued))
             total = total + (self._one * weights.sum() - rows @ (weights[:, None] * decays))
             left = np.abs(rows[0, :, -1]).max() * decays[-1].max() / math.sqrt(s[-1] * size)
-            left *= max(1.0, 0.01 * s[-1] * size) if self.accrual else 1.0
+            left *= max(1.0, 3e-4 * s[-1] * size) if self.accrual else 1.0
             if not left > self._negligible or s[-1] * self.scale > 1 / self._negligible:
                 break
         # Beyond the last s they fall as powers of it.
