@@ -19,8 +19,8 @@ class Direction:
     """diffusion·u_xx + drift·u_x + reaction·u along `axis`, between the conditions `lower` and `upper`.
 
     A coefficient is a number, an array that broadcasts to the grid, or a function of time that returns either.
-    The first derivative is central, but leans upwind if there is no diffusion or if `upwind` is set, which suits a drift
-    that outweighs it. `sensitivities` holds, for each parameter of the equation, the derivatives of the three
+    The first derivative is central, but leans upwind if there is no diffusion or if `upwind` is set, which suits a
+    drift that outweighs it. `sensitivities` holds, for each parameter of the equation, the derivatives of the three
     coefficients; it too may be a function of time.
     """
 

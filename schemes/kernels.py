@@ -1,7 +1,7 @@
 """Compiled loops, on plain arrays.
 
 A field has shape (layers, rows, columns). A band matrix acts *down* the columns or *across* the rows. Its weights come
-in chunks of `LANES` neighbouring columns or lines, with one chunk for all if they are alike. `spans` holds the first
+in chunks of `LANES` neighbouring columns or lines, or as single numbers if all are alike. `spans` holds the first
 and one past the last diagonal that is not zero. Each kernel does the part `first` to `last` of its job, so that
 threads can share it.
 """
@@ -145,6 +145,14 @@ def _forward(lu: Array, spans: Array, rhs: Array, start: int, stride: int, lanes
     """buffer = L⁻¹rhs on one chunk of lines. The last four results stay in registers."""
     reach, band = len(lu) // 2, lu.shape[1]
     y1 = y2 = y3 = y4 = spread(0.0)
+    # On the narrow bands of order 2, multiplying by the zeros is quicker than testing for them.
+    if reach == 2 and lu.shape[2] == 1:
+        for i in range(band):
+            prefetch(rhs, start + (i + _AHEAD) * stride)
+            y = load(rhs, start + i * stride, lanes >= LANES) + spread(lu[0, i, 0]) * y2 + spread(lu[1, i, 0]) * y1
+            store(buffer, i * LANES, y, LANES)
+            y1, y2 = y, y1
+        return
     for i in range(lu.shape[1]):
         y, terms, pivot = load(rhs, start + i * stride, lanes >= LANES), reach - spans[i, 0], reach * band + i
         prefetch(rhs, start + (i + _AHEAD) * stride)
@@ -176,6 +184,13 @@ def _backward(
     """out = keep·base + weight·U⁻¹buffer on one chunk of lines."""
     reach, band = len(lu) // 2, lu.shape[1]
     y1 = y2 = y3 = y4 = spread(0.0)
+    if reach == 2:
+        for i in range(band - 1, -1, -1):
+            y = weights(lu, 2 * band + i) * load(buffer, i * LANES, True) + weights(lu, 4 * band + i) * y2
+            y1, y2 = y + weights(lu, 3 * band + i) * y1, y1
+            at, y = start + i * stride, spread(weight) * y1
+            store(out, at, y + spread(keep) * load(base, at, lanes >= LANES) if keep else y, lanes)
+        return
     for i in range(lu.shape[1] - 1, -1, -1):
         terms, pivot, at = spans[i, 1] - reach - 1, reach * band + i, start + i * stride
         y = weights(lu, pivot) * load(buffer, i * LANES, True)
