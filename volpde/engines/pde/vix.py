@@ -148,9 +148,10 @@ def _region(outlook: Outlook, squared: SquaredVix, kinks: tuple[float, ...], may
         span = span._replace(lower=lower, center=mean, width=3 * bend)
     if span.lower < 0.1 * mean or not span.center:
         span = gathered_at_floor(span, squared, kinks, max(mean, SMALLEST_VARIANCE), deviation)
-    if not outlook.model.affine and 0 < outlook.v0 < 0.3 * mean:
-        # A v that grows in proportion to itself makes the solution bend on the scale of today's.
-        span = span._replace(others=(*span.others, (0.0, outlook.v0)))
+    if not outlook.model.affine and outlook.v0:
+        # Where v moves in proportion to itself, the solution bends on the scale of today's v and is singular at 0.
+        others = [*span.others, (0.0, outlook.v0)] if outlook.v0 < 0.3 * mean else span.others
+        span = span._replace(lower=max(span.lower, 0.7 * outlook.v_range[0]), others=tuple(others))
     return Frame(), span
 
 

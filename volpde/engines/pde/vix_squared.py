@@ -55,8 +55,9 @@ def squared_vix(problem: Problem, outlook: Outlook, starts: tuple[float, float] 
         return SquaredVix(lambda v: np.moveaxis(np.multiply.outer(v, slope) + level, -1, 0), top)
 
     later, moments = replace(outlook, horizon=at + VIX_WINDOW), outlook.moments
-    line = line_rule(later, GridSettings(), 0.1 * max(later.typical, moments.path.max()), 0.1, starts)
-    probes = np.maximum(moments.path[-1] + moments.deviations[-1] * np.array([0, -1, 1]), moments.path[-1] / 3)
+    line = line_rule(later, GridSettings(), 0.05 * max(moments.path.min(), 1e-2 * later.typical), 0.1, starts)
+    mean = moments.path[-1]
+    probes = np.clip(mean + moments.deviations[-1] * np.array([0, -1, 1]), mean / 3, 10 * mean)
     before, found = np.inf, []
     for count in _COUNTS:
         with np.errstate(all="ignore"):
