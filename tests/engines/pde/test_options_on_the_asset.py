@@ -107,6 +107,27 @@ def test_every_greek(model):
     assert result.greeks == pytest.approx(expected.greeks, rel=3e-3, abs=1e-3)
 
 
+@pytest.mark.parametrize(("v0", "sigma_v", "maturity"), [(0.0, 0.0, 0.1), (1.0, 0.01, 1), (0.18, 0.02, 2.5)])
+def test_curvature_in_v_where_drift_outweighs_diffusion(v0, sigma_v, maturity):
+    model, call = Heston(**DIFFUSION | {"v0": v0, "sigma_v": sigma_v}), EuropeanCall(maturity=maturity, strike=102)
+    result = price(model, call, greeks="d_v0_v0", **MARKET)
+    expected = exact(model, call, "d_v0_v0")
+    # What is promised: 300 tolerances of the greek, or of value/v² with v the larger of v0 and its mean over the life.
+    mean = 0.04 + (v0 - 0.04) * -math.expm1(-2 * maturity) / (2 * maturity)
+    assert result.converged
+    assert result.greeks == pytest.approx(expected.greeks, rel=3e-3, abs=3e-3 * expected.value / max(v0, mean) ** 2)
+
+
+def test_a_worthless_option_is_not_negative():
+    assert 0 <= price(HESTON, EuropeanCall(maturity=1 / 365, strike=120), **MARKET).value < 1e-6
+
+
+def test_many_pieces():
+    theta = {"times": np.linspace(0.05, 0.65, 13).tolist(), "values": [0.02, 0.09] * 7}
+    model = Heston(**DIFFUSION | {"theta": theta})
+    assert_within_tolerance(price(model, CALL, tolerance=1e-4, **MARKET), exact(model, CALL).value, 1e-4)
+
+
 def test_the_three_halves_model():
     model = ThreeHalves(v0=0.05, kappa=20, theta=0.06, sigma_v=6, rho=-0.8)
     assert_within_tolerance(price(model, CALL, tolerance=1e-4, **MARKET), exact(model, CALL).value, 1e-4)

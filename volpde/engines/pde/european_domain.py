@@ -37,6 +37,9 @@ def price_region(problem: Problem, outlook: Outlook) -> Region:
     # Where drift outruns diffusion, ripples from an edge travel undamped at up to 5/3 of its speed. Keep beyond that.
     clearance = 2.5 * float(np.ptp(outlook.moments.path)) / outlook.deviations
     v = variance_span(outlook, max(1e-2 * outlook.typical, clearance))
+    if v.center == 0 and v.width:
+        # A low v0 is read near the edge, where the stencils are one-sided and so need closer nodes.
+        v = v._replace(width=min(v.width, 2 * outlook.v0 + 0.15 * outlook.typical))
     width = kink_width(outlook)
     # A user's axis, spacing or boundary speaks of S itself.
     if isinstance(solver.grid.S, Axis) or solver.grid.spacing or solver.boundaries:
