@@ -124,7 +124,7 @@ class Plan:
     @cached_property
     def line(self) -> Callable[[int], Line]:
         size = max(self.outlook.typical, 1e-2 * self.scale / self.outlook.length)
-        least = size * min(1e-2, 0.1 / self._narrowness)
+        least = size * min(3e-2, 0.3 / self._narrowness)
         return line_rule(self.outlook, self.problem.solver.grid, least, self.focus, self.starts)
 
     @cached_property

@@ -107,7 +107,8 @@ def refuse_settings(solver: Solver, equation: str) -> None:
 def line_dimension(grid: GridSettings, start: float) -> Dimension:
     """The number of nodes."""
     usual = choices.space_dimension(grid, "v", start, 4.0, MAX_NODES)
-    return _Nodes(usual.size, usual.order, usual.limit, 4 / 3, usual.multiple, confirm=usual.confirm)
+    size = grid.count("v") or min(usual.size, max(4 * round(start / 4), 12))
+    return _Nodes(size, usual.order, usual.limit, 4 / 3, usual.multiple, confirm=usual.confirm)
 
 
 class _Nodes(Dimension):

@@ -121,7 +121,9 @@ class Plan:
         return 1e-9 * (cost + layers * v * (100 + (30 * v if jumps and jumps.variance_mean else 0)))
 
     def allowed(self, values: Array) -> Array:
-        return self.problem.allowed_errors(values, self._forward, self.outlook.typical)
+        """With jumps in v, extrapolation can gain less than the order that the error estimate counts on."""
+        margin = 0.6 if self.outlook.v_jump_reach else 1.0
+        return margin * self.problem.allowed_errors(values, self._forward, self.outlook.typical)
 
     @cached_property
     def _forward(self) -> float:
@@ -143,9 +145,9 @@ def _region(outlook: Outlook, squared: SquaredVix, kinks: tuple[float, ...], may
         return frame, span._replace(others=((mean - frame.at(outlook.stages[-1], outlook.horizon)[0], 4 * bend),))
     span = variance_span(outlook, least)
     if deviation < 0.3 * mean:
-        # Some cells lie below the path even if jumps in v stretch the axis far above it.
+        # Some cells lie between the path and each edge, however little noise there is.
         lower = max(min(span.lower, float(outlook.moments.path.min()) - 1.5 * bend), 0.0)
-        span = span._replace(lower=lower, center=mean, width=3 * bend)
+        span = Span(lower, max(span.upper, float(outlook.moments.path.max()) + 0.7 * bend), mean, 3 * bend)
     if span.lower < 0.1 * mean or not span.center:
         span = gathered_at_floor(span, squared, kinks, max(mean, SMALLEST_VARIANCE), deviation)
     if not outlook.model.affine and outlook.v0:

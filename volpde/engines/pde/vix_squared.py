@@ -55,7 +55,7 @@ def squared_vix(problem: Problem, outlook: Outlook, starts: tuple[float, float] 
         return SquaredVix(lambda v: np.moveaxis(np.multiply.outer(v, slope) + level, -1, 0), top)
 
     later, moments = replace(outlook, horizon=at + VIX_WINDOW), outlook.moments
-    line = line_rule(later, GridSettings(), 0.05 * max(moments.path.min(), 1e-2 * later.typical), 0.1, starts)
+    line = line_rule(later, GridSettings(), 0.05 * max(moments.path[-1], 1e-2 * later.typical), 0.1, starts)
     mean = moments.path[-1]
     probes = np.clip(mean + moments.deviations[-1] * np.array([0, -1, 1]), mean / 3, 10 * mean)
     before, found = np.inf, []
