@@ -66,7 +66,9 @@ class Flows:
         own, column = len(terms.generator), z[:, None, None]
         stack = np.zeros((1 + len(schedule.layers), len(z), *identity.shape), dtype=z.dtype)
         stack[:own] = terms.generator[:, None] + schedule.rho * column * terms.mixed[:, None]
-        stack[0] += column * (column - 1) / 2 * np.diag(self.line.nodes)
+        # Growth fades with the diffusion that holds it in check, or the values at v_max would swamp the rest.
+        v = self.line.nodes * np.where(column.real > 1, self.line.fade, 1.0)
+        stack[0] += column * (column - 1) / 2 * v * identity
         if part.model.jumps:
             stack[:own] += self._jumps(terms.jumps, column)
             stack[1:own] += terms.drift[1:, None, None, None] * column * identity
