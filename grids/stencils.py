@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from volpde.arrays import Array
 from volpde.errors import InputError
 from volpde.grids.axes import Axis
 from volpde.grids.weights import uniform_weights, weights
+
+# Up to this many nodes one dense product is quicker than a pass for each band.
+_MOST_DENSE = 400
 
 
 @dataclass(frozen=True)
@@ -74,16 +77,20 @@ class Stencil:
             )
         return bands
 
-    @cached_property
+    @property
     def matrix(self) -> Array:
         """The derivative as a dense matrix."""
-        return dense(self.bands)
+        if (key := (self.derivative, self.order, self.bias, self.reach, "dense")) not in self.axis._memo:
+            self.axis._memo[key] = dense(self.bands)
+        return self.axis._memo[key]
 
     def __call__(self, values: Array, along: int = 0) -> Array:
         """The derivative of `values`, whose dimension `along` runs over the nodes."""
         lines = np.moveaxis(np.asarray(values, dtype=float), along, -1)
         if lines.shape[-1] != len(self.axis):
             raise InputError(f"{lines.shape[-1]} values do not fit {len(self.axis)} nodes. Give one a node.", "values")
+        if len(self.axis) <= _MOST_DENSE:
+            return np.moveaxis((lines - lines[..., :1]) @ self.matrix.T, -1, along)
         columns = band_columns(len(self.axis), self.reach)
         # Differences from the node itself lose fewer digits than the values do.
         total = sum((lines[..., k] - lines) * band for k, band in zip(columns.T, self.bands.T, strict=True))

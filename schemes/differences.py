@@ -11,6 +11,7 @@ from volpde.arrays import Array
 from volpde.grids import Stencil
 from volpde.schemes.boundaries import Closure, Edge
 from volpde.schemes.direction import Direction
+from volpde.schemes.recent import Recent
 
 
 class Forms(NamedTuple):
@@ -27,14 +28,32 @@ class Differences:
     """What the coefficients of a `Direction` multiply. It does not depend on them, so greeks share it."""
 
     def __init__(self, direction: Direction, order: int) -> None:
-        self.direction, self.axis, self.order = direction, direction.axis, order
+        # The direction holds this object, so holding the direction would make a cycle that delays freeing both.
+        self.axis, self.order, self.boundaries = direction.axis, order, (direction.lower, direction.upper)
+        self.diffuses = direction.diffusion is not None
+        self.leans = direction.upwind or not self.diffuses
+        self._flows = (b"", Recent())
         self.central = Stencil(self.axis, 1, order).bands
         self._second = Stencil(self.axis, 2, order, narrow=True).bands
-        self.outflow = (self._close(0, inflow=False), self._close(1, inflow=False))
-        self.inflow = (self._close(0, inflow=True), self._close(1, inflow=True))
+        self.outflow, self.inflow = zip(self._close(0), self._close(1), strict=True)
         self.pinned = tuple(closure.pinned for closure in self.outflow)
 
-    def _close(self, side: int, inflow: bool) -> Closure:
+    @classmethod
+    def of(cls, direction: Direction, order: int) -> Differences:
+        """The one instance for this direction, so that equations that share it share the work too."""
+        if order not in direction._memo:
+            direction._memo[order] = cls(direction, order)
+        differences: Differences = direction._memo[order]
+        return differences
+
+    def flows(self, coefficients: bytes) -> Recent:
+        """Where the exponentials for these coefficients are kept, for as long as they stay the same."""
+        if (latest := self._flows)[0] != coefficients:
+            latest = self._flows = (coefficients, Recent())
+        return latest[1]
+
+    def _close(self, side: int) -> tuple[Closure, ...]:
+        """The closures of one edge as an outflow and as an inflow."""
         order, nodes = self.order, self.axis.nodes
         forms = np.zeros((5, order + 2))
         value, slope, chord, curvature, datum = forms
@@ -45,14 +64,14 @@ class Differences:
             slope[:-1], curvature[:-1] = self.central[-1, order::-1], self._second[-1, order::-1]
             gap = nodes[-2] - nodes[-1]
         chord[0], chord[1] = -1 / gap, 1 / gap
-        boundary = self.direction.upper if side else self.direction.lower
-        return boundary.close(Edge(value, slope, chord, curvature, datum, inflow))
+        edges = (Edge(value, slope, chord, curvature, datum, inflow) for inflow in (False, True))
+        return tuple(self.boundaries[side].close(edge) for edge in edges)
 
     @cached_property
     def forms(self) -> Forms:
         """u_xx, u_x and u as band arrays."""
         rising = falling = self.central
-        if self.direction.diffusion is None or self.direction.upwind:
+        if self.leans:
             rising, falling = (Stencil(self.axis, 1, self.order, bias).bands for bias in (1, -1))
         identity = np.zeros_like(rising)
         identity[:, self.order] = 1.0
@@ -60,7 +79,7 @@ class Differences:
             self._closed(self._second, self.outflow[0].curvature, self.outflow[1].curvature),
             self._closed(rising, self.outflow[0].slope, self.inflow[1].slope),
             self._closed(falling, self.inflow[0].slope, self.outflow[1].slope),
-            self._closed(identity, *[np.eye(self.order + 2)[0]] * 2),
+            self._closed(identity, *[np.eye(1, self.order + 2)[0]] * 2),
         )
 
     def _closed(self, bands: Array, lower: Array, upper: Array) -> Array:

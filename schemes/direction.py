@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -32,6 +33,7 @@ class Direction:
     upper: Boundary = field(default_factory=Linear)
     sensitivities: Sensitivities | Callable[[float], Sensitivities] = ()
     upwind: bool = False
+    _memo: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def is_steady(self) -> bool:

@@ -16,7 +16,8 @@ from volpde.schemes.banded import Banded, aligned, product
 from volpde.schemes.differences import Differences
 from volpde.schemes.direction import Direction
 from volpde.schemes.mixed import Mixed
-from volpde.schemes.part import Part, Recent
+from volpde.schemes.part import Part
+from volpde.schemes.recent import Recent
 
 
 class Equation:
@@ -44,7 +45,7 @@ class Equation:
         self.has_explicit_part = mixed is not None or integral is not None
         self._terms, self._integral = directions, integral
         self._plane = (self.shape[0], self.shape[1] if len(directions) == 2 else 1)
-        self._differences = [Differences(direction, order) for direction in directions]
+        self._differences = [Differences.of(direction, order) for direction in directions]
         self._mixed = None if mixed is None else Mixed(self._differences, [mixed, *mixed_sensitivities])
         self._steady = [direction.is_steady for direction in directions]
         self._parts = [Recent() for _ in directions]
@@ -113,6 +114,17 @@ class Equation:
 
     def flow(self, t: float, dt: float, u: Array, direction: int) -> Array:
         return self._part(t, direction).flow(dt, self._layers(u), self._edge_data(t, direction)).reshape(u.shape)
+
+    def alternate(self, t: float, dt: float, u: Array, times: int) -> Array:
+        """The flow along axis 0 and then that along axis 1, with the parts of time t, that many `times`."""
+        across, along = self._part(t, 0), self._part(t, 1)
+        data, moved = self._edge_data(t, 0), self._edge_data(t, 1)
+        layers = self._layers(u)
+        if data is None and along.is_transport and across.is_shared:
+            return along.move(dt).alternate(across.propagator(dt), layers, moved, times).reshape(u.shape)
+        for _ in range(times):
+            layers = along.flow(dt, across.flow(dt, layers, data), moved)
+        return layers.reshape(u.shape)
 
     def flow_explicit(self, t: float, dt: float, u: Array) -> Array:
         """By Taylor's series to fourth order, which suits an integral: unlike a derivative, it is bounded."""

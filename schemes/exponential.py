@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from volpde.arrays import Array
 from volpde.schemes.base import Scheme
+from volpde.schemes.equation import Equation
 from volpde.schemes.protocol import SplitOperator
 
 
@@ -32,13 +33,18 @@ class Exponential(Scheme):
 
     def advance(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
         """The half steps that meet between two steps are taken as one."""
-        outer = operator.directions[1:]
-        for n in range(steps + 1):
-            for j in outer:
-                u = operator.flow(t + n * dt, dt if 0 < n < steps else dt / 2, u, j)
-            if n < steps:
+        if len(operator.directions) == 1:
+            for n in range(steps):
                 u = self._inner(operator, u, t + (n + 0.5) * dt, dt)
-        return u
+            return u
+        u = operator.flow(t, dt / 2, u, 1)
+        if type(operator) is Equation and operator.is_steady and not operator.has_explicit_part and steps > 1:
+            # The loop below, compiled.
+            u = operator.alternate(t, dt, u, steps - 1)
+        else:
+            for n in range(1, steps):
+                u = operator.flow(t + n * dt, dt, self._inner(operator, u, t + (n - 0.5) * dt, dt), 1)
+        return operator.flow(t + steps * dt, dt / 2, self._inner(operator, u, t + (steps - 0.5) * dt, dt), 1)
 
     def _inner(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
         if not operator.has_explicit_part:

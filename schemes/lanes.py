@@ -156,3 +156,21 @@ def transpose_tile(typing: Any, source: Any, start: Any, stride: Any, target: An
             builder.store(values, row, align=8)
 
     return types.none(source, types.int64, types.int64, target, types.int64, types.int64), generate
+
+
+@intrinsic
+def dot(typing: Any, left: Any, start: Any, right: Any, offset: Any) -> Any:
+    """Σ left[start + k]·right[offset + k] for k below `TILE`. The compiler would use gathers, at half the speed."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        def row(kind: Any, array: Any, first: Any) -> Any:
+            data = context.make_array(kind)(context, builder, array)
+            return builder.load(_pointer(builder, data, first, _TILE_ROW), align=8)
+
+        terms = builder.fmul(row(left, *given[:2]), row(right, *given[2:]), flags=["contract"])
+        for half in (4, 2, 1):
+            low, high = (ir.VectorType(_INT, half)(list(range(k, k + half))) for k in (0, half))
+            terms = builder.fadd(builder.shuffle_vector(terms, terms, low), builder.shuffle_vector(terms, terms, high))
+        return builder.extract_element(terms, _INT(0))
+
+    return types.float64(left, types.int64, right, types.int64), generate

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property, lru_cache
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,27 +13,10 @@ from volpde.grids.stencils import dense
 from volpde.schemes.banded import Banded, separated
 from volpde.schemes.differences import Differences
 from volpde.schemes.matrix_exponential import exponential, product
+from volpde.schemes.recent import Recent
 from volpde.schemes.transport import Move
 
-T = TypeVar("T")
-
 _MAX_DENSE_ENTRIES = 30_000_000
-
-
-@lru_cache(maxsize=64)
-def _rounded(key: float) -> float:
-    return float(f"{key:.12e}")
-
-
-class Recent(dict[float, Any]):
-    """What was built for the last few times or step lengths, so that memory does not grow with their number."""
-
-    def fetch(self, key: float, build: Callable[[float], T]) -> T:
-        if (found := self.get(rounded := _rounded(key))) is None:
-            if len(self) >= 4:
-                del self[next(iter(self))]
-            found = self[rounded] = build(key)
-        return found
 
 
 class Part:
@@ -49,11 +31,13 @@ class Part:
         self._differences, self._axis, self._coefficients, self._lines = differences, axis, coefficients, lines
         self._factors, self._flows = Recent(), Recent()
         self._edges: tuple[Array | None, list[tuple[Any, Array]]] = (None, [])
-        self._is_transport = (
-            differences.direction.diffusion is None
+        self.is_transport = (
+            not differences.diffuses
             and coefficients.shape[0] == coefficients.shape[2] == 1
             and not coefficients[0, 2].any()
         )
+        if self.is_shared:
+            self._flows = differences.flows(coefficients.tobytes())
 
     @cached_property
     def _rows(self) -> Array:
@@ -111,8 +95,8 @@ class Part:
 
     def flow(self, dt: float, u: Array, data: Array | None) -> Array:
         """exp(dt·A_j)u."""
-        if self._is_transport:
-            move = self._flows.fetch(dt, self._move)
+        if self.is_transport:
+            move = self.move(dt)
             return move(u, data) if self._axis else _swapped(move(_swapped(u), data))
         matrices = self._flows.fetch(dt, self._exponential)
         lines = self._along(u)
@@ -120,6 +104,19 @@ class Part:
             out = self._propagate(matrices, lines.transpose(0, 2, 1)[..., None], data, "lmis,sm->lmi")
             return self._along(np.ascontiguousarray(out[..., 0].transpose(0, 2, 1)))
         return self._along(self._propagate(matrices[:, 0], lines, data, "lis,sm->lim"))
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether one dense matrix is the flow of every line."""
+        return not self.is_transport and self._coefficients.shape[3] == 1
+
+    def propagator(self, dt: float) -> Array:
+        """That matrix and its derivatives."""
+        return np.ascontiguousarray(self._flows.fetch(dt, self._exponential)[:, 0, :-2, :-2])
+
+    def move(self, dt: float) -> Move:
+        """The flow of pure transport."""
+        return self._flows.fetch(dt, self._move)
 
     def _propagate(self, matrices: Array, lines: Array, data: Array | None, pattern: str) -> Array:
         out = product(matrices[..., :-2, :-2], lines)
@@ -143,11 +140,11 @@ class Part:
         return _swapped(u) if self._axis else u
 
     def _move(self, dt: float) -> Move:
-        return Move(self._differences, dt * np.broadcast_to(self._coefficients[0, 1, 0], self._lines))
+        return Move(self._differences, np.full(self._lines, dt) * self._coefficients[0, 1, 0])
 
     def _exponential(self, dt: float) -> Array:
         """exp(dt·A) for each distinct line, with the two data carried as states that never change."""
-        if (half := self._flows.get(_rounded(dt / 2))) is not None:
+        if (half := self._flows.peek(dt / 2)) is not None:
             return product(half, half)
         layers, count, _, lines = self._rows.shape
         if layers * lines * count**2 > _MAX_DENSE_ENTRIES:

@@ -2,20 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from volpde.arrays import Array
 from volpde.grids.interpolation import local_weights
 from volpde.jit import kernel
 from volpde.schemes.differences import Differences
-
-# The kernel always reads this many nodes, so that its loop unrolls.
-_WIDTH = 8
+from volpde.schemes.lanes import TILE, dot
 
 
 class Move:
@@ -26,11 +19,11 @@ class Move:
         targets = axis.nodes + distances[:, None]
         shape = targets.shape
         first, weights = local_weights(axis, np.minimum(np.maximum(targets, axis.lower), axis.upper), points)
-        if points < _WIDTH:
-            slack = np.maximum(first - (len(axis) - _WIDTH), 0)
-            first, narrow, weights = first - slack, weights, np.zeros((first.size, _WIDTH))
+        if points < TILE:
+            slack = np.maximum(first - (len(axis) - TILE), 0)
+            first, narrow, weights = first - slack, weights, np.zeros((first.size, TILE))
             np.put_along_axis(weights, slack[:, None] + np.arange(points), narrow, axis=1)
-        self._first, self._weights = first.reshape(shape), weights.reshape(*shape, _WIDTH)
+        self._first, self._weights = first.reshape(shape), weights.reshape(*shape, TILE)
         self._gains = np.zeros((2, *shape))
         for side, closure in enumerate(differences.inflow):
             _close_moves(
@@ -118,7 +111,8 @@ def _move(u: Array, first: Array, weights: Array, source: Array, out: Array) -> 
         for layer in range(layers):
             for j in range(count):
                 place = i * count + j
-                out[layer, i, j] = _dot(weights, _WIDTH * place, u, (layer * lines + i) * count + first[i, j])
+                start = (layer * lines + i) * count + first[i, j]
+                out[layer, i, j] = dot(weights, TILE * place, u, start)  # type: ignore[call-arg]
         if source.size:
             for j in range(count):
                 out[0, i, j] += source[i, j]
@@ -139,25 +133,3 @@ def _alternate(matrices: Array, u: Array, first: Array, weights: Array, source: 
                         mixed[layer, i, j] += extra[i, j]
         _move(mixed, first, weights, source, u)
     return u
-
-
-@intrinsic
-def _dot(typing: Any, left: Any, start: Any, right: Any, offset: Any) -> Any:
-    """The product of eight neighbouring entries of two contiguous arrays, as one vector operation.
-
-    Left to itself the compiler vectorises across nodes, with gathers, which takes nearly twice as long.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        vector, index = ir.VectorType(ir.DoubleType(), _WIDTH), ir.IntType(32)
-        factors = []
-        for kind, array, first in ((left, *given[:2]), (right, *given[2:])):
-            pointer = builder.gep(context.make_array(kind)(context, builder, array).data, [first])
-            factors.append(builder.load(builder.bitcast(pointer, vector.as_pointer()), align=8))
-        terms = builder.fmul(*factors, flags=["contract"])
-        for half in (4, 2, 1):
-            low, high = (ir.VectorType(index, half)(list(range(k, k + half))) for k in (0, half))
-            terms = builder.fadd(builder.shuffle_vector(terms, terms, low), builder.shuffle_vector(terms, terms, high))
-        return builder.extract_element(terms, index(0))
-
-    return types.float64(left, types.int64, right, types.int64), generate

@@ -1,12 +1,8 @@
-"""Our Heston calibration beside QuantLib's, on the same quotes and by the same measure of error.
-
-python scripts/benchmarks/calibration.py [CHAIN [RATE]]
-"""
+"""Our Heston calibration beside QuantLib's, on the same quotes and by the same measure of error."""
 
 from __future__ import annotations
 
 import math
-import sys
 import time
 from pathlib import Path
 
@@ -75,8 +71,3 @@ def quantlib_fit(smiles: list[Smile]) -> Heston:
 
 def _quote(value: float) -> ql.QuoteHandle:
     return ql.QuoteHandle(ql.SimpleQuote(value))
-
-
-if __name__ == "__main__":
-    for label, measured in run(Path(sys.argv[1]) if sys.argv[1:] else None, *sys.argv[2:3]):
-        print(f"{label:30}{measured}")

@@ -1,7 +1,5 @@
 """Heston options by PDE beside QuantLib's FdHestonVanillaEngine, each within 1e-4 of the exact price.
 
-python scripts/benchmarks/european.py
-
 volpde is given the tolerance, and its time includes the error estimate. QuantLib has no estimate, so it is given the
 exact price, and is timed on the coarsest grid that comes within the tolerance and stays there when refined once more.
 The grids have the proportions of its defaults; a second figure lets it choose its proportions with hindsight too.
@@ -11,12 +9,11 @@ from __future__ import annotations
 
 import itertools
 import math
-import time
-from collections.abc import Callable
 from functools import partial
 
 import QuantLib as ql
 
+from benchmarks.common import timed
 from volpde import EuropeanCall, Heston, price
 
 TOLERANCE = 1e-4
@@ -90,18 +87,3 @@ def quantlib_price(model: Heston, days: int, strike: float, grid: tuple[int, ...
     option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, strike), ql.EuropeanExercise(TODAY + days))
     option.setPricingEngine(ql.FdHestonVanillaEngine(ql.HestonModel(process), *grid))
     return option.NPV()
-
-
-def timed(function: Callable[[], float], runs: int) -> tuple[float, float]:
-    """The least time of `runs` calls, and the last result."""
-    best = math.inf
-    for _ in range(runs):
-        began = time.perf_counter()
-        value = function()
-        best = min(best, time.perf_counter() - began)
-    return best, value
-
-
-if __name__ == "__main__":
-    for label, figure in run():
-        print(f"{label:76}{figure}")

@@ -11,6 +11,7 @@ from volpde.arrays import Array
 from volpde.config.plot import AXIS_OF, PlotSettings, given
 from volpde.engines import Problem
 from volpde.engines.pde.continuous import outlook_of
+from volpde.engines.pde.exact_window import last_fixing
 from volpde.errors import InputError
 from volpde.grids import Axis
 from volpde.plots.coordinates import Clock, coordinates_for
@@ -49,7 +50,7 @@ def solve_view(trade: Trade, settings: PlotSettings) -> View:
     if settings.ranges.t:
         ranges["t"] = settings.ranges.t
     if "t" in at:
-        at["t"] = _snapped(problem, np.array([at["t"]]))[0]
+        at["t"] = last_fixing(problem, np.array([at["t"]]))[0]
     # The ranges are set as they are: a default may pass the bounds that guard a user's typing.
     chosen = {"ranges": settings.ranges.model_copy(update=ranges), "at": settings.at.model_copy(update=at)}
     return View(solve_trade(trade, times, window), settings.model_copy(update=chosen))
@@ -69,17 +70,7 @@ def _times(problem: Problem, clock: Clock, settings: PlotSettings) -> Array:
         # The surface has a crease where the accrual starts.
         before = int(np.clip(round((_TIMES - 1) * (clock.start - first) / (last - first)), 1, _TIMES - 7))
         times = np.append(np.linspace(first, clock.start, before + 1), np.linspace(clock.start, last, _TIMES - before))
-    return np.unique(_snapped(problem, np.append(times, held)))
-
-
-def _snapped(problem: Problem, times: Array) -> Array:
-    """With discrete fixings, each time moved to the fixing date at or before it: between them the state is unknown."""
-    accrual = problem.accrual
-    if accrual.returns is None:
-        return times
-    start, interval = problem.maturity - accrual.horizon + accrual.start, (accrual.horizon - accrual.start)
-    interval /= accrual.returns
-    return np.where(times > start, start + np.floor((times - start) / interval + 1e-3) * interval, times)
+    return np.unique(last_fixing(problem, np.append(times, held)))
 
 
 def _usual_ranges(problem: Problem, clock: Clock) -> dict[str, tuple[float, float]]:

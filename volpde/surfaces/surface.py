@@ -103,6 +103,9 @@ class Surface:
         state = {name: x.ravel() for name, x in points.items()}
         t = state.pop("t")
         values, errors = self._table.read(quantity, t, state)
+        if {"sampling", "start"} & self.config["contract"].keys():
+            # Between fixings there is no state to interpolate to.
+            errors[errors > 0] = np.inf
         slack = (30 if quantity.startswith("d_") else 1) * self.config["solver"]["tolerance"]
         if (doubtful := errors > np.maximum(self._table.allowed[quantity], slack * np.abs(values))).any():
             if self._source is None:

@@ -39,7 +39,7 @@ class Table:
                 gather(self.values[name], [self._in_time(t[between], above[between], n), *chosen])
                 for n in (points, points - 2)
             )
-            values[between], errors[between] = fine, np.abs(fine - rough)
+            values[between], errors[between] = fine, np.abs(fine - rough) + 1e-300
         return values, errors
 
     def _in_time(self, t: Array, above: Array, points: int) -> tuple[Array, Array]:

@@ -172,7 +172,6 @@ def test_a_users_model():
         {"grid": {"spacing": "uniform"}},
         {"boundaries": {"S_min": Dirichlet(0), "S_max": Neumann(lambda t, v: math.exp(0.02 * (0.7 - t)))}},
     ],
-    ids=str,
 )
 def test_the_users_choices(settings):
     result = price(HESTON, CALL, tolerance=2e-4, **MARKET, **settings)

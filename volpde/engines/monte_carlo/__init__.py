@@ -11,8 +11,9 @@ from volpde.engines.monte_carlo import pilot
 from volpde.engines.monte_carlo.paths import check_work
 from volpde.engines.monte_carlo.sampler import Sampler, Statistics
 from volpde.engines.monte_carlo.scenarios import Scenario, differences
-from volpde.engines.monte_carlo.soundness import check_finite, check_greeks
 from volpde.engines.problem import Estimate, Problem
+from volpde.engines.soundness import check_finite
+from volpde.errors import InputError
 from volpde.progress import progress_bar
 
 __all__ = ["expect"]
@@ -24,7 +25,7 @@ _LONG_WORK = 5e7
 
 def expect(problem: Problem) -> Estimate:
     """The mean payoff over `solver.paths` paths, and its greeks on the same random numbers."""
-    check_greeks(problem)
+    _check_greeks(problem)
     paths, warnings = problem.solver.paths, check_finite(problem)
     sampler = Sampler(problem, Scenario.of(problem), steps=32)
     _work(sampler, 1 + 2 * len(problem.greeks))
@@ -96,3 +97,13 @@ def _doubts(problem: Problem, found: Statistics, errors: Array, allowed: Array) 
     if (unsettled := (errors > np.maximum(found.errors, allowed))[1:]).any():
         doubts.append(f"{', '.join(names[1:][unsettled])} kept changing as the bump shrank, and may be infinite here.")
     return doubts
+
+
+def _check_greeks(problem: Problem) -> None:
+    """Refuse the greeks that would wake a variance stuck at 0: they are infinite, or rest on paths too rare to draw."""
+    model = problem.model
+    if model.v0 == 0 and model.coefficients(np.zeros(1))[1, 0] == 0:
+        for name in (name for name in problem.greeks if name in ("d_v0", "d_v0_v0", "d_kappa", "d_theta")):
+            raise InputError(
+                f"{name} cannot be simulated while v is stuck at 0. Omit it, or use the method transform.", "greeks"
+            )

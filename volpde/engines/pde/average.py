@@ -20,7 +20,6 @@ from volpde.engines.pde.fixings.schedule import Schedule
 from volpde.engines.pde.infinite import leaving_out, refuse_stuck
 from volpde.engines.pde.integrals import Integral
 from volpde.engines.pde.line_choice import (
-    against_own_edges,
     converge,
     line_dimension,
     line_rule,
@@ -29,7 +28,7 @@ from volpde.engines.pde.line_choice import (
 )
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Dimension, Sizes
-from volpde.engines.pde.solution import to_estimate
+from volpde.engines.pde.solution import against_own_edges, to_estimate
 from volpde.engines.problem import Estimate, Problem
 from volpde.models import Model
 from volpde.schemes import Exponential

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from typing import Any
@@ -16,12 +16,13 @@ from volpde.engines.pde import choices
 from volpde.engines.pde.domain import Domain, choose_domain, reachable
 from volpde.engines.pde.forward_price import ForwardPrice
 from volpde.engines.pde.outlook import Outlook, tail_level
-from volpde.engines.pde.refine import Refined, Sizes
-from volpde.engines.pde.solution import Study, against, to_estimate
+from volpde.engines.pde.refine import Dimension, Refined, Sizes
+from volpde.engines.pde.solution import Study, against_own_edges, to_estimate
 from volpde.engines.pde.stepping import Stepper
 from volpde.engines.pde.terms import InCalendarTime
 from volpde.engines.problem import Estimate, Problem
 from volpde.grids import TimeGrid
+from volpde.grids.axes import MAX_AXIS_NODES, MIN_NODES
 from volpde.grids.interpolation import interpolation_matrix
 from volpde.schemes import Exponential
 from volpde.settings import Solver
@@ -33,11 +34,7 @@ def expect(problem: Problem) -> Estimate:
     study = plan.study(
         lambda equation, times: plan.at_state(equation, times, np.array([problem.accrual.accrued]))[:, 0]
     )
-    refined = study.run(plan.allowed)
-    if choices.fixes_region(problem.solver) and not study.is_fixed:
-        reference = expect(replace(problem, solver=problem.solver.automatic()))
-        values = np.array([reference.value, *reference.greeks.values()])
-        refined = against(refined, replace(refined, values=values))
+    refined = against_own_edges(problem, study.run(plan.allowed), expect)
     return to_estimate(refined, problem.greeks, plan.stepper.scheme.label, plan.report(study, refined))
 
 
@@ -73,6 +70,7 @@ class Plan:
         v_axis = cache(choices.axis_rule(solver.grid, "v", domain.v, *self.states["v"]))
         I_axis = cache(choices.axis_rule(solver.grid, "I", domain.I, *self.states["I"]))
         boundaries = {edge: InCalendarTime(rule, problem.maturity) for edge, rule in solver.boundaries.items()}
+        shared: dict[Hashable, Any] = {}
 
         @lru_cache(maxsize=5)
         def on(v: int, I: int) -> ForwardPrice:
@@ -87,6 +85,7 @@ class Plan:
                 domain.frame,
                 domain.travel,
                 boundaries,
+                shared,
             )
 
         return on
@@ -95,9 +94,12 @@ class Plan:
         """The value and the greeks today, at v0 and each of `accrued`."""
         for layers in self.stepper.march(equation.pieces, equation.terminal, times):  # noqa: B007
             pass
-        order = 2 * equation.order - 2
-        v = self.problem.model.v0 - equation.frame.at(equation.stages[0], 0.0)[0]
-        row, columns = interpolation_matrix(equation.v, v, order)[0], interpolation_matrix(equation.I, accrued, order)
+        if (key := ("v0", equation.v)) not in equation.shared:
+            v = self.problem.model.v0 - equation.frame.at(equation.stages[0], 0.0)[0]
+            equation.shared[key] = interpolation_matrix(equation.v, v, 2 * equation.order - 2)[0]
+        if (other := (accrued.tobytes(), equation.I)) not in equation.shared:
+            equation.shared[other] = interpolation_matrix(equation.I, accrued, 2 * equation.order - 2)
+        row, columns = equation.shared[key], equation.shared[other]
         return np.array([row @ field for field in equation.quantities(layers, 0.0, self.problem.greeks)]) @ columns.T
 
     def study(self, read: Any, pattern: TimeGrid | None = None, start: Sizes | None = None) -> Study:
@@ -108,7 +110,9 @@ class Plan:
             "v": choices.space_dimension(solver.grid, "v", start["v"], solver.order, 1200),
             "I": choices.space_dimension(solver.grid, "I", start["I"], 1.25 * solver.order - 0.5, 12_000),
         }
-        order, _ = self.stepper.orders(self.equation(axes["v"].size, axes["I"].size).pieces)
+        if self.domain.is_linear and not (solver.grid.I or solver.grid.spacing or solver.boundaries):
+            axes["I"] = Dimension(MIN_NODES, math.inf, MAX_AXIS_NODES)
+        order = self.stepper.order(self.equation(axes["v"].size, axes["I"].size).pieces)
         return Study(
             lambda sizes, times: read(self.equation(sizes["v"], sizes["I"]), times),
             axes,
@@ -137,7 +141,7 @@ class Plan:
             v, I, steps = 12.0, 12.0, 8 + 3 * moments.reversion
         elif domain.deviations:
             v, I = 44 + 3 * domain.v.stretch + domain.deviations, 40 + 3 * domain.I.stretch + 2 * domain.deviations
-            steps = 20 + 10 * spread + 10 * moments.reversion
+            steps = 20 + 10 * spread + 7 * moments.reversion
         else:
             v, I = 16 + 3 * domain.v.stretch + 16 * spread, 12 + 3 * domain.I.stretch + 6 * spread
             steps = 12 + 24 * spread + 3 * moments.reversion

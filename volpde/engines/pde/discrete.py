@@ -12,7 +12,6 @@ import numpy as np
 
 from volpde.arrays import Array
 from volpde.contracts import Hinges
-from volpde.engines.monte_carlo.soundness import check_finite
 from volpde.engines.pde.collocation import Line
 from volpde.engines.pde.continuous import outlook_of
 from volpde.engines.pde.fixings.flows import Flows
@@ -22,7 +21,6 @@ from volpde.engines.pde.fixings.schedule import Schedule
 from volpde.engines.pde.fixings.squares import Squares, Table
 from volpde.engines.pde.infinite import leaving_out, refuse_stuck
 from volpde.engines.pde.line_choice import (
-    against_own_edges,
     converge,
     line_dimension,
     line_rule,
@@ -31,8 +29,9 @@ from volpde.engines.pde.line_choice import (
 )
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Dimension, Sizes
-from volpde.engines.pde.solution import to_estimate
+from volpde.engines.pde.solution import against_own_edges, to_estimate
 from volpde.engines.problem import Estimate, Problem
+from volpde.engines.soundness import check_finite
 from volpde.schemes import Exponential
 
 _MAX_TABLE_BYTES = 250e6

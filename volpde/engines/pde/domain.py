@@ -153,7 +153,7 @@ def _travelling(
     moments = outlook.moments
     moving = float(np.ptp(moments.path)) * min(outlook.memory, outlook.length) > _SWEPT * deviation
     if moving:
-        frame, v = _moving_variance(outlook, least_gap)
+        frame, v = moving_variance(outlook, least_gap)
         # A floor that stays near 0 saves no nodes, and a moving frame is dear.
         moving = frame.floor(moments.path.max(keepdims=True))[0][0] > 0.25 * moments.path.max()
     if not moving:
@@ -170,7 +170,7 @@ def _travelling(
     )
 
 
-def _moving_variance(outlook: Outlook, least_gap: float) -> tuple[MovingFrame, Span]:
+def moving_variance(outlook: Outlook, least_gap: float) -> tuple[MovingFrame, Span]:
     path, deviations = outlook.moments.path + 1e-100, outlook.moments.deviations
     # Relative noise is about constant on the way up, and grows as 1/√m on the way down.
     power = 0.5 if path[-1] < path[0] else 0.0

@@ -21,7 +21,7 @@ from volpde.engines.pde.european_equation import OptionPrice
 from volpde.engines.pde.european_jumps import coupled_terms
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Sizes
-from volpde.engines.pde.solution import Study, against, to_estimate
+from volpde.engines.pde.solution import Study, against_own_edges, to_estimate
 from volpde.engines.pde.stepping import Stepper
 from volpde.engines.pde.terms import InCalendarTime
 from volpde.engines.problem import Estimate, Problem
@@ -36,9 +36,7 @@ def expect(problem: Problem) -> Estimate:
     plan = OptionPlan(problem, outlook, price_region(problem, outlook))
     study = plan.study(plan.pattern(), plan.first_sizes())
     refined = study.run(lambda values: problem.allowed_errors(values, problem.spot, outlook.typical))
-    if choices.fixes_region(problem.solver) and not study.is_fixed:
-        reference = expect(replace(problem, solver=problem.solver.automatic()))
-        refined = against(refined, replace(refined, values=np.array([reference.value, *reference.greeks.values()])))
+    refined = against_own_edges(problem, refined, expect)
     grid = study.grid(refined.sizes) | plan.edges(refined.sizes)
     estimate = to_estimate(refined, problem.greeks, plan.stepper.scheme.label, grid)
     if not choices.fixes_region(problem.solver) and not study.is_fixed:
@@ -94,7 +92,7 @@ class OptionPlan:
             "v": choices.space_dimension(solver.grid, "v", start["v"], solver.order, 1200),
             "S": choices.space_dimension(solver.grid, "S", start["S"], solver.order, 4000),
         }
-        order, _ = self.stepper.orders(self.equation(axes["v"].size, axes["S"].size).pieces)
+        order = self.stepper.order(self.equation(axes["v"].size, axes["S"].size).pieces)
         fixed = choices.user_times(solver.grid, pattern.stops, self.problem.maturity)
         return Study(self._at_state, axes, pattern, start["t"], order, self._step_cost, fixed)
 

@@ -18,7 +18,8 @@ import numpy as np
 
 from volpde.arrays import Array
 from volpde.engines.pde.european_axis import AssetAxis
-from volpde.engines.pde.european_jumps import AssetJumps, bumped_jumps
+from volpde.engines.pde.european_jumps import AssetJumps
+from volpde.engines.pde.jumps import bumped_jumps
 from volpde.engines.pde.outlook import Stage
 from volpde.engines.pde.stepping import Pieces
 from volpde.engines.pde.terms import variance_direction
@@ -95,7 +96,7 @@ class OptionPrice:
         covariances = [covariance(model, v), *(_covariance_slope(model, name, v) for name in names)]
         mixed, *slopes = (lever * term for term in covariances)
         return Equation(
-            replace(variance_direction(model, self.v, names, self.boundaries), upwind=_is_swept(model, self.v)),
+            variance_direction(model, self.v, names, self.boundaries, order=self.problem.solver.order),
             across,
             order=self.problem.solver.order,
             mixed=mixed if np.any(covariances) else None,
@@ -154,12 +155,6 @@ class _OnDemand(Sequence[Any]):
 
     def __getitem__(self, index: Any) -> Any:
         return self.make(range(self.length)[index])
-
-
-def _is_swept(model: Model, v: Axis) -> bool:
-    """Whether drift so outweighs diffusion that central differences would leave ripples in v undamped."""
-    diffusion, drift = model.coefficients(v.nodes)
-    return bool(np.abs(drift).max() * (v.upper - v.lower) > 100 * diffusion.max())
 
 
 def growth(problem: Problem, model: Model) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from volpde.arrays import Array
 from volpde.engines.pde.european_axis import AssetAxis
-from volpde.engines.pde.jumps import exponential_rule, shift_matrices
+from volpde.engines.pde.jumps import bumped_jumps, exponential_rule, shift_matrices
 from volpde.grids import Axis
 from volpde.models import Jumps, Model
 
@@ -38,14 +38,6 @@ class AssetJumps:
         for layer, width, up, down in self._differences:
             out[layer] += (up(u[0]) - down(u[0])) / width
         return out
-
-
-def bumped_jumps(model: Model, parameter: str) -> tuple[float, Jumps, Jumps]:
-    """A small change in `parameter`, and the law of the jumps at its upper and at its lower end."""
-    step = 1e-5 * max(abs(model.size(parameter)), 0.1)
-    own, up, down = model.jumps, model.shifted(parameter, step).jumps, model.shifted(parameter, -step).jumps
-    assert own is not None and up is not None and down is not None
-    return (step, up, own) if down.variance_mean < 0 else (2 * step, up, down)
 
 
 def coupled_terms(jumps: Jumps, nodes: int, cell: float) -> int:

@@ -56,16 +56,18 @@ class _ExactStudy(Study):
 def fixing_times(problem: Problem) -> tuple[float, ...]:
     """The default times, each moved back to a fixing if there are any."""
     times = np.array(default_times(problem))
-    return tuple(np.unique(_last_fixing(problem, times)).tolist())
+    return tuple(np.unique(last_fixing(problem, times)).tolist())
 
 
-def _last_fixing(problem: Problem, times: Array) -> Array:
+def last_fixing(problem: Problem, times: Array) -> Array:
+    """With discrete fixings, each time moved to the fixing date at or before it: between them the state is unknown."""
     accrual = problem.accrual
     if accrual.returns is None:
         return times
     first, interval = problem.maturity - accrual.horizon + accrual.start, accrual.horizon - accrual.start
     interval /= accrual.returns
-    return np.where(times > first, first + np.floor((times - first) / interval + 1e-6) * interval, times)
+    # The slack admits a time that was typed with a few decimals.
+    return np.where(times > first, first + np.floor((times - first) / interval + 1e-3) * interval, times)
 
 
 def variance_axis(outlook: Outlook, window: Window, nearest: float) -> Span:
@@ -79,10 +81,10 @@ def variance_axis(outlook: Outlook, window: Window, nearest: float) -> Span:
 def tabulate_exactly(plan: ExactPlan, window: Window, v: Span, I: Span, nodes_in_I: int) -> Slices:
     """The window on axes of those spans. They only store the solution, but their error is estimated too."""
     problem, kept = plan.problem, np.array(window.times)
-    for t in kept[(kept - _last_fixing(problem, kept)) > 1e-9 * problem.maturity]:
+    for t in kept[np.abs(kept - last_fixing(problem, kept)) > 1e-9 * problem.maturity]:
         raise InputError(
             f"{t:g} lies between two fixings, where the return under way is unknown. Use the date of a fixing, such"
-            f" as {float(_last_fixing(problem, np.array(t))):.10g}.",
+            f" as {float(last_fixing(problem, np.array(t))):.10g}.",
             "times",
         )
     times = np.maximum(kept - (problem.maturity - problem.accrual.horizon), 0.0).tolist()

@@ -7,9 +7,10 @@ Each greek G = ∂F/∂p obeys the same equation with the source (∂L/∂p)F, f
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -37,13 +38,17 @@ class ForwardPrice:
     frame: Frame = field(default_factory=Frame)
     travel: float = 0.0
     boundaries: Mapping[str, Boundary] = field(default_factory=dict)
+    shared: dict[Hashable, Any] = field(default_factory=dict)
+    """What depends on one axis alone, for the same equation on other grids to reuse."""
 
     @cached_property
     def terminal(self) -> Array:
         """F and its derivatives at maturity, of shape (layers, v, I)."""
-        kinks = [kink * self.period - self.travel for kink in self.payoff.kinks]
+        if (key := ("payoff", self.I)) not in self.shared:
+            kinks = [kink * self.period - self.travel for kink in self.payoff.kinks]
+            self.shared[key] = sample(self.I, self._payoff, kinks, 2 * self.order - 2)
         layers = np.zeros((1 + len(self.parameters), len(self.v), len(self.I)))
-        layers[0] = sample(self.I, lambda I: self.payoff((I + self.travel) / self.period), kinks, 2 * self.order - 2)
+        layers[0] = self.shared[key]
         return layers
 
     @cached_property
@@ -52,8 +57,13 @@ class ForwardPrice:
         horizon = self.stages[-1].end
         return [(horizon - stage.end, horizon - stage.start, self._equation(stage)) for stage in self.stages[::-1]]
 
+    def _payoff(self, I: Array) -> Array:
+        return self.payoff((I + self.travel) / self.period)
+
     def _slope(self, I: float) -> float:
-        return float(self.payoff.derivative(np.array((I + self.travel) / self.period))) / self.period
+        if (key := ("slope", I)) not in self.shared:
+            self.shared[key] = float(self.payoff.derivative(np.array((I + self.travel) / self.period))) / self.period
+        return float(self.shared[key])
 
     def _equation(self, stage: Stage) -> Equation:
         horizon, nodes = self.stages[-1].end, self.v.nodes[:, None]
@@ -71,8 +81,10 @@ class ForwardPrice:
             lower=self.boundaries.get("I_min", Neumann(self._slope(self.I.lower)) if self.travel else Natural()),
             upper=self.boundaries.get("I_max", Neumann(self._slope(self.I.upper))),
         )
-        variance = variance_direction(stage.model, self.v, self.parameters, self.boundaries, floor)
-        return Equation(variance, accumulation, order=self.order, integral=self._jumps(stage, self.parameters))
+        if (key := (stage.start, self.v)) not in self.shared:
+            terms = (self.parameters, self.boundaries, floor)
+            self.shared[key] = variance_direction(stage.model, self.v, *terms, order=self.order)
+        return Equation(self.shared[key], accumulation, order=self.order, integral=self._jumps(stage, self.parameters))
 
     def _jumps(self, stage: Stage, parameters: tuple[str, ...]) -> JumpIntegral | None:
         if stage.model.jumps is None:

@@ -49,11 +49,8 @@ class JumpIntegral:
         self._own = _term(jumps, v, I, slope)
         self._differences: list[tuple[int, float, _Term, _Term]] = []
         for layer, name in enumerate(parameters, 1):
-            step = 1e-5 * max(abs(model.size(name)), 0.1)
-            up, down = model.shifted(name, step).jumps, model.shifted(name, -step).jumps
-            assert up is not None and down is not None
+            width, up, down = bumped_jumps(model, name)
             if up != down:
-                down, width = (jumps, step) if down.variance_mean < 0 else (down, 2 * step)
                 self._differences.append((layer, width, _term(up, v, I, slope), _term(down, v, I, slope)))
 
     def __call__(self, u: Array) -> Array:
@@ -62,6 +59,14 @@ class JumpIntegral:
         for layer, width, up, down in self._differences:
             out[layer] += (up(u[:1])[0] - down(u[:1])[0] + (up.source - down.source)) / width
         return out
+
+
+def bumped_jumps(model: Model, parameter: str) -> tuple[float, Jumps, Jumps]:
+    """A small change in `parameter`, and the law of the jumps at its upper and at its lower end."""
+    step = 1e-5 * max(abs(model.size(parameter)), 0.1)
+    own, up, down = model.jumps, model.shifted(parameter, step).jumps, model.shifted(parameter, -step).jumps
+    assert own is not None and up is not None and down is not None
+    return (step, up, own) if down.variance_mean < 0 else (2 * step, up, down)
 
 
 @lru_cache(maxsize=16)

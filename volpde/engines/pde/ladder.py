@@ -69,7 +69,7 @@ def expect_ladder(problems: Sequence[Problem], payoffs: Sequence[Hinges]) -> lis
     spent = np.abs(offset_errors)
     columns = zip(refined.values.T, (refined.errors + spent).T, (refined.allowed + spent).T, strict=True)
     estimates = [to_estimate(Refined(*column, refined.sizes), first.greeks, scheme, dict(grid)) for column in columns]
-    is_sound = (spent <= 3 * refined.allowed).all(axis=0)
+    is_sound = np.asarray((spent <= 3 * refined.allowed).all(axis=0))
     return [estimate if estimate.converged and ok else None for estimate, ok in zip(estimates, is_sound, strict=True)]
 
 

@@ -15,9 +15,7 @@ from volpde.engines.pde.collocation import Line
 from volpde.engines.pde.domain import Span, variance_span
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import EFFORT, Dimension, Refined, Sizes, refine
-from volpde.engines.pde.solution import against
 from volpde.engines.pde.threads import single_threaded
-from volpde.engines.problem import Estimate, Problem
 from volpde.errors import InputError
 from volpde.grids import Axis
 from volpde.schemes import Exponential
@@ -121,14 +119,6 @@ class _Nodes(Dimension):
 def product_cost(nodes: int, derivatives: int) -> float:
     """Roughly the seconds that a product of two complex stacks takes. An exponential is about 25 of them."""
     return (1 + 2 * derivatives) * (2e-6 + 2e-10 * nodes**3)
-
-
-def against_own_edges(problem: Problem, refined: Refined, expect: Callable[[Problem], Estimate]) -> Refined:
-    """If the user has placed an edge, errors that also cover the distance from a solve with the engine's own."""
-    if not choices.fixes_region(problem.solver):
-        return refined
-    reference = expect(replace(problem, solver=problem.solver.automatic()))
-    return against(refined, replace(refined, values=np.array([reference.value, *reference.greeks.values()])))
 
 
 def converge(

@@ -22,7 +22,7 @@ _AIM = 0.6
 
 @dataclass(frozen=True)
 class Dimension:
-    """A size that can be refined, and whose error falls as size^−order.
+    """A size that can be refined, and whose error falls as size^−order. An infinite order means that it is exact.
 
     The error is judged from a second solve that is `ratio` times coarser in this dimension alone.
     Two solves can agree by chance where the error changes sign, so with `confirm` a third, coarser again, is
@@ -98,7 +98,7 @@ def refine(
             latest, excess = _assess(solve, sketch, sizes, dimensions, allowed)
         if latest.converged:
             return latest
-        if best is None or not latest.excess > 3 * best.excess:
+        if best is None or latest.excess <= 3 * best.excess or math.isnan(best.excess):
             best = latest
         grown = _affordable(_grown(sizes, excess, dimensions), sizes, dimensions, cost)
         spent += cost(sizes)
@@ -127,6 +127,8 @@ def _assess(
 
     errors = {
         name: dimension.error(sizes[name], varied(name, sizes[name]) - varied(name, dimension.probe(sizes[name])))
+        if dimension.order < math.inf
+        else np.zeros_like(values)
         for name, dimension in dimensions.items()
     }
     if np.all(sum(errors.values()) <= limits):

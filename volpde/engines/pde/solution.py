@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from volpde.arrays import Array
+from volpde.engines.pde.choices import fixes_region
 from volpde.engines.pde.refine import Dimension, Refined, Sizes, refine
 from volpde.engines.pde.threads import single_threaded
-from volpde.engines.problem import Estimate
+from volpde.engines.problem import Estimate, Problem
 from volpde.grids import TimeGrid
 from volpde.schemes.richardson import extrapolate
 from volpde.settings import MAX_NODES, MAX_STEPS
@@ -116,6 +117,10 @@ def to_estimate(refined: Refined, greeks: Sequence[str], scheme: str | None, gri
     return replace(estimate, error=error, converged=converged, greek_errors=greek_errors, warnings=warnings)
 
 
-def against(refined: Refined, reference: Refined) -> Refined:
-    """`refined`, with errors that also cover its distance from a solve whose edges the engine placed itself."""
-    return replace(refined, errors=np.maximum(refined.errors, np.abs(refined.values - reference.values)))
+def against_own_edges(problem: Problem, refined: Refined, expect: Callable[[Problem], Estimate]) -> Refined:
+    """If the user has placed an edge, errors that also cover the distance from a solve with the engine's own."""
+    if not fixes_region(problem.solver) or np.isnan(refined.errors).all():
+        return refined
+    reference = expect(replace(problem, solver=problem.solver.automatic()))
+    distance = np.abs(refined.values - [reference.value, *reference.greeks.values()])
+    return replace(refined, errors=np.maximum(refined.errors, distance))

@@ -39,8 +39,7 @@ class Stepper:
                 yield u
             done = last
 
-    def orders(self, pieces: Pieces) -> tuple[int, int]:
-        """The order in time, and the order that can be relied on after extrapolation."""
+    def order(self, pieces: Pieces) -> int:
+        """The order in time, before extrapolation."""
         order = min(self.scheme.order(equation) for _, _, equation in pieces)
-        order = min(order, 2) if self.damping else order
-        return order, order + 1
+        return min(order, 2) if self.damping else order

@@ -11,6 +11,9 @@ from volpde.grids import Axis
 from volpde.models import Model
 from volpde.schemes import Boundary, Closure, Direction, Edge, Linear, Natural
 
+# Drift times the length of the axis, over diffusion: above this, drift dominates.
+_PECLET = 20
+
 
 def variance_direction(
     model: Model,
@@ -19,11 +22,13 @@ def variance_direction(
     boundaries: Mapping[str, Boundary] | None = None,
     floor: Callable[[float], tuple[float, float]] | None = None,
     shape: tuple[int, ...] = (-1, 1),
+    order: int = 0,
 ) -> Direction:
     """½ diffusion²·F_vv + drift·F_v, and its derivative in each of `parameters`.
 
     If the axis moves, `floor` gives for a time left τ the v at its origin and the rate at which that rises.
-    `shape` says along which dimension of the grid v runs.
+    `shape` says along which dimension of the grid v runs. Given stencils of `order` 4, it leans upwind where the
+    drift so outweighs the diffusion that central differences would leave ripples undamped.
     """
     nodes, boundaries = axis.nodes.reshape(shape), boundaries or {}
 
@@ -43,7 +48,8 @@ def variance_direction(
     if axis.lower == 0 and "v_min" not in boundaries and (diffusion.flat[0] > 0 or drift.flat[0] < 0):
         raise InputError("v can turn negative. At v = 0, make the diffusion 0 and the drift at least 0.", "model")
     lower = boundaries.get("v_min", Natural() if axis.lower == 0 else Linear())
-    return Direction(axis, diffusion, drift, lower=lower, upper=upper, sensitivities=sensitivities(nodes))
+    is_swept = order == 4 and abs(drift).max() * (axis.upper - axis.lower) > _PECLET * diffusion.max()
+    return Direction(axis, diffusion, drift, 0.0, lower, upper, sensitivities(nodes), upwind=bool(is_swept))
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,10 @@ class InCalendarTime(Boundary):
 
     boundary: Boundary
     maturity: float
+
+    @property
+    def is_steady(self) -> bool:
+        return self.boundary.is_steady
 
     def close(self, edge: Edge) -> Closure:
         return self.boundary.close(edge)

@@ -11,6 +11,9 @@ from threadpoolctl import ThreadpoolController
 
 @cache
 def _blas() -> ThreadpoolController:
+    # Compiled loops call SciPy's BLAS, which must be loaded to be found.
+    import scipy.linalg.cython_blas  # noqa: F401
+
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -13,13 +13,12 @@ from volpde.arrays import Array
 from volpde.contracts import Hinges
 from volpde.engines.pde import choices
 from volpde.engines.pde.continuous import outlook_of
-from volpde.engines.pde.domain import Span, _moving_variance, variance_span
+from volpde.engines.pde.domain import Span, moving_variance, variance_span
 from volpde.engines.pde.frame import Frame
 from volpde.engines.pde.infinite import leaving_out, refuse_stuck
-from volpde.engines.pde.line_choice import against_own_edges
 from volpde.engines.pde.outlook import SMALLEST_VARIANCE, Outlook
 from volpde.engines.pde.refine import Sizes
-from volpde.engines.pde.solution import Study, to_estimate
+from volpde.engines.pde.solution import Study, against_own_edges, to_estimate
 from volpde.engines.pde.stepping import Stepper
 from volpde.engines.pde.terms import InCalendarTime
 from volpde.engines.pde.vix_price import VixPrice
@@ -45,7 +44,7 @@ def expect(problem: Problem) -> Estimate:
     study = plan.study()
     refined = study.run(plan.allowed)
     refined = replace(refined, errors=refined.errors + plan.squared.error * np.eye(1, len(refined.errors))[0])
-    refined = refined if study.is_fixed else against_own_edges(problem, refined, expect)
+    refined = against_own_edges(problem, refined, expect)
     axis, floor = plan.equation(refined.sizes["v"]).v, plan.frame.at(plan.outlook.stages[0], 0.0)[0]
     grid = study.grid(refined.sizes) | {"v_min": axis.lower + floor, "v_max": axis.upper + floor}
     return to_estimate(refined, problem.greeks, plan.stepper.scheme.label, grid)
@@ -110,7 +109,7 @@ class Plan:
         is_exact &= not any(equation.has_explicit_part for _, _, equation in pieces)
         steps = 1 if is_exact else finer * max(16, 4 * outlook.moments.reversion, 6 * jumps)
         times = choices.user_times(solver.grid, pattern.stops, self.problem.maturity)
-        return Study(self.at_state, axes, pattern, steps, self.stepper.orders(pieces)[0], self._step_cost, times)
+        return Study(self.at_state, axes, pattern, steps, self.stepper.order(pieces), self._step_cost, times)
 
     def _step_cost(self, sizes: Sizes) -> float:
         v, layers, jumps = sizes["v"], 1 + len(self.problem.parameters), self.outlook.model.jumps
@@ -141,7 +140,7 @@ def _region(outlook: Outlook, squared: SquaredVix, kinks: tuple[float, ...], may
     least = min(1e-2 * outlook.typical, bend or math.inf)
     speed = max(abs(float(stage.model.drift(np.array([mean]))[0])) for stage in outlook.stages)
     if kinks and may_move and speed * outlook.horizon > _SWEPT * bend and deviation < 0.1 * mean:
-        frame, span = _moving_variance(outlook, least / outlook.typical)
+        frame, span = moving_variance(outlook, least / outlook.typical)
         return frame, span._replace(others=((mean - frame.at(outlook.stages[-1], outlook.horizon)[0], 4 * bend),))
     span = variance_span(outlook, least)
     if deviation < 0.3 * mean:

@@ -1,4 +1,4 @@
-"""Prices and greeks that no sample would show to be wrong."""
+"""Prices that are infinite, though no grid or sample would show it."""
 
 from __future__ import annotations
 
@@ -12,16 +12,6 @@ from volpde.errors import InputError
 from volpde.models import Model
 
 _REMEDY = "Use log returns, or cap the payoff."
-
-
-def check_greeks(problem: Problem) -> None:
-    """Refuse the greeks that would wake a variance stuck at 0: they are infinite, or rest on paths too rare to draw."""
-    model = problem.model
-    if model.v0 == 0 and model.coefficients(np.zeros(1))[1, 0] == 0:
-        for name in (name for name in problem.greeks if name in ("d_v0", "d_v0_v0", "d_kappa", "d_theta")):
-            raise InputError(
-                f"{name} cannot be simulated while v is stuck at 0. Omit it, or use the method transform.", "greeks"
-            )
 
 
 def check_finite(problem: Problem) -> list[str]:
