@@ -40,4 +40,11 @@ def sample(axis: Axis, function: Callable[[Array], Array], kinks: Iterable[float
         # Between irregular nodes the kernel is not centred, so move the points until it is.
         x = x + (axis.nodes[near] - weights @ x)[:, None]
     values[near] = (weights * function(x)).sum(axis=1)
+    return _without_sawtooth(values, near, half) if axis.smooth else values
+
+
+def _without_sawtooth(values: Array, near: list[int], half: int) -> Array:
+    """Take the shortest wave out of a kink. Transport by a whole number of cells a step would never damp it."""
+    first, last = max(near[0] - half, half), min(near[-1] + half, len(values) - 1 - half)
+    values[first : last + 1] -= np.diff(values[first - half : last + half + 1], 2 * half) / (-4) ** half
     return values

@@ -57,7 +57,7 @@ def study_convergence(trade: Trade, solved: Result, best: Result) -> Convergence
     try:
         for level in range(_LEVELS):
             grid = {name: count * 2**level + (name != "t") for name, count in steps.items()}
-            value = getattr(price_trade(_on_grid(trade, grid)), quantity)
+            value = getattr(price_trade(_on_grid(trade, grid, solved.scheme)), quantity)
             levels.append(_next_level(grid, value, exact, levels[-1] if levels else None))
     except InputError as error:
         return Convergence(quantity, solved.scheme, levels, f"The study of convergence stopped: {error}")
@@ -71,12 +71,13 @@ def _next_level(grid: dict[str, int], value: float, exact: float | None, coarser
     return Level(grid, value, None if exact is None else value - exact, change, order)
 
 
-def _on_grid(trade: Trade, counts: dict[str, int]) -> Trade:
-    """The trade without greeks, with `counts` in place of those of its grid."""
+def _on_grid(trade: Trade, counts: dict[str, int], scheme: str | None) -> Trade:
+    """The trade without greeks, with `counts` in place of those of its grid, and held to `scheme` on all of them."""
     solver = trade.problem.solver
     given = {name: value for name, value in solver.grid if value is not None}
     grid = GridSettings(**given | {name: _resized(name, given.get(name), count) for name, count in counts.items()})
-    problem = replace(trade.problem, solver=solver.model_copy(update={"grid": grid}), greeks=())
+    solver = solver.replace(grid=grid, scheme=solver.scheme or scheme)
+    problem = replace(trade.problem, solver=solver, greeks=())
     return replace(trade, problem=problem, greeks=())
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.common import CALL, SWAP, Rows, ms, priced
 
-USUAL = {"v": 56, "I": 48, "t": 88}
+USUAL = {"v": 56, "I": 48, "t": 72}
 _WATCHER = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
@@ -29,10 +29,9 @@ def run() -> Rows:
         yield "volpde price, first run", _process(["price", str(config)], cache, 1)
         yield "volpde price, kernels cached", _process(["price", str(config)], cache, 5)
         yield "volpde --help", _process(["--help"], cache, 5)
-    for scheme in ("exponential", "hundsdorfer_verwer"):
-        for grown in ({}, {"t": 10}, {"I": 10}, {"v": 10}, {"v": 10, "I": 10, "t": 10}):
-            grid = {name: count * grown.get(name, 1) for name, count in USUAL.items()}
-            yield f"{scheme}, {' × '.join(map(str, grid.values()))}", _fixed(scheme, grid)
+    for grown in ({}, {"t": 10}, {"I": 10}, {"v": 10}, {"v": 10, "I": 10, "t": 10}):
+        grid = {name: count * grown.get(name, 1) for name, count in USUAL.items()}
+        yield f"the call on {' × '.join(map(str, grid.values()))}", _fixed(grid)
 
 
 def _process(arguments: list[str], environment: dict[str, str], runs: int) -> str:
@@ -43,12 +42,12 @@ def _process(arguments: list[str], environment: dict[str, str], runs: int) -> st
     return f"{seconds:.2f} s, {peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB"
 
 
-def _fixed(scheme: str, grid: dict[str, int]) -> str:
-    config = CALL | {"solver": {"scheme": scheme, "grid": grid}}
-    seconds, _ = priced(config, 3)
+def _fixed(grid: dict[str, int]) -> str:
+    config = CALL | {"solver": {"grid": grid}}
+    seconds, result = priced(config, 3)
     tracemalloc.start()
     priced(config, 1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     nodes = grid["v"] * grid["I"]
-    return f"{ms(seconds)}, {1e9 * seconds / nodes / grid['t']:.1f} ns a node and step, {peak / nodes:.0f} bytes a node"
+    return f"{result.scheme}, {ms(seconds)}, {1e9 * seconds / nodes / grid['t']:.1f} ns a node and step, {peak / nodes:.0f} bytes a node"

@@ -26,5 +26,5 @@ def run(out: Path) -> Rows:
         yield f"{scheme}, at {shown:g}", f"{ms(points[shown][0] / 1e3)}, error {points[shown][1]:.1e}"
     ax.set(xlabel="time, error estimate included (ms)", ylabel="relative error")
     ax.set_title("At-the-money variance call, tolerances from 1e-2 down")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     yield "figure", str(save_figure(ax, out / "error-against-time.png"))

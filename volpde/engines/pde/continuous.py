@@ -24,8 +24,10 @@ from volpde.engines.problem import Estimate, Problem
 from volpde.grids import TimeGrid
 from volpde.grids.axes import MAX_AXIS_NODES, MIN_NODES
 from volpde.grids.interpolation import interpolation_matrix
-from volpde.schemes import Exponential
+from volpde.schemes import Douglas, Exponential, HundsdorferVerwer
 from volpde.settings import Solver
+
+_MOST_DENSE_NODES = 250
 
 
 def expect(problem: Problem) -> Estimate:
@@ -61,7 +63,11 @@ class Plan:
 
     @cached_property
     def stepper(self) -> Stepper:
-        return Stepper.choose(self.problem.solver, Exponential(), bool(self.payoff.kinks))
+        """Exponential steps cost the square of the nodes in v, so on a user's long v axis ADI steps are quicker."""
+        solver = self.problem.solver
+        adi = HundsdorferVerwer() if self.problem.model.jumps else Douglas()
+        is_long = (solver.grid.count("v") or 0) > _MOST_DENSE_NODES
+        return Stepper.choose(solver, adi if is_long else Exponential(), bool(self.payoff.kinks))
 
     @cached_property
     def equation(self) -> Callable[[int, int], ForwardPrice]:
@@ -104,7 +110,7 @@ class Plan:
 
     def study(self, read: Any, pattern: TimeGrid | None = None, start: Sizes | None = None) -> Study:
         """The solves that `read(equation, times)` makes, with first sizes from `start` or from the outlook."""
-        solver, start = self.problem.solver, start or self._first_sizes()
+        solver, start = self.problem.solver, start or self.first_sizes()
         pattern = pattern or self._pattern()
         axes = {
             "v": choices.space_dimension(solver.grid, "v", start["v"], solver.order, 1200),
@@ -131,7 +137,7 @@ class Plan:
         stops = [0.0, *(outlook.horizon - stage.start for stage in stages)]
         return TimeGrid(stops, [math.ceil(share * accruing - 1e-9) or 1 for share in shares])
 
-    def _first_sizes(self) -> Sizes:
+    def first_sizes(self) -> Sizes:
         """Sizes that usually meet the tolerance at once."""
         outlook, domain, solver = self.outlook, self.domain, self.problem.solver
         finer, moments = (1e-5 / solver.tolerance) ** 0.2, outlook.moments
@@ -141,9 +147,9 @@ class Plan:
             v, I, steps = 12.0, 12.0, 8 + 3 * moments.reversion
         elif domain.deviations:
             v, I = 44 + 3 * domain.v.stretch + domain.deviations, 40 + 3 * domain.I.stretch + 2 * domain.deviations
-            steps = 20 + 10 * spread + 7 * moments.reversion
+            steps = 24 + 10 * spread + 7 * moments.reversion
         else:
-            v, I = 16 + 3 * domain.v.stretch + 16 * spread, 12 + 3 * domain.I.stretch + 6 * spread
+            v, I = 20 + 3 * domain.v.stretch + 16 * spread, 12 + 3 * domain.I.stretch + 6 * spread
             steps = 12 + 24 * spread + 3 * moments.reversion
         v += 0 if outlook.model.affine else 4 * domain.v.stretch
         steps = max(finer * min(steps, 200), 2.5 * finer * moments.reversion, moments.reversion, 6 * jumps)

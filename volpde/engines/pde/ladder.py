@@ -63,7 +63,9 @@ def expect_ladder(problems: Sequence[Problem], payoffs: Sequence[Hinges]) -> lis
         whole = np.array([p.allowed_errors(column, forwards[h.root], outlook.typical) for p, h, column in each]).T
         return np.maximum(whole - np.abs(offset_errors), whole / 4)
 
-    study = plan.study(read)
+    # A ladder nearly always has a strike far out of the money, whose allowed error is many times smaller.
+    finer = {"v": 1.3, "I": 1.5, "t": 1.15}
+    study = plan.study(read, start={name: round(size * finer[name]) for name, size in plan.first_sizes().items()})
     refined = study.run(allowed)
     grid, scheme = plan.report(study, refined), plan.stepper.scheme.label
     spent = np.abs(offset_errors)

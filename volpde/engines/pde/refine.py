@@ -18,6 +18,7 @@ EFFORT = 3.0
 _ROUNDS = 12
 # Refinement aims below the tolerance, so that one round is usually enough.
 _AIM = 0.6
+_SAFETY = 2.5
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Dimension:
         return coarser if coarser >= self.least else math.ceil(size * self.ratio)
 
     def error(self, size: int, difference: Array) -> Array:
-        """Twice what the order predicts, since coarse grids do not yet follow it closely."""
-        error: Array = 2 * np.abs(difference) / abs((size / self.probe(size)) ** self.order - 1)
+        """What the order predicts, and a margin, since coarse grids do not yet follow it closely."""
+        error: Array = _SAFETY * np.abs(difference) / abs((size / self.probe(size)) ** self.order - 1)
         return error
 
     def second_opinion(self, size: int, solve: Callable[[int], Array]) -> Array | float:
