@@ -50,4 +50,5 @@ def _fixed(grid: dict[str, int]) -> str:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     nodes = grid["v"] * grid["I"]
-    return f"{result.scheme}, {ms(seconds)}, {1e9 * seconds / nodes / grid['t']:.1f} ns a node and step, {peak / nodes:.0f} bytes a node"
+    each = f"{1e9 * seconds / nodes / grid['t']:.1f} ns a node and step, {peak / nodes:.0f} bytes a node"
+    return f"{result.scheme}, {ms(seconds)}, {each}"

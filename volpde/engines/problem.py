@@ -65,7 +65,7 @@ class Problem:
         A greek may err by 30 tolerances (300 if of second order) of the larger of itself and scale/parameter.
         `typical_v`, the mean variance over the life, stands in for v0 where that is smaller.
         """
-        scale = self.scale(float(values[0]), forward)
+        scale = max(self.scale(float(values[0]), forward), 1e-9)
         allowed = [scale]
         for name, greek in zip(self.greeks, values[1:], strict=True):
             size = self.yardstick(name, typical_v)

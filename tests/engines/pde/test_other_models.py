@@ -77,6 +77,13 @@ def test_the_three_halves_model_with_its_heavy_tail():
         assert price(model, contract, tolerance=1e-4).value == pytest.approx(exact, rel=1e-4)
 
 
+def test_a_variance_that_is_a_strict_local_martingale_loses_mean():
+    model, swap = ThreeHalves(v0=0.04, kappa=0, theta=0.04, sigma_v=8), VarianceSwap(maturity=1)
+    exact = price(model, swap, method="transform").fair_strike
+    assert exact < 0.9 * model.v0
+    assert price(model, swap, tolerance=1e-4).fair_strike == pytest.approx(exact, rel=1e-4)
+
+
 def test_garch_has_the_mean_of_a_linear_drift():
     result = price(Garch(v0=0.09, kappa=2, theta=0.04, sigma_v=1.5), VarianceSwap(maturity=2))
     assert result.fair_strike == pytest.approx(mean_variance(0.09, 2, 0.04, 2), rel=1e-5)

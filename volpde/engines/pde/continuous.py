@@ -127,6 +127,7 @@ class Plan:
             order,
             self._step_cost,
             choices.user_times(solver.grid, pattern.stops, self.problem.maturity),
+            is_rough=not self.problem.model.affine and self.domain.v.upper > 1000 * self.outlook.typical,
         )
 
     def _pattern(self) -> TimeGrid:
@@ -164,8 +165,10 @@ class Plan:
         scheme, jumps = self.stepper.scheme, self.outlook.model.jumps
         if isinstance(scheme, Exponential):
             cost = v * I * layers * (2.0 + v / 15) + (0 if self.domain.frame.is_steady else 3e5 + layers * v**3)
+            # The matrix exponential of each stage, spread over the steps.
+            cost += 2 * layers * v**3 * len(self.outlook.stages) / (sizes["t"] * self._pattern().steps)
         else:
-            cost = v * I * layers * (150 if scheme.label in ("crank_nicolson", "implicit_euler") else 15)
+            cost = v * I * layers * (400 if scheme.label in ("crank_nicolson", "implicit_euler") else 15)
             cost += 0 if self.domain.frame.is_steady else 3e5 + 10 * cost
         if jumps:
             cost += v * I * layers * (v + I) / 6 * (v / 3 if jumps.coupling and jumps.variance_mean else 1)

@@ -154,7 +154,7 @@ class Outlook:
         With y = ln v, drift μ and half-variance a, the bound is exp(E·T − ∫p dy) for any E, where a·p² + μ·p = E.
         """
         level = self.level + math.log1p(self.moments.reversion)
-        distances = _RUNGS * (20.0 if sign > 0 else 4.0)
+        distances = _RUNGS * (24.0 if sign > 0 else 4.0)
         rungs = v * np.exp(sign * (distances[1:] + distances[:-1]) / 2)
         energy = _ENERGIES * level / self.horizon
         momentum = np.inf
@@ -165,7 +165,11 @@ class Outlook:
             root = np.sqrt(mu**2 + 4 * a * energy) + np.abs(mu)
             momentum = np.minimum(momentum, np.where(mu > 0, 2 * energy / root, root / (2 * a)))
         action = (np.cumsum(momentum * np.diff(distances), axis=1) - energy * self.horizon).max(axis=0)
-        if sign > 0 and action[-1] < level / 2:
+        if sign > 0 and is_superlinear(self.stages[-1].model, float(rungs[-1])):
+            # Such an edge reflects, so what v would have accrued beyond it is lost, and must be small too.
+            visit = rungs * np.minimum(1 / a, self.memory) / (self.typical * self.horizon)
+            action = np.maximum.accumulate(action - np.log(np.maximum(visit, 1.0)))
+        if sign > 0 and action[-1] < self.level - 3:
             raise InputError(
                 "v can run off to infinity, or its tail is too heavy for a grid. Strengthen the mean reversion or"
                 " weaken the diffusion.",
@@ -202,6 +206,14 @@ class Outlook:
             scale = 2 * deviation**2 / mean
             reach = min(reach, 1.1 * mean + self.deviations * deviation + self.level * scale)
         return reach + self.jump_reach
+
+
+def is_superlinear(model: Model, v: float) -> bool:
+    """Whether the diffusion grows faster than v, around v. The mean of v then falls short of what its drift says."""
+    if model.affine:
+        return False
+    spread = model.coefficients(np.array([v / 2, v]))[0]
+    return bool(spread[1] > 4.05 * spread[0])
 
 
 def tail_level(tolerance: float) -> float:

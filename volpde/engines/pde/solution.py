@@ -35,6 +35,8 @@ class Study:
     order: int
     step_cost: Callable[[Sizes], float]
     fixed_times: TimeGrid | None = None
+    is_rough: bool = False
+    """Whether the error in time may fall slower than the order says, as it does if v has a heavy tail."""
     _solved: dict[Any, Array] = field(default_factory=dict, init=False)
 
     @property
@@ -81,7 +83,8 @@ class Study:
         unit = 8 if self.pattern.steps < 8 else 4
         factor = unit * max(round(self.steps / self.pattern.steps / unit), 1)
         limit = max(MAX_STEPS // self.pattern.steps // unit, 2) * unit
-        return Dimension(min(factor, limit - unit), self.order + 1, limit, 2, unit, least=2, confirm=unit == 8)
+        order = 1.6 if self.is_rough else self.order + 1
+        return Dimension(min(factor, limit - unit), order, limit, 2, unit, least=2, confirm=unit == 8)
 
     def _once(self, sizes: Sizes) -> Array:
         if (key := tuple(sizes.values())) not in self._solved:

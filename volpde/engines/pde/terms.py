@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from volpde.arrays import Array
+from volpde.engines.pde.outlook import is_superlinear
 from volpde.errors import InputError
 from volpde.grids import Axis
 from volpde.models import Model
-from volpde.schemes import Boundary, Closure, Direction, Edge, Linear, Natural
+from volpde.schemes import Boundary, Closure, Direction, Edge, Linear, Natural, Neumann
 
 # Drift times the length of the axis, over diffusion: above this, drift dominates.
 _PECLET = 20
@@ -36,7 +37,6 @@ def variance_direction(
         derivatives = (model.coefficient_derivatives(name, v) for name in parameters)
         return [(diffusion, drift, 0.0) for diffusion, drift in derivatives]
 
-    upper = boundaries.get("v_max", Linear())
     if floor is not None:
         return Direction(
             axis,
@@ -48,6 +48,9 @@ def variance_direction(
     if axis.lower == 0 and "v_min" not in boundaries and (diffusion.flat[0] > 0 or drift.flat[0] < 0):
         raise InputError("v can turn negative. At v = 0, make the diffusion 0 and the drift at least 0.", "model")
     lower = boundaries.get("v_min", Natural() if axis.lower == 0 else Linear())
+    # F_vv = 0 would make F grow in proportion to v, which is the wrong solution if the diffusion outgrows v.
+    is_wild = diffusion.flat[-1] > 0.1 * abs(drift.flat[-1]) * axis.upper and is_superlinear(model, axis.upper)
+    upper = boundaries.get("v_max", Neumann() if is_wild else Linear())
     is_swept = order == 4 and abs(drift).max() * (axis.upper - axis.lower) > _PECLET * diffusion.max()
     return Direction(axis, diffusion, drift, 0.0, lower, upper, sensitivities(nodes), upwind=bool(is_swept))
 
