@@ -34,7 +34,7 @@ def default_window(problem: Problem) -> Window:
 def likely_variance(outlook: Outlook) -> tuple[float, float]:
     """The default range of v. It starts at 0 only if the drift lifts v off 0, for else the surface is singular."""
     level = max(float(outlook.moments.path.max()), outlook.typical)
-    top = min(max(replace(outlook, level=7.0).v_range[1], 4 * level), 16 * level)
+    top = min(max(replace(outlook, level=7.0).v_range[1], 4 * level), 9 * level)
     lifts = all(stage.model.drift(np.zeros(1))[0] > 0 for stage in outlook.stages)
     return 0.0 if lifts else float(outlook.moments.path.min()) / 16, top
 
@@ -51,7 +51,7 @@ def solve_window(problem: Problem, window: Window) -> Slices:
         problem, window, changes, min(outlook.memory, 1 / (jumps.intensity + 1e-9) if jumps else np.inf)
     )
     finer = (1e-5 / problem.solver.tolerance) ** 0.2
-    density = 2 if domain.is_linear else 14 if plan.payoff.kinks else 6
+    density = 2 if domain.is_linear else 9 if plan.payoff.kinks else 6
     start = {name: round(finer * (12 + density * span.stretch)) for name, span in (("v", domain.v), ("I", domain.I))}
     study = plan.study(None, pattern, start | {"t": 4 * pattern.steps})
 
@@ -94,6 +94,10 @@ def _domain(problem: Problem, outlook: Outlook, window: Window) -> Domain:
         clusters.append((low, 0.5 * (low + least / 4)))
     if not clusters:
         return Domain(v, Span(low, top), is_linear=True)
+    if kinks:
+        # Where v is high the kink runs far and stays sharp, so geometric axes need more nodes at their coarse ends.
+        v = v._replace(width=2 * (v.width or 0.0), others=((0.0, max(v_high, outlook.typical) / 3),) * 2)
+        clusters += [(kinks[0], max((kinks[0] - low) / 3, least))] * 2
     if kinks and is_straight_beyond(payoff, top / period):
         top = max(high, kinks[-1] + max(0.3 * (kinks[-1] - low), 3 * least))
     return Domain(v, Span(low, top, *clusters[0], others=tuple(clusters[1:])))
