@@ -76,6 +76,7 @@ def test_the_fair_strike_and_its_cap_are_solved_together(kind):
         (lambda: VolatilitySwap(maturity=1, realized_vol=0.2), ["elapsed"]),
         (lambda: VolatilitySwap(maturity=1, elapsed=2, realized_vol=0.2), ["elapsed", "past maturity"]),
         (lambda: VarianceSwap(maturity=1, elapsed=0.1, realized_vol=0.2, sampling={"returns": 4}), ["0.25"]),
+        (lambda: volpde.VixCall(maturity=1, strike="20%"), ["strike", "index points"]),
         (lambda: VarianceCall(maturity=1), ["vol_strike", "missing"]),
         (lambda: price(PAPER, VarianceSwap(maturity=1), rate=3.19), ["rate", "3.19%"]),
         (lambda: price(PAPER, VarianceSwap(maturity=1), greeks=["vega"]), ["vega", "d_sigma_v"]),
@@ -86,6 +87,22 @@ def test_bad_input_names_the_field_the_value_and_the_remedy(build, words):
     with pytest.raises(InputError) as refusal:
         build()
     assert [word for word in words if word not in str(refusal.value)] == []
+
+
+@pytest.mark.parametrize(
+    ("model", "contract", "settings", "field"),
+    [
+        (PAPER.replace(theta=4), {}, {}, "model.theta"),
+        (PAPER.replace(v0=20), {}, {}, "model.v0"),
+        (PAPER, {"vol_strike": 0.2, "cap": 40}, {}, "contract.cap"),
+        (PAPER, {"variance_strike": 20}, {}, "contract.variance_strike"),
+        (PAPER, {}, {"rate": 0.5}, "market.rate"),
+    ],
+)
+def test_a_likely_slip_of_units_is_priced_with_a_warning(model, contract, settings, field):
+    (warning,) = price(model, VarianceSwap(maturity=1, **contract), **settings).warnings
+    assert field in warning
+    assert price(PAPER, VarianceSwap(maturity=1), rate=RATE).warnings == []
 
 
 def test_every_public_name_loads():

@@ -17,6 +17,7 @@ from volpde.errors import InputError
 from volpde.greeks import Greeks
 from volpde.ledger import Ledger
 from volpde.models import Model
+from volpde.plausibility import unusual_inputs
 from volpde.result import Result
 from volpde.trade import Trade, from_keywords
 
@@ -93,7 +94,11 @@ def to_result(
         method=problem.solver.method,
         scheme=estimate.scheme,
         grid=estimate.grid,
-        warnings=[*estimate.warnings, *(trade.term_sheet.warnings if trade.term_sheet else ())],
+        warnings=[
+            *estimate.warnings,
+            *unusual_inputs(problem),
+            *(trade.term_sheet.warnings if trade.term_sheet else ()),
+        ],
     )
 
 

@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from volpde.contracts.base import Contract, Maturity, Underlying
 from volpde.contracts.payoffs import Hinges
-from volpde.description import NonNegative, Positive
+from volpde.description import NonNegative
+from volpde.errors import InputError
 
 VIX_WINDOW = 30 / 365
+
+
+def _no_percent(value: object) -> object:
+    if isinstance(value, str) and "%" in value:
+        raise InputError(f"{value} is a percentage. Give the level itself: index points, or the units of the spot.")
+    return value
+
+
+_Level = Annotated[NonNegative, BeforeValidator(_no_percent)]
 
 
 class TerminalContract(Contract):
     """A contract that depends on the state at maturity alone."""
 
     maturity: Maturity = Field(description="years from today to expiry")
-    strike: NonNegative | None = None
+    strike: _Level | None = None
 
     @property
     def strike_level(self) -> float | None:
@@ -42,7 +52,7 @@ class VixCall(TerminalContract):
 
     name: ClassVar[str] = "vix_call"
     underlying: ClassVar[Underlying] = "vix"
-    strike: NonNegative = Field(description="in index points, such as 20")
+    strike: _Level = Field(description="in index points, such as 20")
 
     @property
     def payoff(self) -> Hinges:
@@ -54,7 +64,7 @@ class VixPut(TerminalContract):
 
     name: ClassVar[str] = "vix_put"
     underlying: ClassVar[Underlying] = "vix"
-    strike: NonNegative = Field(description="in index points, such as 20")
+    strike: _Level = Field(description="in index points, such as 20")
 
     @property
     def payoff(self) -> Hinges:
@@ -66,7 +76,7 @@ class EuropeanCall(TerminalContract):
 
     name: ClassVar[str] = "european_call"
     underlying: ClassVar[Underlying] = "asset"
-    strike: Positive = Field(description="in the units of the spot")
+    strike: Annotated[_Level, Field(gt=0)] = Field(description="in the units of the spot")
 
     @property
     def payoff(self) -> Hinges:
@@ -78,7 +88,7 @@ class EuropeanPut(TerminalContract):
 
     name: ClassVar[str] = "european_put"
     underlying: ClassVar[Underlying] = "asset"
-    strike: Positive = Field(description="in the units of the spot")
+    strike: Annotated[_Level, Field(gt=0)] = Field(description="in the units of the spot")
 
     @property
     def payoff(self) -> Hinges:

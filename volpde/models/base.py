@@ -130,7 +130,12 @@ class Model(Description):
     def coefficients(self, v: Array) -> Array:
         """The coefficients of F_vv and of F_v, stacked: ½ diffusion² and drift."""
         values = np.empty((2, *np.shape(v)))
-        values[0], values[1] = 0.5 * self.diffusion(v) ** 2, self.drift(v)
+        try:
+            values[0], values[1] = 0.5 * self.diffusion(v) ** 2, self.drift(v)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"drift or diffusion fails on an array of v ({error}). Write them with numpy, such as np.sqrt.", "model"
+            ) from error
         if not np.isfinite(values).all():
             where = np.asarray(v)[~np.isfinite(values).all(axis=0)].flat[0]
             raise InputError(f"drift or diffusion is not finite at v = {where:g}. Define both for v ≥ 0.", "model")

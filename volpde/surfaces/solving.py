@@ -40,7 +40,7 @@ def solve(
 ) -> Surface:
     """The value and `greeks` of `contract` over time and state, to the tolerance throughout the window.
 
-    `times` are those to keep, in years since inception; by default twenty, evenly spaced. Memory follows them, not
+    `times` are those to keep, in years since inception; by default nineteen, evenly spaced. Memory follows them, not
     the number of steps. `window` gives ranges, such as {"v": (0.01, 0.09), "I": (0, 0.05)}; by default they run from 0
     to well beyond where the trade is likely to go. The other keywords are those of `price`.
     """

@@ -30,6 +30,8 @@ _MAX_BYTES = 12 * MAX_STORED
 
 def save_surface(surface: Surface, path: PathLike) -> Path:
     """Write `surface` to `path`, whole or not at all."""
+    if Path(path).suffix.lower() in (".csv", ".xlsx", ".txt"):
+        raise InputError("would hold a numpy archive. Name it .npz, or use to_csv.", file=path)
     table = surface._table
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "volpde": __version__}
     header |= {key: getattr(surface, key) for key in _DESCRIBED}

@@ -127,6 +127,13 @@ def test_a_forward_start_accrues_only_its_own_period():
     assert price(model, put).value == pytest.approx(price(model, put, method="transform").value, rel=1e-5)
 
 
+def test_a_forward_start_from_a_variance_that_may_have_died():
+    model = Heston(v0=0.1772, kappa=1.205, theta=0.09026, sigma_v=2.788)
+    swap = VolatilitySwap(maturity=1 / 52, forward_start=1 / 104)
+    result = price(model, swap, tolerance=1e-4)
+    assert abs(result.fair_strike - price(model, swap, method="transform").fair_strike) <= result.error_estimate
+
+
 def test_piecewise_parameters():
     model = PAPER.replace(theta=Piecewise(times=[0.3], values=[0.019, 0.05]))
     halfway = 0.019 + (PAPER.v0 - 0.019) * math.exp(-6.21 * 0.3)

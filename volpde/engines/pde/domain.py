@@ -137,13 +137,21 @@ def choose_domain(outlook: Outlook, payoff: Payoff, accrual: Accrual, may_move: 
         return Domain(v, Span(accrued, upper).extended(margin), deviations=(upper - accrued) / deviation)
     # √I bends most where I is small, and I is small more often the wider its law. A call is flat there.
     spread = deviation / mean
-    low = accrued + mean / (1 + 2 * spread**2)
+    low = accrued + max(min(_small_gain(outlook), _small_gain(outlook.calmest)), 1e-8 * mean)
+    if outlook.start and is_curved and not v.center and v.width:
+        v = v._replace(width=max(min(v.width, variance_span(outlook.calmest).width or v.width), 1e-4 * v.width))
     if not kinks:
         return Domain(v, Span(accrued, upper, accrued, 0.08 * low))
     width = kinks[0] - accrued
     if is_curved and not (isinstance(payoff, Hinges) and payoff.slope == 0):
         width = min(width, low / (1 + 4 * min(spread, 1.0)))
     return Domain(v, Span(accrued, upper, accrued, width).extended(margin), deviations=1 / spread)
+
+
+def _small_gain(outlook: Outlook) -> float:
+    """A gain in I that is low but not rare."""
+    mean = outlook.typical * outlook.length
+    return mean / (1 + 2 * (outlook.moments.accrued_deviation / mean) ** 2)
 
 
 def _travelling(

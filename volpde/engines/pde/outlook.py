@@ -143,6 +143,15 @@ class Outlook:
         lower = self._passage(low, -1) if low > 0 else 0.0
         return (lower if lower > 0.05 * low else 0.0), upper
 
+    @cached_property
+    def calmest(self) -> Outlook:
+        """The accrual as seen from the lowest v at which it may well begin: today's, unless it starts later."""
+        if not self.start:
+            return self
+        lowest = Outlook(self.model, self.v0, self.start, 0.6 * self.level).v_range[0]
+        first = next(stage for stage in self.stages if stage.accruing)
+        return Outlook(first.model, lowest, self.length, self.level)
+
     @property
     def dip(self) -> float:
         """A low v that is still reached now and then."""

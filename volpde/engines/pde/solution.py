@@ -109,12 +109,11 @@ def to_estimate(refined: Refined, greeks: Sequence[str], scheme: str | None, gri
     warnings: tuple[str, ...] = ()
     if not (converged := refined.converged):
         ratios = (refined.errors / refined.allowed).tolist()
-        misses = [
-            f"{name} {ratio:.2g} times" for name, ratio in zip(["value", *greeks], ratios, strict=True) if ratio > 1
-        ]
+        each = zip(["value", *greeks], ratios, strict=True)
+        misses = ", ".join(f"{ratio:.2g} times for {name}" for name, ratio in each if not ratio <= 1)
         warnings = (
-            f"The tolerance was not met within the effort allowed: the estimated error is that of {', '.join(misses)}"
-            " too large. Loosen solver.tolerance, or leave the scheme, grid and boundaries to the engine.",
+            f"The tolerance was not met: the estimated error exceeds it {misses}. If you set the scheme, grid or"
+            " boundaries, leave them to the engine; otherwise loosen solver.tolerance.",
         )
     greek_errors = dict(zip(greeks, errors, strict=True))
     return replace(estimate, error=error, converged=converged, greek_errors=greek_errors, warnings=warnings)

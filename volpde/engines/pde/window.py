@@ -186,5 +186,5 @@ def _shortfall(problem: Problem, missed: Array) -> str:
     where = ", ".join(f"{name} at {max(share, 0.001):.1%}" for name, share in shares if share)
     return (
         f"The tolerance was not met within the effort allowed: {where} of the points tested, which crowd at kinks."
-        " Keep the window away from v = 0 and from maturity, or loosen the tolerance."
+        " `errors` has the largest. Narrow the window, keep earlier times, or loosen the tolerance."
     )
