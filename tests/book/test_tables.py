@@ -87,6 +87,9 @@ def test_bad_rows_get_their_error_and_line_and_the_others_are_priced(tmp_path, b
     [
         ("id,contract.maturty", "Did you mean contract.maturity"),
         ("id,Maturity", "Rename it contract.maturity"),
+        ("id,Strike", "contract.vol_strike or contract.variance_strike .* contract.strike"),
+        ("id,Vega", "Rename it contract.vega_notional"),
+        ("id,Direction", "Rename it contract.side"),
         ("id,Vol strike", "Rename it contract.vol_strike"),
         ("contract.maturity,Contract.Maturity", "columns 1 and 2"),
         ("apples,pears", "no header"),
@@ -104,6 +107,23 @@ def test_rows_that_may_not_be_trades_are_pointed_out(tmp_path, base):
     assert "Source: the desk" in bare
 
 
+def test_a_blank_size_is_warned_of_unless_something_else_gives_one(tmp_path, base, cli):
+    trades = saved(tmp_path, "id,contract.notional,contract.vega_notional,contract.maturity\na,5,,1\nb,,5,1\nc,,,1\n")
+    (tmp_path / "base.yaml").write_text(json.dumps(base))
+    done = cli("book", trades, "--config", tmp_path / "base.yaml", "--out", tmp_path / "out.csv")
+    assert "warning: c: its size is blank" in done.stderr
+    assert ["notional of 1" in row["warnings"] for row in read_csv(tmp_path / "out.csv")] == [False, False, True]
+    assert not any(row["warnings"] for row in price_book(trades, base, {"contract.vega_notional": 9}).rows)
+    assert not price_book([{"contract.maturity": 2}], base).rows[0]["warnings"]
+
+
+def test_a_row_that_is_cut_off_is_warned_of_but_not_one_with_empty_cells(tmp_path, base):
+    base["contract"]["notional"] = 10
+    empty, cut = price_book(saved(tmp_path, f"{HEADER}\na,1,,\nb,1,0.1"), base).rows
+    assert not empty["warnings"]
+    assert "only 3 of the header's 4 cells" in cut["warnings"][0]
+
+
 def test_a_fault_of_the_base_config_is_raised_not_repeated(base):
     base["model"]["kappa"] = -1
     with pytest.raises(InputError, match=r"model\.kappa"):
@@ -112,11 +132,18 @@ def test_a_fault_of_the_base_config_is_raised_not_repeated(base):
 
 
 @pytest.mark.parametrize(
-    ("out", "words"), [("trades.csv", "book itself"), ("out.xls", "csv"), ("trades.csv/o.csv", "")]
+    ("out", "words"),
+    [
+        ("trades.csv", "book itself"),
+        ("out.xls", "csv"),
+        ("trades.csv/a/o.csv", "trades.csv is a file"),
+        ("dir.csv", "is a folder"),
+    ],
 )
 def test_an_output_that_cannot_be_written_is_refused_before_any_pricing(tmp_path, base, monkeypatch, out, words):
     monkeypatch.setattr(tasks, "price_trades", lambda trades: pytest.fail("priced"))
-    with pytest.raises(InputError, match=words or "cannot be written"):
+    (tmp_path / "dir.csv").mkdir()
+    with pytest.raises(InputError, match=words):
         price_book(saved(tmp_path, f"{HEADER}\n{ROWS}"), base, out=tmp_path / out)
 
 

@@ -21,6 +21,23 @@ _Classes = tuple[type[Description], ...]
 _LABEL = "labels."
 # Below these keys, the names belong to a scheme, a boundary, an axis or a piecewise parameter.
 _OPEN = re.compile(r"(solver\.(?:scheme|boundaries|grid\.\w)|model\.\w+)\.(.+)", re.IGNORECASE)
+# What desks call a term, and the keys that it may stand for.
+_DESK_NAMES = {
+    ("strike", "strikeprice"): (
+        "contract.vol_strike or contract.variance_strike (on variance and volatility),"
+        " or contract.strike (on the VIX and the asset)"
+    ),
+    ("strikevol", "volatilitystrike"): "contract.vol_strike",
+    ("vega", "vegaamount"): "contract.vega_notional",
+    ("varnotional", "variancenotional", "varianceamount"): "contract.notional",
+    ("notional", "size", "quantity", "qty"): (
+        "contract.notional (money per unit of payoff) or contract.vega_notional (per volatility point)"
+    ),
+    ("direction", "buysell", "longshort"): "contract.side (long or short)",
+    ("maturity", "expiry", "maturitydate", "expirydate", "tenor"): "contract.maturity (years) or contract.end (a date)",
+    ("type",): "contract.type or model.type",
+}
+_CANDIDATES = {name: keys for names, keys in _DESK_NAMES.items() for name in names}
 
 
 def config_keys() -> list[str]:
@@ -85,7 +102,8 @@ def _key(name: str, keys: dict[str, str]) -> str | None:
         problem = unknown("column", name, valid or [key for key in keys.values() if key.count(".") < 2])
         raise InputError(f"{problem} To keep it as a label, begin its name with {_LABEL!r}.")
     short = {name_key(key.rpartition(".")[2]): key for key in keys.values() if key != "id" and key[-2] != "."}
-    if close := difflib.get_close_matches(plain, keys | short, n=1, cutoff=0.85):
-        meant = (keys | short)[close[0]]
-        raise InputError(f"is no config key. Rename it {meant} or, to keep it as a label only, labels.{name}.", name)
+    meanings = keys | short | _CANDIDATES
+    if close := difflib.get_close_matches(plain, meanings, n=1, cutoff=0.85):
+        meant = meanings[close[0]]
+        raise InputError(f"is no config key. Rename it {meant}. To keep it as a label, write labels.{name}.", name)
     return None

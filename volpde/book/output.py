@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import os
 import re
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
@@ -23,7 +24,11 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 def check_output(path: PathLike) -> None:
     """Refuse, before any work is done, a file that could not be written."""
     suffix = Path(path).suffix.lower()
-    if suffix not in (".csv", ".xlsx") or Path(path).is_dir():
+    if os.path.isdir(path):
+        raise InputError("is a folder. Name a file in it, or choose another name.", file=path)
+    if (parent := next(filter(os.path.exists, Path(path).parents), None)) and not parent.is_dir():
+        raise InputError(f"cannot be written, since {parent} is a file, not a folder. Choose another path.", file=path)
+    if suffix not in (".csv", ".xlsx"):
         raise InputError("is no name for a table. Give a file that ends in .csv or .xlsx.", file=path)
     if suffix == ".xlsx" and find_spec("openpyxl") is None:
         raise InputError("needs openpyxl. Install volpde's extra `xlsx`, or write CSV.", file=path)

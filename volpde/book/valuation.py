@@ -63,7 +63,7 @@ def price_book(
     _check_arguments(trades, out, resume, workers, executor)
     load_installed_plugins()
     base = read({} if config is None else config, overrides)
-    rows, notes = read_rows(trades, base.place("").folders, decimal=decimal, date_order=date_order, sheet=sheet)
+    rows, notes = read_rows(trades, base, decimal=decimal, date_order=date_order, sheet=sheet)
     moves, folder = read_scenarios(scenarios)
     if (size := len(rows) * (1 + len(moves))) > MAX_ROWS:
         raise InputError(f"they make {size:,} prices, past the limit of {MAX_ROWS:,}. Split the book.", "scenarios")
@@ -194,6 +194,7 @@ class _Valuation:
         return source.changed(changes, Place(f"scenario {move.name}", None, (self.folder,))), warnings
 
     def _record(self, scenario: int, row: int, outcome: Outcome, warnings: list[str]) -> None:
+        warnings = [*self.rows[row].warnings, *warnings]
         if warnings and isinstance(outcome, Result):
             outcome = replace(outcome, warnings=[*outcome.warnings, *warnings])
         self.outcomes[scenario][row] = outcome

@@ -27,8 +27,13 @@ _SEPARATORS = ("\t", ";", "|", ",")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
-def read_rows(path: PathLike, sheet: str | None = None) -> tuple[Iterator[Row], str]:
-    """The rows that are not blank, as (line, trimmed cells), and the separator, which is "" for a workbook."""
+def read_rows(
+    path: PathLike, sheet: str | None = None, widths: dict[int, int] | None = None
+) -> tuple[Iterator[Row], str]:
+    """The rows that are not blank, as (line, trimmed cells), and the separator, which is "" for a workbook.
+
+    As a text file's rows are read, `widths` gains the number of cells on each line, the empty ones included.
+    """
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an xls or a protected workbook. Save it as xlsx or CSV, with no password.", file=path)
@@ -39,11 +44,13 @@ def read_rows(path: PathLike, sheet: str | None = None) -> tuple[Iterator[Row], 
         text, separator = text[declared.end() :], declared[1]
     else:
         separator = _find_separator(text)
-    return _trimmed(_text_rows(text, separator, path), path), separator
+    return _trimmed(_text_rows(text, separator, path), path, widths), separator
 
 
-def _trimmed(rows: Iterable[Row], path: PathLike) -> Iterator[Row]:
+def _trimmed(rows: Iterable[Row], path: PathLike, widths: dict[int, int] | None = None) -> Iterator[Row]:
     for line, cells in rows:
+        if widths is not None:
+            widths[line] = len(cells)
         cells = list(map(str.strip, cells))
         while cells and not cells[-1]:
             cells.pop()

@@ -37,6 +37,8 @@ class Table:
     """The line of the file on which each row starts."""
     notes: list[str]
     """What was left out."""
+    short: dict[int, int]
+    """By line, the cell counts of a text file's rows that end before the header does. Empty with `numeric`."""
     decimal: str | None
     date_order: str | None
     _separator: str
@@ -189,7 +191,8 @@ def read_table(
     for option, given, valid in (("decimal", decimal, (".", ",")), ("date_order", date_order, ("dmy", "mdy"))):
         if given is not None and given not in valid:
             raise InputError(unknown("choice", given, map(repr, valid)), option)
-    rows, separator = read_rows(path, sheet)
+    widths: dict[int, int] = {}
+    rows, separator = read_rows(path, sheet, None if numeric else widths)
     top = list(islice(rows, _TOP))
     if not top:
         raise InputError("is empty. Give a table with a header and at least one row.", file=path)
@@ -208,8 +211,9 @@ def read_table(
     body = chain(top[start:], rows)
     lines, packed, overlong = _pack(_without_footer(body, notes) if numeric else body, len(names))
     header_line = None if at is None else top[at][0]
+    short = {line: count for line, count in widths.items() if count < len(names)}
     table = Table(
-        *(path, tuple(names), header_line, [row for _, row in title], labels, lines, notes),
+        *(path, tuple(names), header_line, [row for _, row in title], labels, lines, notes, short),
         *(decimal, date_order, separator, packed, overlong),
     )
     if numeric and not len(table):
