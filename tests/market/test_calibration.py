@@ -7,10 +7,11 @@ import runpy
 import numpy as np
 import pytest
 import QuantLib as ql
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from volpde import SVJJ, InputError, run
 from volpde.engines.transform import european_prices
-from volpde.market import Chain, Expiry, calibrate, read_chain
+from volpde.market import Chain, Expiry, calibrate, calibration, read_chain
 from volpde.plots.smiles import plot_smiles
 
 HESTON = {"v0": 0.03, "kappa": 2.5, "theta": 0.045, "sigma_v": 0.7, "rho": -0.7}
@@ -84,6 +85,25 @@ def test_a_wrong_model_is_reported(chain, change):
     assert "misses the quotes" in said and "from the options" in said
 
 
+@pytest.mark.parametrize(("ratio", "warned"), [(1.03, False), (0.93, True)])
+def test_a_gap_of_five_percent_in_the_variance_strike_is_reported(chain, ratio, warned):
+    fit = calibrate(chain, fixed=HESTON | {name: HESTON[name] * ratio**2 for name in ("v0", "theta")})
+    assert ("inherit the gap" in " ".join(fit.warnings)) == warned
+
+
+def test_the_search_holds_blas_to_one_thread(chain, monkeypatch):
+    seen, search = set(), calibration._search
+
+    def watched(*arguments):
+        seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return search(*arguments)
+
+    monkeypatch.setattr(calibration, "_search", watched)
+    with threadpool_limits(2):
+        calibrate(chain, fixed=HESTON)
+    assert seen == {1}
+
+
 def test_one_expiry_cannot_tell_the_term_structure(chain):
     assert "cannot tell" in " ".join(calibrate(chain, min_days=300, starts=1).warnings)
 
@@ -127,6 +147,25 @@ def test_the_chain_is_never_overwritten(cli, write):
     path = write("quotes")
     assert cli("calibrate", path, "--rate", 0, "--out", path).exit_code == 2
     assert path.read_text() == "quotes"
+
+
+@pytest.mark.parametrize(
+    ("text", "replaced"),
+    [
+        ("model: {type: heston}\ncontract: {type: variance_swap}", False),
+        ("type: variance_swap", False),
+        ("[notes", False),
+        ("type: bates", True),
+        ("model: {type: heston}", True),
+        ("", True),
+    ],
+)
+def test_only_a_model_file_is_overwritten(cli, configs, tmp_path, text, replaced):
+    out = tmp_path / "trade.yaml"
+    out.write_text(text)
+    held = [f"--fix={name}={value}" for name, value in HESTON.items()]
+    done = cli("calibrate", configs / "data" / "chain.csv", "--rate", "4%", *held, "--out", out)
+    assert (done.exit_code, out.read_text() != text) == (0 if replaced else 2, replaced)
 
 
 def test_the_fit_is_no_worse_than_quantlibs(root, configs):

@@ -107,6 +107,8 @@ def calibrate(
     outside `min_days` to `max_days`, or with a delta below `min_delta`, are left out. The search runs from `starts`
     points (3, or 6 with jumps) on a few of the quotes, and from the best result on all of them.
     """
+    from volpde.engines.pde.threads import single_threaded
+
     began = time.perf_counter()
     given: dict[str, Any] = {"min_days": min_days, "max_days": max_days, "min_delta": min_delta, "weights": weights}
     settings, space = _Settings(**given, starts=starts, seed=seed), make_space(model, fixed or {}, bounds or {})
@@ -119,9 +121,10 @@ def calibrate(
             f"{counted(count, 'quote')} cannot determine {counted(len(space.bounds), 'parameter')}."
             " Widen --min-days, --max-days or --min-delta, or hold parameters with --fix."
         )
-    x, converged = _search(space, weighted(smiles, settings.weights), settings, progress)
-    fitted, at_bounds = space.model(x), space.at_bounds(x)
-    fits = expiry_fits(fitted, chain, smiles)
+    with single_threaded():
+        x, converged = _search(space, weighted(smiles, settings.weights), settings, progress)
+        fitted, at_bounds = space.model(x), space.at_bounds(x)
+        fits = expiry_fits(fitted, chain, smiles)
     rmse = math.sqrt(sum(fit.quotes * fit.rmse_vol**2 for fit in fits) / count)
     notes += [f"{name} is at its bound of {bound:g}: widen --bound or --fix it" for name, bound in at_bounds.items()]
     return Calibration(

@@ -17,7 +17,7 @@ from volpde.market.variance_index import variance_term
 from volpde.models import Model
 from volpde.settings import Market, Solver
 
-_VARIANCE_GAP = 0.15
+_VARIANCE_GAP = 0.05
 
 
 @dataclass(frozen=True)
@@ -80,5 +80,6 @@ def variance_warnings(fits: list[ExpiryFit]) -> list[str]:
         return []
     return [
         f"the variance strike to {worst.expiry} is {worst.model_swap_vol:.1%} in the model but"
-        f" {worst.market_swap_vol:.1%} from the options: fit the expiries near your trade's, or narrow a --bound"
+        f" {worst.market_swap_vol:.1%} from the options, and marks of variance contracts inherit the gap:"
+        " fit the expiries near your trade's, or narrow a --bound"
     ]
