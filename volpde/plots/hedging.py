@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from volpde.arrays import Array
 from volpde.plots.style import COLORS, new_axes
 
 if TYPE_CHECKING:
@@ -34,24 +34,32 @@ def plot_replication(replication: Replication, ax: Axes | None = None) -> Axes:
 
 
 def plot_hedge(report: HedgeReport, ax: Axes | None = None) -> Axes:
-    """Each strategy's histogram of P&L. The axis turns logarithmic away from 0, as hedges differ by powers of ten."""
+    """For each strategy, the share of paths that lose more than an amount, and the share that gain more.
+
+    Hedges differ by powers of ten, so the amounts are on a logarithmic axis. That would bend a histogram out of
+    shape, but leaves a cumulative share as it is.
+    """
     ax = new_axes(ax)
     largest = 100 * max(errors.largest for errors in report.strategies.values()) or 1.0
-    width = max(100 * min(errors.e1 for errors in report.strategies.values()), 1e-4 * largest)
-    reach = 1.02 * math.asinh(largest / width)
-    edges = width * np.sinh(np.linspace(-reach, reach, 102))
+    least = max(100 * min(errors.e1 for errors in report.strategies.values()) / 30, 1e-6 * largest)
+    amounts = np.geomspace(least, 1.3 * largest, 400)
     for name, errors in report.strategies.items():
-        shares = 100 * np.histogram(100 * errors.pnl, edges)[0] / report.paths
-        outline = ax.stairs(shares, edges, linewidth=1.4, label=f"{name}: $e_1$ = {100 * errors.e1:.3g}%")
-        ax.stairs(shares, edges, fill=True, color=outline.get_edgecolor(), alpha=0.12)
-    ax.set_xscale("asinh", linear_width=width)
-    decades = 10.0 ** np.arange(math.ceil(math.log10(min(1.5 * width, largest / 10))), math.log10(edges[-1]))
-    ticks = [*-decades[::-1], 0, *decades]
-    ax.set_xticks(ticks, [f"{tick:g}%".replace("-", "−") for tick in ticks])
-    ax.set_xticks([], minor=True)
-    ax.set(xlim=edges[[0, -1]], xlabel="P&L / fair variance strike", ylabel="share of paths, %")
-    ax.set_ylim(0, 1.35 * ax.get_ylim()[1])
+        losses, gains = (_percent_above(sign * 100 * errors.pnl, amounts) for sign in (-1, 1))
+        (line,) = ax.plot(amounts, losses, linewidth=1.6, label=f"{name}: $e_1$ = {100 * errors.e1:.3g}%")
+        ax.plot(amounts, gains, "--", linewidth=1.2, color=line.get_color())
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter("{x:g}%")
+    ax.xaxis.set_minor_formatter("")
+    ax.set(xlim=amounts[[0, -1]], xlabel="amount, in % of the fair variance strike (logarithmic axis)")
+    ax.set_ylabel("% of paths that lose (solid) or gain (dashed) more")
+    top = ax.get_ylim()[1]
+    ax.set_ylim(0, 1.25 * top)
+    ax.set_yticks([tick for tick in ax.get_yticks() if tick <= min(1.25 * top, 100)])
     times = "once" if report.intervals == 1 else f"{report.intervals:,} times"
     ax.set_title(f"P&L after {report.horizon:.3g} years, with the hedge set {times}", fontsize="medium")
     ax.legend(frameon=False, ncols=2, loc="upper center")
     return ax
+
+
+def _percent_above(samples: Array, levels: Array) -> Array:
+    return 100 * (1 - np.searchsorted(np.sort(samples), levels, side="right") / len(samples))
