@@ -1,5 +1,5 @@
-# A daily-sampled variance swap, replicated until maturity by options and the stock: Exhibit 11 of
-# Broadie and Jain (2008). Run it with `volpde hedge`.
+# A daily-sampled variance swap, replicated until maturity by options and the stock.
+# It is Exhibit 11 of Broadie and Jain (2008). Run it with `volpde hedge`.
 model:
   type: heston
   v0: 0.010201

@@ -1,4 +1,6 @@
 import json
+import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -154,3 +156,33 @@ class TestCheck:
         assert done.exit_code == 3
         assert f"{method} differs from transform in fair_strike" in done.stdout
         assert "DISAGREE" in done.stdout
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("arguments", [["example"], ["example", "--list"], ["--version"]])
+def test_a_full_disk_under_standard_output_is_one_line_of_error(arguments):
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "volpde", *arguments]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "standard output cannot be written" in done.stderr
+
+
+def test_a_hedge_section_leaves_the_price_as_it_is(cli, configs):
+    assert "13.0963%" in cli("price", configs / "hedge.yaml").stdout
+
+
+def test_replicate_says_what_to_write_in_place_of_a_contract(cli, swap):
+    done = cli("replicate", swap)
+    assert done.exit_code == 2
+    assert re.search(r"line \d+: contract: .*`maturity: 1`", done.stderr)
+
+
+def test_realised_volatility_is_shown_in_percent(cli, configs):
+    path = configs / "dated_variance_swap.yaml"
+    vol = volpde.run(path).term_sheet["realized_vol"]
+    assert re.search(f"realised volatility +{100 * vol:.4f}%", cli("price", path).stdout)
+
+
+def test_the_list_of_examples_cuts_no_sentence(cli):
+    assert all(line.endswith((".", "yaml")) for line in cli("example", "--list").stdout.splitlines())

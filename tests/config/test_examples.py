@@ -13,9 +13,7 @@ from volpde.models import MODELS
 
 FILES = sorted((Path(__file__).parents[2] / "configs").rglob("*.yaml"))
 # The other kinds are run by the tests of their commands.
-TRADES = [
-    path for path in FILES if {"model", "contract"} <= (keys := read_yaml(path)[0].keys()) and "hedge" not in keys
-]
+TRADES = [path for path in FILES if {"model", "contract"} <= read_yaml(path)[0].keys()]
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +49,7 @@ def test_the_schema_is_valid_and_accepts_every_example(schema):
         ({"version": 1, "model": "fit.yaml", "solver": {"scheme": {"type": "douglas", "theta": 1}}}, True),
         ({"version": 2}, False),
         ({"markets": {}}, False),
+        ({"hedge": {"path": 100}}, False),
         ({"model": {"type": "heston", "v0": 0.04}}, False),
         ({"model": {"type": "black_scholes", "vol": "high"}}, False),
         ({"contract": {"type": "variance_swap", "maturity": 1, "strike": 1}}, False),

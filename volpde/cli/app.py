@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import atexit
+import errno
 import functools
 import gc
 import inspect
 import io
+import os
 import pkgutil
 import sys
 import warnings
@@ -25,6 +27,7 @@ from volpde.version import __version__
 
 # In `--help` these come first, and the others follow by name.
 _FIRST = ("price", "check", "plot", "book")
+_WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF, errno.EPIPE)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -35,7 +38,28 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    make_app()(arguments, prog_name="volpde")
+    with _writing_output():
+        make_app()(arguments, prog_name="volpde")
+
+
+@contextmanager
+def _writing_output() -> Iterator[None]:
+    """Files report their own faults, so a failed write that gets this far is one to standard output."""
+    try:
+        try:
+            yield
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in _WRITE_FAULTS or error.filename:
+            raise
+        # Python would try the same write again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.EPIPE:
+            sys.exit(1)
+        print(f"error: standard output cannot be written ({error.strerror}). Send it elsewhere.", file=sys.stderr)
+        sys.exit(BAD_INPUT)
 
 
 def make_app() -> typer.Typer:

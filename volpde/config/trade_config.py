@@ -27,6 +27,7 @@ class Config(Description):
     greeks: Annotated[Any, WithJsonSchema(_NAMES)] = Field(default=None, description="all, or a list of names")
     solver: Solver = Field(default_factory=Solver)
     plot: PlotSettings | None = None
+    hedge: Any = Field(default=None, description="read by `volpde hedge` alone")
 
     def trade(self) -> Trade:
         """The trade, ready to be priced."""

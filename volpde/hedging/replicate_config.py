@@ -71,6 +71,18 @@ class ReplicateConfig(Description):
     notional: Positive = Field(default=1.0, description="money per unit of variance; 10000 is 1 a variance point")
     portfolio: Portfolio = Field(default_factory=Portfolio)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_contract(cls, fields: Any) -> Any:
+        if isinstance(fields, Mapping) and "contract" in fields:
+            raise InputError(
+                "has no place here, since it is always a new variance swap that is replicated. Keep `model` and"
+                " `market`, with a spot, and replace the rest by `maturity: 1` (in years) and"
+                " `portfolio: {options: 16}`. `volpde example replicate_model` prints such a config.",
+                "contract",
+            )
+        return fields
+
     @field_validator("chain", mode="before")
     @classmethod
     def _from_path(cls, chain: Any) -> Any:

@@ -37,12 +37,18 @@ def _show(config: Config, result: Result) -> None:
     print_table(rows, title=title, left=3)
     if result.term_sheet:
         print()
-        print_table([(key.replace("_", " "), _text(value)) for key, value in result.term_sheet.items()], left=2)
+        print_table([_term(key, value) for key, value in result.term_sheet.items()], left=2)
     if result.greeks:
         print()
         _show_greeks(result)
     print()
     print_table(_how(config, result), left=2)
+
+
+def _term(key: str, value: Any) -> tuple[str, str]:
+    if key == "realized_vol":
+        return "realised volatility", "" if value is None else f"{value:.4%}"
+    return key.replace("_", " ").replace("realized", "realised"), _text(value)
 
 
 def _show_greeks(result: Result) -> None:
