@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from volpde.arrays import Array
+from volpde.contracts.kinks import find_kinks
 from volpde.errors import InputError
 
 
@@ -70,13 +71,25 @@ class Formula:
     function: Callable[[Array], Array]
     kinks: tuple[float, ...] = ()
 
-    def __call__(self, x: Array) -> Array:
-        x = np.maximum(x, 0.0)
+    def with_found_kinks(self) -> Formula:
+        """The same, with the kinks that a scan finds beside those that were given."""
+        try:
+            found = find_kinks(self._evaluate)
+        except ArithmeticError:
+            return self
+        new = [kink for kink in found if all(abs(kink - given) > 1e-6 * kink for given in self.kinks)]
+        return Formula(self.function, tuple(sorted({*self.kinks, *new})))
+
+    def _evaluate(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
             try:
-                values = np.broadcast_to(np.asarray(self.function(x), dtype=float), np.shape(x))
+                return np.broadcast_to(np.asarray(self.function(x), dtype=float), np.shape(x))
             except (TypeError, ValueError):
-                values = np.vectorize(self.function, otypes=[float])(x)
+                return np.asarray(np.vectorize(self.function, otypes=[float])(x))
+
+    def __call__(self, x: Array) -> Array:
+        x = np.maximum(x, 0.0)
+        values = self._evaluate(x)
         if not np.isfinite(values).all():
             where = np.asarray(x)[~np.isfinite(values)].flat[0]
             raise InputError(f"is not finite at V = {where:g}. Define it for every V ≥ 0.", "contract.function")

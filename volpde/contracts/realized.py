@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from volpde.arrays import Array
 from volpde.contracts.accrual import Accrual, AccruingContract
@@ -161,16 +161,21 @@ class AverageVolatilitySwap(StruckContract):
 
 
 class VarianceClaim(AccruingContract):
-    """Pays `function(V)`. List in `kinks` the V at which it or its slope jumps, so that the grid can respect them."""
+    """Pays `function(V)`. The V at which it or its slope jumps are found by a scan; `kinks` may add to them."""
 
     underlying: ClassVar[Underlying] = "variance"
 
     function: Callable[[Array], Array] = Field(description="the payoff as a function of realised variance")
     kinks: tuple[Positive, ...] = ()
 
+    _payoff: Formula = PrivateAttr()
+
+    def model_post_init(self, context: object) -> None:
+        self._payoff = Formula(self.function, self.kinks).with_found_kinks()
+
     @property
     def payoff(self) -> Formula:
-        return Formula(self.function, self.kinks)
+        return self._payoff
 
     @property
     def strike_level(self) -> None:

@@ -147,17 +147,24 @@ def test_any_function_of_realised_variance():
 
 
 def test_a_digital_is_the_slope_of_the_calls():
-    digital = VarianceClaim(maturity=1, function=lambda V: V > 0.02, kinks=[0.02])
+    digital = VarianceClaim(maturity=1, function=lambda V: V > 0.02)
     low, high = (price(PAPER, CALL.replace(variance_strike=k), method="transform").value for k in (0.01999, 0.02001))
     assert price(PAPER, digital).value == pytest.approx((low - high) / 2e-5, rel=1e-5)
 
 
-@pytest.mark.parametrize("function", [lambda V: V > 0.02, lambda V: np.maximum(V - 0.02, 0)])
-def test_a_kink_that_is_not_declared_is_not_missed_silently(function):
-    claim = VarianceClaim(maturity=1, function=function)
-    exact = price(PAPER, claim.replace(kinks=[0.02])).value
-    result = price(PAPER, claim, tolerance=1e-4)
-    assert not result.converged or result.value == pytest.approx(exact, rel=1e-4)
+@pytest.mark.parametrize(
+    ("function", "kinks"),
+    [
+        (lambda V: V > 0.02, [0.02]),
+        (lambda V: max(V - 0.017585, 0), [0.017585]),
+        (lambda V: np.clip(np.sqrt(V), 0.1, 0.16) + np.sin(40 * V), [0.01, 0.0256]),
+        (lambda V: np.exp(-40 * V) + np.cos(9 * V) * V**3 - np.sqrt(V), []),
+        (lambda V: (V - 0.02) ** 2, []),
+        (lambda V: 3 * V - 0.05, []),
+    ],
+)
+def test_kinks_are_found_without_being_declared(function, kinks):
+    assert VarianceClaim(maturity=1, function=function).payoff.kinks == pytest.approx(kinks, rel=1e-9)
 
 
 def test_constant_volatility():

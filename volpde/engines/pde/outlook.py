@@ -141,6 +141,8 @@ class Outlook:
         if low <= margin / 2 and self.model.affine:
             return 0.0, upper
         lower = self._passage(low, -1) if low > 0 else 0.0
+        # A strong drift away from the edge makes that bound tight, but the edge must not mark the curvature at v0.
+        lower = min(lower, max(low - margin, low / 2))
         return (lower if lower > 0.05 * low else 0.0), upper
 
     @cached_property

@@ -56,7 +56,7 @@ class Slices:
 
 
 def default_times(problem: Problem) -> tuple[float, ...]:
-    """Today, and every twentieth of the life that is left but for the last tenth, which costs more than all the rest."""
+    """Today, and every twentieth of the life that is left but the last tenth, which costs more than all the rest."""
     horizon = problem.accrual.horizon
     return tuple(problem.maturity - horizon * (1 - k / 20) for k in range(19))
 
