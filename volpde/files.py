@@ -62,4 +62,5 @@ def atomic(path: PathLike) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror}). Choose another path.", file=path) from None
+        reason = "a file stands where its folder should be" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"cannot be written ({reason}). Choose another path.", file=path) from None
