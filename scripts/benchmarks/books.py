@@ -18,8 +18,8 @@ def run() -> Rows:
         rows = [
             {"id": n, "contract.vol_strike": strike} for n, strike in enumerate(np.linspace(0.1, 0.17, 50).tolist())
         ]
-        single, _ = timed(partial(volpde.run, base), 15)
-        ladder, _ = timed(partial(volpde.price_book, rows, base, progress=False), 15)
+        single, _ = timed(partial(volpde.run, base), 40)
+        ladder, _ = timed(partial(volpde.price_book, rows, base, progress=False), 40)
         yield f"50 strikes of a {kind}, 10% to 17%", f"{ms(ladder)}, {ladder / single:.1f} at-the-money prices"
     for count in (1_000, 10_000):
         rows = [

@@ -25,7 +25,7 @@ def run() -> Rows:
     yield "the swap on the paper's grid, 400 × 400 × 2000", f"{ms(unit)}, error {error_of(SWAP, result):.1e}"
     for name, config in (("volatility swap", SWAP), ("variance call", CALL)):
         for label, greeks in ((name, None), (f"{name}, all greeks", "all")):
-            seconds, result = priced(config | {"greeks": greeks}, 15)
+            seconds, result = priced(config | {"greeks": greeks}, 60)
             yield label, f"{ms(seconds)}, error {error_of(config, result):.1e}, {unit / seconds:.0f}× the paper's grid"
     times = [priced(config, 2)[0] for config in random_trades(150)]
     for label, seconds in (("median", statistics.median(times)), ("slowest", max(times))):
@@ -33,7 +33,7 @@ def run() -> Rows:
 
     exact = volpde.run(CALL | {"solver": {"method": "transform"}}).value
     theirs, value = timed(quantlib_call, 3)
-    figure = f"{ms(theirs)}, error {abs(value / exact - 1):.1e}, {theirs / priced(CALL, 15)[0]:.0f}× our time"
+    figure = f"{ms(theirs)}, error {abs(value / exact - 1):.1e}, {theirs / priced(CALL, 60)[0]:.0f}× our time"
     yield "the call on QuantLib's Douglas, 200 × 400 × 200", figure
 
 

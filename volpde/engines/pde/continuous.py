@@ -127,8 +127,12 @@ class Plan:
             order,
             self._step_cost,
             choices.user_times(solver.grid, pattern.stops, self.problem.maturity),
-            is_rough=not self.problem.model.affine and self.domain.v.upper > 1000 * self.outlook.typical,
+            is_rough=self._has_heavy_tail,
         )
+
+    @property
+    def _has_heavy_tail(self) -> bool:
+        return not self.problem.model.affine and self.domain.v.upper > 1000 * self.outlook.typical
 
     def _pattern(self) -> TimeGrid:
         """The fewest steps that serve the stages in proportion. The wait for a forward start counts as one accrual."""
@@ -152,10 +156,11 @@ class Plan:
         else:
             v, I = 20 + 3 * domain.v.stretch + 16 * spread, 12 + 3 * domain.I.stretch + 6 * spread
             steps = 12 + 24 * spread + 3 * moments.reversion
-        v += 0 if outlook.model.affine else 4 * domain.v.stretch
+        v += 0 if outlook.model.affine else (8 if domain.deviations else 5) * domain.v.stretch
         steps = max(finer * min(steps, 200), 2.5 * finer * moments.reversion, moments.reversion, 6 * jumps)
+        steps *= 5 if self._has_heavy_tail else 1
         return {
-            "v": round(finer * min(v, 120) if moments.deviations.any() else 16),
+            "v": round(finer * min(v, 200) if moments.deviations.any() else 16),
             "I": round(max(finer * min(I, 120), 40 * bool(domain.deviations))),
             "t": round(steps * (1 + (outlook.start > 0))),
         }
@@ -175,7 +180,11 @@ class Plan:
         return 1e-9 * (cost + 1e4)
 
     def allowed(self, values: Array) -> Array:
-        return self.problem.allowed_errors(values, self._forward, self.outlook.typical)
+        problem, outlook = self.problem, self.outlook
+        # The floor of an option's scale matters only far out of the money, and may take a solve to find.
+        level = (problem.accrual.accrued + outlook.moments.accrued + outlook.jump_accrual) / problem.accrual.period
+        is_near = isinstance(self.payoff, Hinges) and values[0] > 0.01 * (level**0.5 if self.payoff.root else level)
+        return problem.allowed_errors(values, 0.0 if is_near else self._forward, outlook.typical)
 
     @cached_property
     def _forward(self) -> float:

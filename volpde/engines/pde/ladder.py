@@ -64,7 +64,7 @@ def expect_ladder(problems: Sequence[Problem], payoffs: Sequence[Hinges]) -> lis
         return np.maximum(whole - np.abs(offset_errors), whole / 4)
 
     # A ladder nearly always has a strike far out of the money, whose allowed error is many times smaller.
-    finer = {"v": 1.3, "I": 1.5, "t": 1.15}
+    finer = {"v": 1.25, "I": 1.4, "t": 1.0}
     study = plan.study(read, start={name: round(size * finer[name]) for name, size in plan.first_sizes().items()})
     refined = study.run(allowed)
     grid, scheme = plan.report(study, refined), plan.stepper.scheme.label
@@ -116,7 +116,8 @@ def _spanning(payoffs: Sequence[Hinges], anchor: float, floor: float, ceiling: f
 
     weights = np.zeros((len(payoffs), len(own) + len(u)))
     np.add.at(weights, (rows, column), weight / np.where(root, 2 * moved, 1.0))
-    np.add.at(weights[:, len(own) :], rows, -(weight * root)[:, None] * (u > moved[:, None]) * du / (2 * u**2))
+    shares = (rows == np.arange(len(payoffs))[:, None]) * weight * root
+    weights[:, len(own) :] = -(shares @ (u > moved[:, None])) * du / (2 * u**2)
     constants = np.array([payoff.constant + payoff.root * payoff.slope * anchor for payoff in payoffs])
     np.add.at(constants, rows, weight * np.maximum(moved - level, 0))
     used = weights.any(axis=0)
