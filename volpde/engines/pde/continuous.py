@@ -156,9 +156,9 @@ class Plan:
         else:
             v, I = 20 + 3 * domain.v.stretch + 16 * spread, 12 + 3 * domain.I.stretch + 6 * spread
             steps = 12 + 24 * spread + 3 * moments.reversion
-        v += 0 if outlook.model.affine else (8 if domain.deviations else 5) * domain.v.stretch
+        v += 0 if outlook.model.affine else (10 if domain.deviations else 5) * domain.v.stretch
         steps = max(finer * min(steps, 200), 2.5 * finer * moments.reversion, moments.reversion, 6 * jumps)
-        steps *= 5 if self._has_heavy_tail else 1
+        steps *= 6 if self._has_heavy_tail else 1
         return {
             "v": round(finer * min(v, 200) if moments.deviations.any() else 16),
             "I": round(max(finer * min(I, 120), 40 * bool(domain.deviations))),
