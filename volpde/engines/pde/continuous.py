@@ -118,6 +118,8 @@ class Plan:
         }
         if self.domain.is_linear and not (solver.grid.I or solver.grid.spacing or solver.boundaries):
             axes["I"] = Dimension(MIN_NODES, math.inf, MAX_AXIS_NODES)
+            # An affine model's solution is then straight in v too, and only reading it errs.
+            axes["v"] = replace(axes["v"], confirm=not self.problem.model.affine)
         order = self.stepper.order(self.equation(axes["v"].size, axes["I"].size).pieces)
         return Study(
             lambda sizes, times: read(self.equation(sizes["v"], sizes["I"]), times),
@@ -149,7 +151,7 @@ class Plan:
         spread = min(moments.accrued_deviation / (outlook.typical * outlook.length), 2.0)
         jumps = outlook.model.jumps.intensity * outlook.horizon if outlook.model.jumps else 0.0
         if domain.is_linear:
-            v, I, steps = 12.0, 12.0, 8 + 3 * moments.reversion
+            v, I, steps = 12.0, 12.0, 12 + 7 * moments.reversion
         elif domain.deviations:
             v, I = 44 + 3 * domain.v.stretch + domain.deviations, 40 + 3 * domain.I.stretch + 2 * domain.deviations
             steps = 24 + 10 * spread + 7 * moments.reversion

@@ -103,7 +103,9 @@ class ForwardPrice:
         known = {f"d_{name}": layer for name, layer in zip(self.parameters, layers[1:], strict=True)}
         # Taking out a constant first spares the stencils its rounding error.
         flat = value - value[len(value) // 2]
-        known |= {"d_v0": slope.matrix @ flat, "d_v0_v0": curvature.matrix @ flat, "d_rate": np.zeros_like(value)}
+        known |= {"d_v0": slope.matrix @ flat, "d_rate": np.zeros_like(value)}
+        if "d_v0_v0" in greeks or "d_time" in greeks:
+            known["d_v0_v0"] = curvature.matrix @ flat
         if "d_accrued" in greeks or "d_time" in greeks:
             known["d_accrued"] = accrual(value, along=1)
         if "d_time" in greeks:

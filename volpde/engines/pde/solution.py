@@ -71,10 +71,10 @@ class Study:
         return extrapolate(fine, self._once(sizes | {"t": sizes["t"] // 2}), self.order)
 
     def _sketch(self, sizes: Sizes, name: str) -> Array:
-        """An axis errs alike without extrapolation in time, and the v axis even with half the steps."""
+        """An axis errs alike without extrapolation in time, and with half the steps."""
         if name == "t":
             return self.values(sizes)
-        return self._once(sizes | {"t": sizes["t"] // 2} if name == "v" and self.fixed_times is None else sizes)
+        return self._once(sizes if self.fixed_times is not None else sizes | {"t": sizes["t"] // 2})
 
     def _time_dimension(self) -> Dimension:
         if self.fixed_times is not None:
