@@ -4,10 +4,21 @@ import math
 
 import numpy as np
 
-from volpde import Heston
+from volpde import SVJJ, Heston
 
 PAPER = Heston(v0=0.010201, kappa=6.21, theta=0.019, sigma_v=0.31)
 RATE = 0.0319
+LIAN_SVJJ = SVJJ(
+    v0=0.087**2,
+    kappa=3.46,
+    theta=0.008,
+    sigma_v=0.14,
+    jump_intensity=0.47,
+    jump_mean=-0.0865387664,
+    jump_std=1e-4,
+    variance_jump_mean=0.05,
+    jump_coupling=-0.38,
+)
 
 
 def mean_variance(v0, kappa, theta, maturity):

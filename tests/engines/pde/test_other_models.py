@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from oracles import PAPER, mean_variance, mean_volatility
+from oracles import LIAN_SVJJ, PAPER, mean_variance, mean_volatility
 
 from volpde import (
-    SVJJ,
     Bates,
     Garch,
     InputError,
@@ -20,17 +19,6 @@ from volpde import (
 JUMPS = {"jump_intensity": 0.11, "jump_mean": -0.1390833715, "jump_std": 0.15}
 MERTON = Merton(vol=0.11394, **JUMPS)
 BATES = Bates(v0=0.00986386, kappa=3.99, theta=0.014, sigma_v=0.27, **JUMPS)
-LIAN = SVJJ(
-    v0=0.087**2,
-    kappa=3.46,
-    theta=0.008,
-    sigma_v=0.14,
-    jump_intensity=0.47,
-    jump_mean=-0.0865387664,
-    jump_std=1e-4,
-    variance_jump_mean=0.05,
-    jump_coupling=-0.38,
-)
 
 
 @pytest.mark.parametrize(("model", "variance", "volatility"), [(MERTON, 13.2609, 12.4812), (BATES, 13.2610, 12.2207)])
@@ -42,7 +30,7 @@ def test_jains_continuous_strikes(model, variance, volatility):
 @pytest.mark.parametrize(
     ("model", "contract", "exact", "digits"),
     [
-        (LIAN, VarianceSwap(maturity=1), 0.0181747, 2e-7),
+        (LIAN_SVJJ, VarianceSwap(maturity=1), 0.0181747, 2e-7),
         (PAPER.replace(sigma_v=0.61), VolatilitySwap(maturity=1), 0.126997, 2e-6),
         (Garch(v0=0.0361, kappa=20.889, theta=0.0397, sigma_v=4.438), VolatilitySwap(maturity=1), 0.19732, 1e-5),
         (Garch(v0=0.0361, kappa=20.889, theta=0.0397, sigma_v=4.438), VolatilitySwap(maturity=0.3), 0.19455, 1e-5),
@@ -52,7 +40,7 @@ def test_lians_continuous_strikes(model, contract, exact, digits):
     assert price(model, contract).fair_strike == pytest.approx(exact, abs=digits)
 
 
-@pytest.mark.parametrize("model", [MERTON, MERTON.replace(jump_std=0.0), BATES, LIAN.replace(jump_std=0.05)])
+@pytest.mark.parametrize("model", [MERTON, MERTON.replace(jump_std=0.0), BATES, LIAN_SVJJ.replace(jump_std=0.05)])
 def test_options_and_jump_greeks_agree_with_the_transform(model):
     put = VariancePut(maturity=0.5, vol_strike=0.25)
     result, exact = (price(model, put, greeks="all", tolerance=1e-4, method=way) for way in ("pde", "transform"))

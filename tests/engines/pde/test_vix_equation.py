@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from oracles import LIAN_SVJJ
 
 from volpde import (
-    SVJJ,
     Heston,
     InputError,
     Piecewise,
@@ -21,17 +21,6 @@ from volpde import (
 from volpde.schemes.base import SCHEMES
 
 LIAN_SV = Heston(v0=0.101**2, kappa=6.21, theta=0.019, sigma_v=0.61)
-LIAN_SVJJ = SVJJ(
-    v0=0.087**2,
-    kappa=3.46,
-    theta=0.008,
-    sigma_v=0.14,
-    jump_intensity=0.47,
-    jump_mean=-0.0865387664,
-    jump_std=1e-4,
-    variance_jump_mean=0.05,
-    jump_coupling=-0.38,
-)
 
 
 class Undeclared(VarianceModel):

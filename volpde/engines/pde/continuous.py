@@ -111,7 +111,7 @@ class Plan:
     def study(self, read: Any, pattern: TimeGrid | None = None, start: Sizes | None = None) -> Study:
         """The solves that `read(equation, times)` makes, with first sizes from `start` or from the outlook."""
         solver, start = self.problem.solver, start or self.first_sizes()
-        pattern = pattern or self._pattern()
+        pattern = pattern or self._pattern
         axes = {
             "v": choices.space_dimension(solver.grid, "v", start["v"], solver.order, 1200),
             "I": choices.space_dimension(solver.grid, "I", start["I"], 1.25 * solver.order - 0.5, 12_000),
@@ -136,6 +136,7 @@ class Plan:
     def _has_heavy_tail(self) -> bool:
         return not self.problem.model.affine and self.domain.v.upper > 1000 * self.outlook.typical
 
+    @cached_property
     def _pattern(self) -> TimeGrid:
         """The fewest steps that serve the stages in proportion. The wait for a forward start counts as one accrual."""
         stages, outlook = self.outlook.stages[::-1], self.outlook
@@ -173,7 +174,7 @@ class Plan:
         if isinstance(scheme, Exponential):
             cost = v * I * layers * (2.0 + v / 15) + (0 if self.domain.frame.is_steady else 3e5 + layers * v**3)
             # The matrix exponential of each stage, spread over the steps.
-            cost += 2 * layers * v**3 * len(self.outlook.stages) / (sizes["t"] * self._pattern().steps)
+            cost += 2 * layers * v**3 * len(self.outlook.stages) / (sizes["t"] * self._pattern.steps)
         else:
             cost = v * I * layers * (400 if scheme.label in ("crank_nicolson", "implicit_euler") else 15)
             cost += 0 if self.domain.frame.is_steady else 3e5 + 10 * cost
@@ -182,19 +183,23 @@ class Plan:
         return 1e-9 * (cost + 1e4)
 
     def allowed(self, values: Array) -> Array:
-        problem, outlook = self.problem, self.outlook
         # The floor of an option's scale matters only far out of the money, and may take a solve to find.
-        level = (problem.accrual.accrued + outlook.moments.accrued + outlook.jump_accrual) / problem.accrual.period
+        level = self._mean_variance
         is_near = isinstance(self.payoff, Hinges) and values[0] > 0.01 * (level**0.5 if self.payoff.root else level)
-        return problem.allowed_errors(values, 0.0 if is_near else self._forward, outlook.typical)
+        return self.problem.allowed_errors(values, 0.0 if is_near else self._forward, self.outlook.typical)
+
+    @property
+    def _mean_variance(self) -> float:
+        """Roughly E[V]."""
+        accrual, outlook = self.problem.accrual, self.outlook
+        return (accrual.accrued + outlook.moments.accrued + outlook.jump_accrual) / accrual.period
 
     @cached_property
     def _forward(self) -> float:
-        problem, outlook = self.problem, self.outlook
+        problem, level = self.problem, self._mean_variance
         if isinstance(self.payoff, Hinges):
-            return 0.0 if problem.contract.is_swap else expected_underlying(problem, outlook, self.payoff.root)
-        centre = (problem.accrual.accrued + outlook.moments.accrued + outlook.jump_accrual) / problem.accrual.period
-        return float(np.abs(self.payoff(centre * np.array([0.5, 0.8, 1.0, 1.25, 2.0]))).mean()) or centre
+            return 0.0 if problem.contract.is_swap else expected_underlying(problem, self.outlook, self.payoff.root)
+        return float(np.abs(self.payoff(level * np.array([0.5, 0.8, 1.0, 1.25, 2.0]))).mean()) or level
 
     def report(self, study: Study, refined: Refined) -> dict[str, Any]:
         """The grid, as a result describes it. A moving axis is given as it stands today."""

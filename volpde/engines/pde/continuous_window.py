@@ -12,7 +12,7 @@ from volpde.contracts import Hinges
 from volpde.engines.expiry import at_maturity
 from volpde.engines.pde import choices
 from volpde.engines.pde.continuous import Plan, outlook_of
-from volpde.engines.pde.domain import Domain, Span, is_straight_beyond
+from volpde.engines.pde.domain import MARGIN, Domain, Span, is_straight_beyond
 from volpde.engines.pde.outlook import Outlook
 from volpde.engines.pde.refine import Sizes
 from volpde.engines.pde.window import Slices, Window, default_times, graded_steps, tabulate
@@ -73,8 +73,12 @@ def window_variance_span(outlook: Outlook, low: float, high: float, nearest: flo
     bottom, top = replace(outlook, v0=low), replace(outlook, v0=max(high, 1e-3 * outlook.typical))
     lower = max(min(bottom.v_range[0], 0.9 * low), 0.0)
     upper = max(top.v_range[1], 1.1 * high)
-    lift = max(float(outlook.stages[-1].model.drift(np.zeros(1))[0]), 0.0) * min(nearest, outlook.memory)
-    return Span(lower, upper, 0.0, max(min(0.5 * (low + lift), outlook.typical + low), 1e-3 * high, 1e-9 * upper))
+    return Span(
+        lower,
+        upper,
+        0.0,
+        max(min(0.5 * (low + outlook.lift(nearest)), outlook.typical + low), 1e-3 * high, 1e-9 * upper),
+    )
 
 
 def _domain(problem: Problem, outlook: Outlook, window: Window) -> Domain:
@@ -99,5 +103,5 @@ def _domain(problem: Problem, outlook: Outlook, window: Window) -> Domain:
         v = v._replace(width=2 * (v.width or 0.0), others=((0.0, max(v_high, outlook.typical) / 3),) * 2)
         clusters += [(kinks[0], max((kinks[0] - low) / 3, least))] * 2
     if kinks and is_straight_beyond(payoff, top / period):
-        top = max(high, kinks[-1] + max(0.3 * (kinks[-1] - low), 3 * least))
+        top = max(high, kinks[-1] + max(MARGIN * (kinks[-1] - low), 3 * least))
     return Domain(v, Span(low, top, *clusters[0], others=tuple(clusters[1:])))

@@ -73,8 +73,7 @@ def last_fixing(problem: Problem, times: Array) -> Array:
 def variance_axis(outlook: Outlook, window: Window, nearest: float) -> Span:
     """The window's range of v, with nodes fine enough at its low end `nearest` years from maturity."""
     low, high = window.ranges["v"]
-    lift = max(float(outlook.stages[-1].model.drift(np.zeros(1))[0]), 0.0) * min(nearest, outlook.memory)
-    width = max(min(low + lift / 2, outlook.typical + low), 1e-3 * outlook.typical)
+    width = max(min(low + outlook.lift(nearest) / 2, outlook.typical + low), 1e-3 * outlook.typical)
     return Span(low, max(high, low + 1e-2 * width), 0.0, width)
 
 

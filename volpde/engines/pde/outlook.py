@@ -154,6 +154,10 @@ class Outlook:
         first = next(stage for stage in self.stages if stage.accruing)
         return Outlook(first.model, lowest, self.length, self.level)
 
+    def lift(self, years: float) -> float:
+        """How far the drift carries v off 0 in the last `years` before the horizon."""
+        return max(float(self.stages[-1].model.drift(np.zeros(1))[0]), 0.0) * min(years, self.memory)
+
     @property
     def dip(self) -> float:
         """A low v that is still reached now and then."""
