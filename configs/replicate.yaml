@@ -6,7 +6,7 @@ market:
 maturity: 90/365
 notional: 10000         # 1 for each variance point
 portfolio:
-  method: chords        # or tangents, or least_squares
+  method: chords        # or tangents, least_squares or strip
 smile:                  # strike: implied volatility. A `model` or a `chain` may stand in its place
   50: 30%
   55: 29%

@@ -3,39 +3,64 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError
-from volpde.numbers import parse_count, parse_number
-from volpde.registry import Registry
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde._core.numbers import is_list, parse_array, parse_count, parse_number
+from volpde._core.registry import Registry
+from volpde.grids import kernels
 
 AXES: Registry[Axis] = Registry("axis")
 MIN_NODES = 8
 MAX_AXIS_NODES = 20_000
+# One for each bit of a float's fraction.
+_BISECTIONS = 52
+# How far an axis's map may miss its ends, as a share of its length.
+_END_SLACK = 1e-6
+# A sinh axis is this many times its default width.
+_WIDTHS_PER_AXIS = 20
+# A cluster axis is inverted from a table of this many points a center, which these steps take to rounding.
+_TABLE_POINTS = 200
+_NEWTON_STEPS = 4
 
 
-def increasing(values: Sequence[float] | Array, field: str) -> Array:
+def increasing(values: Iterable[float], field: str) -> Array:
     """`values` as a read-only array, refused unless they are finite and strictly increasing."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "fi" and values.ndim == 1:
         array = values.astype(float)
-    elif isinstance(values, Sequence) and not isinstance(values, str):
+    elif is_list(values):
         array = np.array([parse_number(value, field) for value in values])
     else:
         raise InputError(f"{type(values).__name__} is not a list of numbers. Give one, like [0, 0.5, 1].", field)
-    if not np.isfinite(array).all():
-        raise InputError("hold NaN or infinity. Give finite numbers.", field)
-    if not (rising := array[1:] > array[:-1]).all():
+    # NaN is not greater than anything, so between finite ends all that rises is finite.
+    rising = array[1:] > array[:-1]
+    has_finite_ends = not len(array) or (math.isfinite(array.item(0)) and math.isfinite(array.item(-1)))
+    if not has_finite_ends or np.count_nonzero(rising) < len(rising):
+        if not np.isfinite(array).all():
+            raise InputError("hold NaN or infinity. Give finite numbers.", field)
         before, after = array[np.argmin(rising) :][:2]
         fault = f"{after:g} is repeated" if before == after else f"{after:g} comes after {before:g}"
         raise InputError(f"{fault}. Sort them in increasing order and drop repeats.", field)
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
+
+
+@lru_cache(maxsize=64)
+def _fractions(count: int) -> Array:
+    return np.arange(count) / (count - 1)
+
+
+def _shaped(formula: Callable[..., Array], x: Array, *parameters: Array | float) -> Array:
+    """A kernel's `formula`, for x of any shape."""
+    points = np.asarray(x, dtype=float)
+    values = formula(points.flatten(), *parameters)
+    return values if points.ndim == 1 else values.reshape(points.shape)[()]
 
 
 @dataclass(frozen=True)
@@ -57,8 +82,8 @@ class Axis:
         AXES.add(cls)
 
     def __post_init__(self) -> None:
-        for field, parse in (("lower", parse_number), ("upper", parse_number), ("count", parse_count)):
-            object.__setattr__(self, field, parse(getattr(self, field), field))
+        lower, upper = parse_number(self.lower, "lower"), parse_number(self.upper, "upper")
+        vars(self).update(lower=lower, upper=upper, count=parse_count(self.count, "count"))
         if self.upper <= self.lower:
             raise InputError(f"{self.upper:g} is not above lower, {self.lower:g}. Give a larger one.", "upper")
         if not MIN_NODES <= self.count <= MAX_AXIS_NODES:
@@ -74,7 +99,7 @@ class Axis:
     def fraction(self, x: Array) -> Array:
         """The inverse of `position`, by bisection unless a subclass knows the formula."""
         low = np.zeros(np.shape(x))
-        for halving in range(1, 53):
+        for halving in range(1, _BISECTIONS + 1):
             middle = low + 0.5**halving
             low = np.where(self.position(middle) <= x, middle, low)
         return low
@@ -82,15 +107,16 @@ class Axis:
     @cached_property
     def nodes(self) -> Array:
         """The coordinates, in increasing order."""
-        nodes = np.array(self.position(np.arange(self.count) / (self.count - 1)), dtype=float)
-        if max(abs(nodes[0] - self.lower), abs(nodes[-1] - self.upper)) > 1e-6 * (self.upper - self.lower):
+        nodes = np.array(self.position(_fractions(self.count).copy()), dtype=float)
+        slack = _END_SLACK * (self.upper - self.lower)
+        if max(abs(nodes.item(0) - self.lower), abs(nodes.item(-1) - self.upper)) > slack:
             raise InputError(f"{type(self).__name__}.position misses the ends. Map 0 to lower and 1 to upper.")
         nodes[0], nodes[-1] = self.lower, self.upper
         return increasing(nodes, "nodes")
 
     def index(self, x: Array) -> Array:
         """Where points within the axis lie, counted in nodes."""
-        return np.asarray(self.fraction(x) * (self.count - 1))
+        return np.asarray(self.fraction(x) * (self.count - 1.0))
 
     @cached_property
     def _memo(self) -> dict[Any, Array]:
@@ -125,23 +151,25 @@ class SinhAxis(Axis):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self._map[1] <= 0:
-            raise InputError(f"{self.width} is out of range. Give a number above 0.", "width")
+        self._map  # noqa: B018 (a wrong width is refused at once)
 
     @cached_property
     def _map(self) -> tuple[float, float, float, float]:
         center = self.lower if self.center is None else parse_number(self.center, "center")
-        width = (self.upper - self.lower) / 20 if self.width is None else parse_number(self.width, "width")
-        first, last = (math.asinh((end - center) / (width or 1.0)) for end in (self.lower, self.upper))
-        return center, width, first, last - first
+        width = (
+            (self.upper - self.lower) / _WIDTHS_PER_AXIS if self.width is None else parse_number(self.width, "width")
+        )
+        if width <= 0:
+            raise InputError(f"{self.width} is out of range. Give a number above 0.", "width")
+        first = math.asinh((self.lower - center) / width)
+        return center, width, first, math.asinh((self.upper - center) / width) - first
 
     def position(self, fraction: Array) -> Array:
-        center, width, first, span = self._map
-        return center + width * np.sinh(first + span * fraction)
+        return _shaped(kernels.sinh_map, fraction, *self._map)
 
     def fraction(self, x: Array) -> Array:
         center, width, first, span = self._map
-        return (np.arcsinh((x - center) / width) - first) / span
+        return _shaped(kernels.stretched, x, np.array([(center, width)]), first, span)
 
 
 @dataclass(frozen=True)
@@ -156,28 +184,38 @@ class ClusterAxis(Axis):
     def __post_init__(self) -> None:
         super().__post_init__()
         for field in ("centers", "widths"):
-            given = np.ravel(np.array(getattr(self, field), dtype=object))
-            object.__setattr__(self, field, tuple(parse_number(value, field) for value in given))
+            object.__setattr__(self, field, tuple(parse_array(getattr(self, field), field).ravel().tolist()))
         if not self.centers or len(self.widths) != len(self.centers) or min(self.widths) <= 0:
             raise InputError(f"{self.widths} do not fit. Give centers, and a positive width for each.", "widths")
 
-    def _stretched(self, x: Array | float) -> Array:
-        return np.asarray(sum(np.arcsinh((x - c) / w) for c, w in zip(self.centers, self.widths, strict=True)))
+    @cached_property
+    def _map(self) -> tuple[Array, float, float]:
+        clusters = np.array(list(zip(self.centers, self.widths, strict=True)))
+        first, last = kernels.stretched(np.array([self.lower, self.upper]), clusters, 0.0, 1.0).tolist()
+        return clusters, first, last - first
 
     def fraction(self, x: Array) -> Array:
-        first, last = self._stretched(np.array([self.lower, self.upper]))
-        return (self._stretched(x) - first) / (last - first)
+        return _shaped(kernels.stretched, x, *self._map)
 
     def position(self, fraction: Array) -> Array:
         """By Newton's method, from a table that is dense at every center."""
-        pairs = list(zip(self.centers, self.widths, strict=True))
-        table = np.unique([SinhAxis(self.lower, self.upper, 200, c, w).nodes for c, w in pairs])
-        levels = self._stretched(table)
-        target = levels[0] + (levels[-1] - levels[0]) * fraction
-        x: Array = np.interp(target, levels, table)
-        for _ in range(4):
-            x = x - (self._stretched(x) - target) / sum(1 / np.hypot(x - c, w) for c, w in pairs)
+        clusters, _, span = self._map
+        x: Array = np.interp(fraction, *_cluster_table(self.lower, self.upper, tuple(self.centers), tuple(self.widths)))
+        for _ in range(_NEWTON_STEPS):
+            slope = np.add.reduce(1 / np.hypot(x[..., None] - clusters[:, 0], clusters[:, 1]), axis=-1)
+            x = x - (_shaped(kernels.stretched, x, *self._map) - fraction) * span / slope
         return x
+
+
+@lru_cache(maxsize=8)
+def _cluster_table(
+    lower: float, upper: float, centers: tuple[float, ...], widths: tuple[float, ...]
+) -> tuple[Array, Array]:
+    """Fractions and their positions. Axes that differ only in their number of nodes share them."""
+    table = np.unique(
+        [SinhAxis(lower, upper, _TABLE_POINTS, *pair).nodes for pair in zip(centers, widths, strict=True)]
+    )
+    return ClusterAxis(lower, upper, MIN_NODES, centers, widths).fraction(table), table
 
 
 @dataclass(frozen=True)
@@ -207,7 +245,7 @@ class CustomAxis(Axis):
     name: ClassVar[str] = "custom"
     smooth: ClassVar[bool] = False
 
-    def __init__(self, nodes: Sequence[float] | Array) -> None:
+    def __init__(self, nodes: Iterable[float]) -> None:
         array = increasing(nodes, "nodes")
         if not MIN_NODES <= len(array) <= MAX_AXIS_NODES:
             raise InputError(f"{len(array)} are out of range. Give {MIN_NODES} to {MAX_AXIS_NODES} nodes.", "nodes")

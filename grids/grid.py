@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
-import numpy as np
-
-from volpde.arrays import Array
+from volpde._core.numbers import is_list, parse_count
 from volpde.grids.axes import Axis, CustomAxis
 from volpde.grids.times import TimeGrid
-from volpde.numbers import parse_count
 
-Nodes = Sequence[float] | Array
+Nodes = Iterable[float]
 
 
 class Grid:
@@ -27,7 +24,7 @@ class Grid:
         if t is None or isinstance(t, TimeGrid):
             self.t = t
         else:
-            self.t = TimeGrid(t) if isinstance(t, Sequence | np.ndarray) else parse_count(t, "t")
+            self.t = TimeGrid(t) if is_list(t) else parse_count(t, "t")
 
     def __repr__(self) -> str:
         return f"Grid({', '.join(f'{name}={value!r}' for name, value in (self.axes | {'t': self.t}).items())})"
@@ -36,4 +33,4 @@ class Grid:
 def _axis(name: str, axis: Axis | Nodes | int) -> Axis | int:
     if isinstance(axis, Axis):
         return axis
-    return CustomAxis(axis) if isinstance(axis, Sequence | np.ndarray) else parse_count(axis, name)
+    return CustomAxis(axis) if is_list(axis) else parse_count(axis, name)

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from copy import copy
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde._core.numbers import is_list, parse_count
 from volpde.grids.axes import increasing
-from volpde.numbers import parse_count
 
 
 @dataclass(frozen=True, init=False)
@@ -27,11 +26,11 @@ class TimeGrid:
     stops: tuple[float, ...]
     counts: tuple[int, ...]
 
-    def __init__(self, stops: Sequence[float] | Array, steps: int | Sequence[int] | None = None) -> None:
+    def __init__(self, stops: Iterable[float], steps: int | Iterable[int] | None = None) -> None:
         times = increasing(stops, "stops").tolist()
         if len(times) < 2:
             raise InputError(f"{times} hold no interval. Give at least a first and a last time.", "stops")
-        if isinstance(steps, Sequence):
+        if is_list(steps):
             counts = [parse_count(count, "steps") for count in steps]
         else:
             counts = _shared(times, 1 if steps is None else parse_count(steps, "steps"))
@@ -59,8 +58,8 @@ class TimeGrid:
 
     def refined(self, factor: int = 2) -> TimeGrid:
         """The same stops, with every step cut into `factor`."""
-        finer = copy(self)
-        object.__setattr__(finer, "counts", tuple(max(int(factor), 1) * count for count in self.counts))
+        finer, factor = object.__new__(type(self)), max(int(factor), 1)
+        vars(finer).update(vars(self), counts=tuple([factor * count for count in self.counts]))
         return finer
 
 

@@ -11,11 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError
-from volpde.files import atomic
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde._core.files import atomic
 
 _STORE = Path(__file__).parent / "__pycache__" / "stencil-weights.json"
+_UNIT = 2**100
 
 
 def weights(derivative: int, offsets: list[float]) -> Array:
@@ -40,15 +41,27 @@ def uniform_weights(derivative: int, offsets: range) -> Array:
     """The same at unit spacing. A stored row is used only if it differentiates every polynomial that it should."""
     key, stored = f"{derivative} {offsets[0]} {offsets[-1]}", _stored()
     powers, derivatives = _moment_conditions(derivative, offsets)
-    with suppress(KeyError, TypeError, ValueError):
-        row = np.array(stored[key], dtype=float)
-        if (np.abs(powers @ row - derivatives) <= 1e-9 * np.abs(powers) @ np.abs(row)).all():
-            return row
+    with suppress(KeyError, TypeError, ValueError, ArithmeticError), np.errstate(all="raise"):
+        row = np.array(stored[key], dtype=float).reshape(len(offsets))
+        if np.allclose(row, np.linalg.solve(powers, derivatives), rtol=1e-12, atol=1e-13):
+            return _polished(row, derivative, offsets)
     row = weights(derivative, list(offsets))
     stored[key] = row.tolist()
     with suppress(InputError), atomic(_STORE) as scratch:
         scratch.write_text(json.dumps(stored))
-    return row
+    return _polished(row, derivative, offsets)
+
+
+def _polished(row: Array, derivative: int, offsets: range) -> Array:
+    """Refine once, with the residual in whole numbers: a one-sided row of twelve comes with only nine good digits."""
+    powers, derivatives = _moment_conditions(derivative, offsets)
+    whole = [round(weight * _UNIT) for weight in row.tolist()]
+    residual = [
+        (int(wanted) * _UNIT - sum(weight * k**power for weight, k in zip(whole, offsets, strict=True))) / _UNIT
+        for power, wanted in enumerate(derivatives)
+    ]
+    polished: Array = row + np.linalg.solve(powers, residual)
+    return polished
 
 
 @cache

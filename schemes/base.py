@@ -1,33 +1,53 @@
-"""What a time-stepping scheme is."""
+"""What a time-stepping scheme is, and the loop that marches with one."""
 
 from __future__ import annotations
 
+import inspect
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volpde.arrays import Array
-from volpde.errors import InputError
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde._core.registry import Registry
 from volpde.grids import TimeGrid
-from volpde.registry import Registry
+from volpde.schemes.conditions import NOT_FINITE, StepCondition, Timetable, as_conditions
 from volpde.schemes.protocol import SplitOperator
-from volpde.schemes.sweeps import stabilize
+from volpde.schemes.steppers.corrections import douglas_correction
 
 SCHEMES: Registry[Scheme] = Registry("scheme")
 
+# Nanoseconds for one node and one step. They only steer the choice of grids, never the accuracy.
+SPLIT_NODE_COST = 20.0
+UNSPLIT_NODE_COST = 300.0
+
 
 class Scheme:
-    """A way to advance u_t = A(t)u. A new one defines `step` and `order`, and a `name` if configs are to use it."""
+    """A way to advance u_t = A(t)u.
+
+    A new one defines `step` and `order`, and a `name` if configs are to use it. `advance`, `march` and `solve` all
+    take their steps with `step`, unless the scheme declares a faster form of that same step in `fused_steps`.
+
+    Attributes
+    ----------
+    name : str
+        What a config calls the scheme.
+    rings : bool
+        Whether a kink in the data leaves oscillations unless the first steps are damped.
+    """
 
     name: ClassVar[str]
     rings: ClassVar[bool] = True
-    """Whether a kink in the data leaves oscillations unless the first steps are damped."""
+    # The `step` that the scheme's shortcuts were written for.
+    _fused_step: ClassVar[Any] = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        if "fused_steps" in vars(cls):
+            cls._fused_step = cls.step
         SCHEMES.add(cls)
 
     def order(self, operator: SplitOperator) -> int:
@@ -38,39 +58,125 @@ class Scheme:
         """Whether the error holds only even powers of the step, so that extrapolation gains two orders."""
         return False
 
+    def is_exact(self, directions: int, is_steady: bool) -> bool:
+        """Whether one step of any length has no error in time, on an equation without an explicit part."""
+        return False
+
+    def node_cost(self, shape: tuple[int, ...]) -> float:
+        """Rough nanoseconds for one node and one step, on a grid of this shape."""
+        return SPLIT_NODE_COST
+
+    def setup_cost(self, shape: tuple[int, ...]) -> float:
+        """Rough nanoseconds spent once for an equation and a step length, or at every step if it is not steady."""
+        return 0.0
+
     def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
         """u at t + dt, from u at t."""
         raise NotImplementedError(f"{type(self).__name__} must define step(self, operator, u, t, dt)")
 
     def damped_step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
         """A first-order step that kills oscillations: implicit Euler, split by direction."""
-        return stabilize(operator, u, operator.apply(t, u), t, dt, theta=1.0)
+        return douglas_correction(operator, u, operator.apply(t, u), t, dt, theta=1.0)
+
+    def fused_steps(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array | None:
+        """u after a run of equal steps, found faster than by `step`, or None if there is no shortcut on this operator.
+
+        It stands for the `step` of the class that defines it, and is passed over once a subclass or a patch has
+        replaced that.
+        """
+        return None
 
     def advance(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
-        """u after a run of equal steps."""
+        """u at t + steps·dt, from u at t. Unlike `march`, it does not set the Dirichlet edges of the result."""
+        if steps > 0 and self._may_fuse and (end := self.fused_steps(operator, u, t, dt, steps)) is not None:
+            return end
         for n in range(steps):
             u = self.step(operator, u, t + n * dt, dt)
         return u
 
-    def march(self, operator: SplitOperator, u: ArrayLike, times: TimeGrid) -> Iterator[Array]:
-        """From u at the first of `times.stops`, yield u at each later one. Nothing else is kept."""
-        field = np.array(u, dtype=float, order="C")
+    def march(
+        self, operator: SplitOperator, u: ArrayLike, times: TimeGrid, conditions: Iterable[StepCondition] | None = None
+    ) -> Iterator[Array]:
+        """Step through a time grid, and yield the solution at each stop. Nothing else is kept.
+
+        Parameters
+        ----------
+        operator, u, times, conditions
+            As for `solve`.
+
+        Yields
+        ------
+        ndarray
+            u at each of `times.stops` after the first, once the conditions of that time have acted.
+        """
+        timetable, taken = Timetable(conditions, times), 0
+        field = timetable.apply(0, np.array(u, dtype=float, order="C"))
         for t, dt, steps in times:
-            field = operator.impose(t + steps * dt, self.advance(operator, field, t, dt, steps))
+            for done, run in timetable.runs(taken, steps):
+                field = self._resume(operator, field, t + done * dt, dt, run, taken + done)
+                field = timetable.apply(taken + done + run, operator.impose(t + (done + run) * dt, field))
+            taken += steps
             yield field
 
-    def solve(self, operator: SplitOperator, u: ArrayLike, times: TimeGrid) -> Array:
-        """u at the last of `times.stops`, from u at the first."""
+    def solve(
+        self, operator: SplitOperator, u: ArrayLike, times: TimeGrid, conditions: Iterable[StepCondition] | None = None
+    ) -> Array:
+        """Step through a time grid, and return the solution at its end.
+
+        Parameters
+        ----------
+        operator : SplitOperator
+            The right side of the equation, usually an `Equation`.
+        u : array_like
+            The solution at the first of `times.stops`, in the shape of the grid. It is not changed.
+        times : TimeGrid
+            The steps, in the unit of time of the equation's coefficients.
+        conditions : list of StepCondition, optional
+            What happens between steps. Those that act at the same time do so in this order.
+
+        Returns
+        -------
+        ndarray
+            u at the last of `times.stops`.
+
+        Raises
+        ------
+        InputError
+            If the solution is not finite, a condition returns no finite array in the shape of u, or no step ends at
+            one of a condition's `times`.
+        """
         with np.errstate(all="ignore"):
-            final = deque(self.march(operator, u, times), maxlen=1)[0]
+            final = deque(march_with(self, operator, u, times, as_conditions(conditions)), maxlen=1)[0]
         if not np.isfinite(final).all():
-            raise InputError("the solution is not finite. Check the data and the boundaries, or take more steps.")
+            raise InputError(NOT_FINITE)
         return final
+
+    def _resume(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int, taken: int) -> Array:
+        """`advance`, in a march that has `taken` steps behind it."""
+        return self.advance(operator, u, t, dt, steps)
+
+    @property
+    def _may_fuse(self) -> bool:
+        return bool(self.step == self._fused_step)
 
     @property
     def label(self) -> str:
         """What results call this scheme."""
         return getattr(self, "name", type(self).__name__)
+
+
+def march_with(
+    scheme: Scheme, operator: SplitOperator, u: ArrayLike, times: TimeGrid, conditions: tuple[StepCondition, ...]
+) -> Iterator[Array]:
+    """`scheme.march`, which in a subclass need not take conditions unless there are some."""
+    if not conditions:
+        return scheme.march(operator, u, times)
+    try:
+        inspect.signature(scheme.march).bind(operator, u, times, conditions=conditions)
+    except TypeError:
+        name = type(scheme).__name__
+        raise InputError(f"{name}.march takes none. Give it the argument conditions=None.", "conditions") from None
+    return scheme.march(operator, u, times, conditions=conditions)
 
 
 def as_scheme(spec: object) -> Scheme:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, TypeGuard, TypeVar
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+
+# The methods whose work an operator's fused forms repeat.
+_PLAIN_FORMS = ("apply", "solve", "flow")
 
 
 class SplitOperator(Protocol):
@@ -12,6 +16,11 @@ class SplitOperator(Protocol):
 
     A_j acts along axis j alone and can be inverted cheaply. E is the explicit part: mixed derivatives and integrals.
     Boundary data make each part affine. No method changes its argument.
+
+    Notes
+    -----
+    `Equation` is one, and every scheme runs on any other object with these members. Only `Exponential` calls `flow`
+    and `flow_explicit`, and only `CrankNicolson` and `ImplicitEuler` call `solve` without a direction.
     """
 
     @property
@@ -39,3 +48,42 @@ class SplitOperator(Protocol):
 
     def impose(self, t: float, u: Array) -> Array:
         """u with its Dirichlet edges set to their values at time t."""
+
+
+class FusedOperator(SplitOperator, Protocol):
+    """An operator that also does the work of several calls in fewer passes over the field. `fused` declares one."""
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the A_j are the same at all times."""
+
+    def apply_directions(self, t: float, u: Array) -> Array:
+        """ΣA_j(t)u, as an array that the caller may change."""
+
+    def sweep(self, t: float, weight: float, rate: Array, u: Array, dt: float) -> Array:
+        """u + dt·Π_j (1 − weight·A_j)⁻¹ rate, with the linear parts of the A_j at time t."""
+
+    def cayley_transform(self, t: float, weight: float, z: Array, times: int) -> Array:
+        """The Cayley transforms Π_j (1 + weight·A_j)(1 − weight·A_j)⁻¹ in a plane, applied to z that many `times`."""
+
+    def strang_loop(self, t: float, dt: float, u: Array, times: int) -> Array:
+        """That many of Strang's steps in a plane: half a flow along axis 1, one along axis 0, and the other half."""
+
+
+Fused = TypeVar("Fused", bound=FusedOperator)
+_DECLARED = "_plain_forms"
+
+
+def fused(cls: type[Fused]) -> type[Fused]:
+    """Declare that the fused forms of a class agree with the `apply`, `solve` and `flow` that it has at this point."""
+    setattr(cls, _DECLARED, tuple((name, getattr(cls, name)) for name in _PLAIN_FORMS))
+    return cls
+
+
+def is_fused(operator: SplitOperator) -> TypeGuard[FusedOperator]:
+    """Whether the operator declares fused forms, and no subclass or patch has replaced a method that they skip."""
+    declared: tuple[tuple[str, Callable[..., Array]], ...] = getattr(type(operator), _DECLARED, ())
+    for name, plain in declared:
+        if getattr(getattr(operator, name), "__func__", None) is not plain:
+            return False
+    return bool(declared)

@@ -53,7 +53,7 @@ def plugins(monkeypatch):
     from volpde.grids.axes import AXES
     from volpde.models import MODELS
     from volpde.schemes.base import SCHEMES
-    from volpde.schemes.boundaries import BOUNDARIES
+    from volpde.schemes.operators.boundaries import BOUNDARIES
 
     monkeypatch.setattr("volpde.config.plugins._loaded", {})
     for registry in (AXES, BOUNDARIES, MODELS, SCHEMES):

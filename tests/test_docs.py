@@ -22,9 +22,13 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^ *```(\w*)([^\n]*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^\$ (?:volpde|(?:\./)?scripts/run)\b((?:.*\\\n)*.*)\n(?=(error:)?)", re.MULTILINE)
+
+
+def label(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def run_page(page):
@@ -64,7 +68,7 @@ def outcome(page, folder):
     return subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=label)
 def test_examples_run(page, tmp_path):
     done = outcome(page, tmp_path)
     assert done.returncode == 0, done.stderr[-4000:]
@@ -81,11 +85,23 @@ def test_a_broken_example_fails(block, trace, tmp_path):
     assert trace in done.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=label)
 def test_relative_links_lead_to_files(page):
     prose = re.sub(r"`[^`]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not os.path.exists(page.parent / target)] == []
+
+
+def test_the_gallery_draws_every_contract():
+    import volpde
+    from volpde.config import load
+    from volpde.contracts import Contract
+
+    public = {getattr(volpde, name) for name in volpde.__all__}
+    contracts = {kind for kind in public if isinstance(kind, type) and issubclass(kind, Contract)}
+    configs = re.findall(r"^\$ volpde plot (\S+)", (ROOT / "docs" / "gallery.md").read_text("utf-8"), re.MULTILINE)
+    # A claim's payoff is a Python function, which no config can hold.
+    assert {type(load(ROOT / config).contract) for config in configs} == contracts - {volpde.VarianceClaim}
 
 
 if __name__ == "__main__":

@@ -12,12 +12,16 @@ import volpde
 
 TOPICS = {
     "trades": "single prices against the paper's grid and QuantLib",
-    "accuracy": "random trades against the transform",
+    "market": "market-like trades of each family, with all greeks",
+    "accuracy": "random trades in every model, and with daily fixings, against the transform",
+    "edges": "extreme parameters against the transform",
+    "surfaces": "random greek surfaces against the transform",
     "models": "jumps, heavy tails, fixings, the VIX, surfaces and hedging",
+    "spot": "gamma, corridor and conditional swaps, and timer, target-volatility and knock-out options",
     "european": "options on the asset against QuantLib",
     "schemes": "error against time for every scheme, as a figure",
     "growth": "start-up, and time and memory on larger grids",
-    "books": "a ladder of strikes, and books of 1,000 and 10,000 trades",
+    "books": "ladders of strikes, and books of 1,000 and 10,000 trades",
     "calibration": "a Heston fit against QuantLib's",
 }
 

@@ -4,24 +4,34 @@ from __future__ import annotations
 
 import tempfile
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 import volpde
-from benchmarks.common import CALL, Rows, ms, random_trades, timed
+from benchmarks.common import CALL, Rows, baseline, ms, random_trades, timed
+
+MARKET_LIKE = {"type": "heston", "v0": 0.04, "kappa": 3, "theta": 0.05, "sigma_v": 1.1}
+# (the model, the strike at the money, the lowest, the highest)
+LADDERS = {
+    "the paper's": (CALL["model"], 0.13261, 0.1, 0.17),
+    "the paper's, far strikes": (CALL["model"], 0.13261, 0.05, 0.3),
+    "σ = 1.1, far strikes": (MARKET_LIKE, 0.21, 0.1, 0.5),
+}
+COUNTS = (1_000, 10_000)
 
 
 def run() -> Rows:
-    for kind in ("variance_call", "volatility_call"):
-        base = CALL | {"contract": {"type": kind, "maturity": 1, "vol_strike": 0.13261}}
+    for (name, (model, middle, low, high)), kind in product(LADDERS.items(), ("variance_call", "volatility_call")):
+        base = CALL | {"model": model, "contract": {"type": kind, "maturity": 1, "vol_strike": middle}}
         rows = [
-            {"id": n, "contract.vol_strike": strike} for n, strike in enumerate(np.linspace(0.1, 0.17, 50).tolist())
+            {"id": n, "contract.vol_strike": strike} for n, strike in enumerate(np.linspace(low, high, 50).tolist())
         ]
-        single, _ = timed(partial(volpde.run, base), 40)
-        ladder, _ = timed(partial(volpde.price_book, rows, base, progress=False), 40)
-        yield f"50 strikes of a {kind}, 10% to 17%", f"{ms(ladder)}, {ladder / single:.1f} at-the-money prices"
-    for count in (1_000, 10_000):
+        single, _ = timed(partial(volpde.run, base), 20)
+        ladder, _ = timed(partial(volpde.price_book, rows, base, progress=False), 20)
+        yield f"50 {kind}s, {low:.0%} to {high:.0%}, {name}", f"{ms(ladder)}, {ladder / single:.1f} at-the-money prices"
+    for count in COUNTS:
         rows = [
             {"id": n}
             | {f"{section}.{key}": value for section, fields in config.items() for key, value in fields.items()}
@@ -29,4 +39,4 @@ def run() -> Rows:
         ]
         with tempfile.TemporaryDirectory() as folder:
             seconds, _ = timed(partial(volpde.price_book, rows, out=Path(folder, "book.csv"), progress=False), 1)
-        yield f"{count:,} random trades", f"{seconds:.1f} s"
+        yield f"{count:,} random trades", f"{seconds:.1f} s, {seconds / baseline():.1f} times the paper's grid"

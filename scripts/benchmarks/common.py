@@ -6,6 +6,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +20,13 @@ Rows = Iterator[tuple[str, str]]
 HESTON = {"type": "heston", "v0": 0.010201, "kappa": 6.21, "theta": 0.019, "sigma_v": 0.31, "rho": -0.7}
 SWAP = {"model": HESTON, "market": {"rate": 0.0319}, "contract": {"type": "volatility_swap", "maturity": 1}}
 CALL = SWAP | {"contract": {"type": "variance_call", "maturity": 1, "variance_strike": 0.017585}}
+PAPER_GRID = {
+    "scheme": "douglas",
+    "order": 2,
+    "grid": {"v": 400, "I": 400, "t": 2000, "v_max": 0.2, "I_max": 0.1, "spacing": "uniform"},
+    "boundaries": dict.fromkeys(("v_min", "v_max", "I_min", "I_max"), "linear"),
+}
+TRANSFORM = {"method": "transform", "tolerance": 1e-9}
 
 _CALLS = itertools.count(1)
 
@@ -43,15 +51,26 @@ def priced(config: Config, runs: int) -> tuple[float, volpde.Result]:
     return timed(job, runs)
 
 
-def error_of(config: Config, result: volpde.Result) -> float:
-    """The distance from the transform's answer, relative to the scale that the tolerance refers to."""
-    exact = volpde.run(config | {"solver": {"method": "transform", "tolerance": 1e-9}, "greeks": None})
+@cache
+def baseline() -> float:
+    """The seconds that the volatility swap takes on the paper's grid."""
+    return priced(SWAP | {"solver": PAPER_GRID}, 4)[0]
+
+
+def error_of(config: Config, result: volpde.Result, reference: Config = TRANSFORM, doubt: float = math.inf) -> float:
+    """The distance from the answer of the solver `reference`, relative to the scale that the tolerance refers to.
+
+    It is NaN if that answer's own error, on the same scale, may exceed `doubt`.
+    """
+    exact = volpde.run(config | {"solver": reference, "greeks": None})
     if exact.fair_strike is not None:
-        return abs(result.fair_strike / exact.fair_strike - 1)
-    contract = config["contract"]
-    swap = contract | {"type": contract["type"].split("_")[0] + "_swap", "variance_strike": 0}
-    forward = volpde.run(config | {"contract": swap, "solver": {"method": "transform"}, "greeks": None}).value
-    return abs(result.value - exact.value) / max(exact.value, forward / 100)
+        distance, own, scale = result.fair_strike - exact.fair_strike, exact.fair_strike_error, exact.fair_strike
+    else:
+        contract = config["contract"]
+        swap = contract | {"type": contract["type"].split("_")[0] + "_swap", "variance_strike": 0}
+        forward = volpde.run(config | {"contract": swap, "solver": reference | {"tolerance": 1e-4}, "greeks": None})
+        distance, own, scale = result.value - exact.value, exact.error_estimate, max(exact.value, forward.value / 100)
+    return abs(distance) / scale if own <= doubt * scale else math.nan
 
 
 def random_trades(count: int, seed: int = 1) -> list[Config]:

@@ -9,24 +9,36 @@ import numpy as np
 import QuantLib as ql
 
 import volpde
-from benchmarks.common import CALL, HESTON, SWAP, Rows, error_of, ms, priced, random_trades, timed
+from benchmarks.common import CALL, HESTON, PAPER_GRID, SWAP, Rows, baseline, error_of, ms, priced, random_trades, timed
 from volpde.grids import CustomAxis, interpolate
 
-PAPER_GRID = {
-    "scheme": "douglas",
-    "order": 2,
-    "grid": {"v": 400, "I": 400, "t": 2000, "v_max": 0.2, "I_max": 0.1, "spacing": "uniform"},
-    "boundaries": dict.fromkeys(("v_min", "v_max", "I_min", "I_max"), "linear"),
+HARD = {
+    "a European call with σ = 1.256, all greeks": {
+        "model": {"type": "heston", "v0": 0.01142, "kappa": 6.821, "theta": 0.06495, "sigma_v": 1.256, "rho": -0.817},
+        "market": {"rate": 0.03, "spot": 100},
+        "contract": {"type": "european_call", "maturity": 0.2209, "strike": 109},
+        "greeks": "all",
+    },
+    "a forward-start volatility swap with 2κθ/σ² = 0.001": {
+        "model": {"type": "heston", "v0": 0.04, "kappa": 0.1, "theta": 0.02, "sigma_v": 2},
+        "contract": {"type": "volatility_swap", "maturity": 1, "forward_start": 0.5},
+    },
 }
 
 
 def run() -> Rows:
-    unit, result = priced(SWAP | {"solver": PAPER_GRID}, 4)
+    unit, result = baseline(), volpde.run(SWAP | {"solver": PAPER_GRID})
     yield "the swap on the paper's grid, 400 × 400 × 2000", f"{ms(unit)}, error {error_of(SWAP, result):.1e}"
     for name, config in (("volatility swap", SWAP), ("variance call", CALL)):
         for label, greeks in ((name, None), (f"{name}, all greeks", "all")):
             seconds, result = priced(config | {"greeks": greeks}, 60)
             yield label, f"{ms(seconds)}, error {error_of(config, result):.1e}, {unit / seconds:.0f}× the paper's grid"
+    for tolerance in (1e-7, 1e-9):
+        seconds, result = priced(CALL | {"solver": {"tolerance": tolerance}}, 3)
+        error = error_of(CALL, result, {"method": "transform", "tolerance": 1e-11})
+        yield f"variance call at {tolerance:.0e}", f"{_cost(seconds, result)}, error {error:.1e}"
+    for label, config in HARD.items():
+        yield label, _cost(*priced(config, 2))
     times = [priced(config, 2)[0] for config in random_trades(150)]
     for label, seconds in (("median", statistics.median(times)), ("slowest", max(times))):
         yield f"150 random trades, {label}", f"{ms(seconds)}, {unit / seconds:.1f}× the paper's grid"
@@ -35,6 +47,12 @@ def run() -> Rows:
     theirs, value = timed(quantlib_call, 3)
     figure = f"{ms(theirs)}, error {abs(value / exact - 1):.1e}, {theirs / priced(CALL, 60)[0]:.0f}× our time"
     yield "the call on QuantLib's Douglas, 200 × 400 × 200", figure
+
+
+def _cost(seconds: float, result: volpde.Result) -> str:
+    return (
+        f"{ms(seconds)}, {seconds / baseline():.2f} of the paper's grid, {'' if result.converged else 'not '}converged"
+    )
 
 
 class _Equation:

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from volpde.errors import InputError, unknown
-from volpde.files import atomic
-from volpde.progress import progress_bar
+from volpde._core.errors import InputError, unknown
+from volpde._core.files import atomic
+from volpde._core.progress import progress_bar
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 TOPICS = {
@@ -21,8 +21,17 @@ TOPICS = {
     "jain_vix": "Jain (2007), chapter 4",
     "lian_swaps": "Lian (2010), chapters 2 to 5",
     "lian_vix": "Lian (2010), chapters 6 to 8",
-    "images": "The images in the README and the docs",
+    "lian_estimation": "Lian (2010), Table 7.3, from --closes and --vix",
+    "jain_backtests": "Jain (2007), Tables 4.5 to 4.8, from --closes, --vix and --futures",
+    "jain_portfolios": "Jain (2007), chapter 5",
+    "de_kreuk_strategies": "de Kreuk (2005), chapters 4 and 5",
+    "de_kreuk_allocation": "de Kreuk (2005), chapter 6",
+    "images": "The README's image",
+    "gallery": "The figures of the gallery and the tutorial",
 }
+
+# The market files that a topic reads, by their options, and of which it needs the first two.
+FILES = {"lian_estimation": ("closes", "vix"), "jain_backtests": ("closes", "vix", "futures")}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,9 +42,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if topic not in TOPICS:
                 raise InputError(unknown("topic", topic, TOPICS))
         for topic in topics:
-            folder = DOCS / "images" if options.docs and topic == "images" else options.out
+            files = {name: getattr(options, name) for name in FILES.get(topic, ())}
+            if missing := [f"--{name}" for name in list(files)[:2] if files[name] is None]:
+                print(f"## {TOPICS[topic]}\n\nSkipped: give {' and '.join(missing)}.\n")
+                continue
+            folder = DOCS / "images" if options.docs and topic in ("images", "gallery") else options.out
             with progress_bar(TOPICS[topic], None):
-                text = import_module(f"exhibits.{topic}").reproduce(folder, options.quick)
+                text = import_module(f"exhibits.{topic}").reproduce(folder, options.quick, **files)
             print(f"## {TOPICS[topic]}\n\n{text}\n", flush=True)
             _write(options.out / f"{topic}.md", text + "\n")
             if options.docs:
@@ -66,11 +79,14 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="scripts/reproduce",
         description=__doc__,
-        epilog="topics:\n" + "\n".join(f"  {name:14}{title}" for name, title in TOPICS.items()),
+        epilog="topics:\n" + "\n".join(f"  {name:21}{title}" for name, title in TOPICS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("topics", nargs="*", metavar="TOPIC", help="by default all")
     parser.add_argument("--out", type=Path, default=Path("out/reproduce"), metavar="DIR", help="default: %(default)s")
+    parser.add_argument("--closes", type=Path, metavar="FILE", help="daily closes of the S&P 500, from 1990")
+    parser.add_argument("--vix", type=Path, metavar="FILE", help="daily closes of the VIX, from 1990")
+    parser.add_argument("--futures", type=Path, metavar="FILE", help="a panel of VIX futures, from 2004")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--quick", action="store_true", help="fewer simulated paths, and fewer figures")
     mode.add_argument("--docs", action="store_true", help="also update docs/reproduction.md and docs/images")

@@ -1,12 +1,8 @@
-"""Exhibits 9 to 12 of Broadie and Jain (2008) and Table 3.7 of Jain (2007), printed values beside ours.
-
-python scripts/exhibits/hedging.py OUT [--quick]
-"""
+"""Exhibits 9 to 12 of Broadie and Jain (2008) and Table 3.7 of Jain (2007), printed values beside ours."""
 
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -150,7 +146,3 @@ def _exhibit_10(reports: dict[str, HedgeReport], path: Path) -> None:
 
 def _markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "".join(f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows))
-
-
-if __name__ == "__main__":
-    print(reproduce(Path(sys.argv[1]), "--quick" in sys.argv[2:]))

@@ -25,11 +25,18 @@ _PRINTED = {
     "Merton": (_MERTON, "13.87 13.39 13.29 13.26", "12.80 12.56 12.50 12.48", 0.0),
     "Bates": (_BATES, "13.89 13.40 13.29 13.26", "12.76 12.31 12.24 12.22", (0.04, 0.04, 0.04, 0.0)),
 }
+# Table 2.8: for each maturity, √K_var with the divisor n − 1 and with n, and then with continuous sampling.
+_BY_MATURITY = {
+    "1/12": (1 / 12, (4, 21), "14.21 12.58", "12.31 12.29 12.29"),
+    "0.5": (0.5, (6, 26, 126), "14.26 13.23 13.02", "13.02 12.98 12.97 12.97"),
+    "1": (1, (12, 52, 252), "13.89 13.40 13.29", "13.30 13.27 13.26 13.26"),
+    "30": (30, (360, 1560, 7560), "13.67 13.63 13.63", "13.65 13.63 13.63 13.63"),
+}
 
 
 def reproduce(out: Path, quick: bool) -> str:
     """The table. This topic has no figures."""
-    return table([*_strikes(), *_convexity(), *_against_vix()])
+    return table([*_strikes(), *_maturities(), *_convexity(), *_against_vix()])
 
 
 def _terms(returns: int | None) -> dict[str, object]:
@@ -44,6 +51,19 @@ def _strikes() -> Iterator[Row]:
         yield Row(f"Table 2.7, {name}, K_vol", volatilities, ours, noise)
     printed_v0 = 100 * strike(BATES_AS_PRINTED, VarianceSwap(maturity=1)) ** 0.5
     yield Row("Table 2.1, Bates, √K_var with √v₀ = 9.4%", "13.261", [printed_v0])
+
+
+def _maturities() -> Iterator[Row]:
+    for name, (maturity, counts, less_one, whole) in _BY_MATURITY.items():
+        swaps = [
+            VarianceSwap(maturity=maturity, sampling=n and {"returns": n, "divisor": "n"}) for n in (*counts, None)
+        ]
+        ours = [100 * strike(_BATES, swap, rate=RATE) ** 0.5 for swap in swaps]
+        label = f"Table 2.8, Bates, √K_var at T = {name}, n = {', '.join(map(str, counts))}"
+        # The table does not say how long its month is.
+        slack = 0.015 * (maturity < 0.5)
+        yield Row(label, less_one, [x * (n / (n - 1)) ** 0.5 for x, n in zip(ours, counts, strict=False)], slack)
+        yield Row("the same with the divisor n, and n = ∞", whole, ours, slack)
 
 
 def _convexity() -> Iterator[Row]:

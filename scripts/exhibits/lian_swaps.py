@@ -64,10 +64,26 @@ def _jumps() -> Iterator[Row]:
     yield Row("Table 4.1, SVJJ, n = 12, 52, 252", "175.00 175.74 175.96", ours)
     ours = [_points(WITH_JUMPS, n, "log", rate=0.0319) for n in (12, 52, 252, None)]
     yield Row("the same, log returns, and n = ∞", "183.91 182.28 181.86 181.75", ours)
+    yield from _jump_moves()
     in_asset, in_variance = {"variance_jump_mean": 0}, {"jump_mean": 0, "jump_std": 0, "jump_coupling": 0}
     models = [WITH_JUMPS.replace(**change) for change in ({"jump_intensity": 0}, in_asset, in_variance)]
     ours = [_points(model, 52, "log", rate=0.0319) for model in models]
     yield Row("Section 4.3.4, log, n = 52: no jumps, in S alone, in v alone", "79.04 114.21 127.97", ours, 0.015)
+
+
+def _jump_moves() -> Iterator[Row]:
+    base = _points(WITH_JUMPS, 52, "simple", rate=0.0319)
+
+    def move(name: str = "", rate: float = 0.0319) -> float:
+        model = WITH_JUMPS.replace(**{name: 1.01 * getattr(WITH_JUMPS, name)}) if name else WITH_JUMPS
+        return 100 * (_points(model, 52, "simple", rate=rate) / base - 1)
+
+    ours = [move(name) for name in ("kappa", "theta", "v0")]
+    yield Row("Table 4.2, n = 52, % change for +1% in κ, θ, v₀", "-0.18 0.32 0.12", ours)
+    ours = [move(name) for name in ("jump_intensity", "jump_mean", "variance_jump_mean", "jump_coupling")]
+    yield Row("the same for the jumps' intensity, mean, mean in v, and coupling", "0.55 0.41 0.38 0.10", ours)
+    largest = max(map(abs, [move("sigma_v"), move("rho"), move("jump_std"), move(rate=1.01 * 0.0319)]))
+    yield Row("the largest for σ, ρ, the jumps' deviation and r, printed as a bound", "0.01", [largest])
 
 
 def _average() -> Iterator[Row]:

@@ -6,11 +6,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import simpson
+from scipy.interpolate import CubicSpline
+from scipy.special import binom
 
 from exhibits.broadie_jain import MODEL, RATE
 from exhibits.comparison import Row, table, trusted
 from exhibits.lian_swaps import WITH_JUMPS
-from volpde import Garch, Heston, VixCall, VixFuture, VolatilitySwap, price
+from volpde import Garch, Heston, VarianceCall, VarianceSwap, VixCall, VixFuture, VolatilitySwap, price
 from volpde.analytics import Convexity, convexity
 from volpde.plots import plot_vix_density, plot_vix_futures, plot_vix_smile
 from volpde.plots.style import new_figure, save_figure, styled
@@ -19,13 +22,18 @@ _HESTON = MODEL.replace(sigma_v=0.61)
 _VIX_HESTON = Heston(v0=0.087**2, kappa=5.5805, theta=0.03259, sigma_v=0.5885)
 _GARCH = Garch(v0=0.19**2, kappa=20.889, theta=0.0397, sigma_v=4.438)
 _OPTIONS = {"Heston": (_HESTON, 13), "SVJJ": (WITH_JUMPS, 20)}
+_PATHWISE = (
+    ("below E[V]", 0, 1, "61.0 1.74 0.74 0.36"),
+    ("from E[V] to 2·E[V]", 1, 2, "31.6 -0.467 0.202 -0.107"),
+    ("above 2·E[V]", 2, 14, "7.4 -10.37 13.8 -25.45"),
+)
 
 
 def reproduce(out: Path, quick: bool) -> str:
     """The table, and for chapters 7 and 8, which print figures alone, lian_vix_heston.png and lian_vix_svjj.png."""
     for name in ["Heston"] if quick else _OPTIONS:
         _draw(out, name, *_OPTIONS[name])
-    return table([*_swaps(), *_futures(), *_options()])
+    return table([*_swaps(), *_pathwise(), *_futures(), *_options()])
 
 
 def _error(report: Convexity) -> float:
@@ -41,6 +49,23 @@ def _swaps() -> Iterator[Row]:
     yield Row("Table 6.1, Var(V)/E[V]²", "0.407", [report.central_moments[2] / report.upper_bound**4])
     errors = [_error(trusted(convexity(model, VolatilitySwap(maturity=0.3)))) for model in (_HESTON, _GARCH)]
     yield Row("Section 6.3, error of second order at T = 0.3, %: Heston, GARCH", "-2 -0.8", errors)
+
+
+def _pathwise() -> Iterator[Row]:
+    """Table 6.2, in x = V/E[V]. The density of x is the curvature of call prices, which are by transform."""
+    mean = trusted(price(_HESTON, VarianceSwap(maturity=1))).fair_strike
+    edges = np.concatenate([np.linspace(0, 1, 41)[:-1], np.linspace(1, 2, 21)[:-1], np.geomspace(2, 14, 41)])
+    calls = [VarianceCall(maturity=1, variance_strike=mean * x) for x in edges[1:]]
+    prices = [1.0, *(trusted(price(_HESTON, call, method="transform")).value / mean for call in calls)]
+    density = CubicSpline(edges, prices).derivative(2)
+    for name, low, high, printed in _PATHWISE:
+        x = np.linspace(max(low, 0.05), high, 2001)
+        chance = simpson(density(x), x=x)
+        expansions = np.cumsum([binom(0.5, order) * (x - 1) ** order for order in range(5)], axis=0)[2:]
+        errors = simpson((expansions / np.sqrt(x) - 1) * density(x), x=x) / chance
+        ours = 100 * np.append(chance, errors)
+        label = f"Table 6.2, V {name}, %: probability; mean error of second, third, fourth order"
+        yield Row(label, printed, ours)
 
 
 def _futures() -> Iterator[Row]:

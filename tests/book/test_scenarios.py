@@ -1,7 +1,7 @@
 import pytest
 
+from volpde._core.errors import InputError
 from volpde.book import price_book
-from volpde.errors import InputError
 
 
 def test_shift_scale_and_set_move_each_row_s_own_parameters(base, swap_value):
@@ -57,3 +57,32 @@ def test_a_bad_scenario_is_refused_with_its_line(tmp_path, base, second, words):
     (tmp_path / "moves.yaml").write_text(f"scenarios:\n- {{name: a, shift: {{model.v0: 1%}}}}\n- {second}\n")
     with pytest.raises(InputError, match=f"moves.yaml, line 3: .*{words}"):
         price_book([{"id": 1}], base, scenarios=tmp_path / "moves.yaml")
+
+
+@pytest.mark.parametrize("how", ["shift", "set"])
+@pytest.mark.parametrize("key", ["model.rho", "model.sigma_v", "market.spot", "market.dividend_yield"])
+def test_a_move_on_which_a_trade_does_not_depend_warns(base, swap_value, how, key):
+    put = {"contract": {"type": "european_put", "maturity": 1, "strike": 1}, "market": {"spot": 1}}
+    scenarios = [{"name": "up", how: {key: 0.1}, "scale": {"model.v0": 2}}]
+    moved = price_book([{"id": 1}], base, scenarios=scenarios).rows[1]
+    assert moved["value"] == pytest.approx(swap_value(v0=0.020402))
+    assert moved["warnings"] == [f"This trade does not depend on {key}, so moving it changes nothing."]
+    assert "depend" not in str(price_book([{"id": 1}], base | put, scenarios=scenarios).rows[1]["warnings"])
+
+
+def test_a_scenario_that_changes_nothing_warns(base):
+    moved = price_book([{"id": 1}], base, scenarios=[{"name": "same", "set": {"model.kappa": 6.21}}]).rows[1]
+    assert "leaves this trade's value as it is" in moved["warnings"][0]
+
+
+def test_a_blank_value_is_refused(tmp_path, base):
+    (tmp_path / "moves.yaml").write_text("scenarios:\n- name: a\n  set:\n    market.rate:\n")
+    with pytest.raises(InputError, match=r"line 4: scenarios\.0\.set\.market\.rate: is blank"):
+        price_book([{"id": 1}], base, scenarios=tmp_path / "moves.yaml")
+
+
+@pytest.mark.parametrize(("shift", "warns"), [(1, True), ("1%", False)])
+def test_a_shift_that_looks_like_points_warns(base, shift, warns):
+    row = {"market.variance_curve": {"maturities": [1], "vol_strikes": [0.2]}}
+    book = price_book([row], base, scenarios=[{"name": "up", "shift": {"market.variance_curve": shift}}])
+    assert ("adds 100 points" in str(book.rows[1]["warnings"])) == warns

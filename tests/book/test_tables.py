@@ -7,9 +7,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from volpde._core.errors import InputError
 from volpde.book import price_book, tasks
 from volpde.config import run
-from volpde.errors import InputError
 
 HEADER = "id,contract.maturity,contract.vol_strike,contract.notional"
 ROWS = "007,0.5,12.5%,1500.5\nb,2,0.1,20\n"
@@ -46,6 +46,23 @@ def values(book):
 )
 def test_a_file_opens_as_spreadsheets_save_it(tmp_path, base, expected, text, encoding):
     assert values(price_book(saved(tmp_path, text, encoding), base)) == expected
+
+
+@pytest.mark.parametrize("sums", ["Total,,,30", "Flow Total,,,10\nGrand Total,,,30", ",,,30"])
+def test_a_row_of_sums_is_no_trade_in_a_book_without_ids(tmp_path, base, swap_value, sums):
+    text = f"Book,contract.maturity,contract.vol_strike,contract.notional\nTotal SA,1,0.1,10\nFlow,2,0.1,20\n{sums}\n"
+    book = price_book(saved(tmp_path, text), base)
+    assert book.totals["base"]["value"] == pytest.approx(10 * swap_value(1, 0.01) + 20 * swap_value(2, 0.01))
+    assert "left out line 4" in book.warnings[0]
+
+
+def test_trades_that_differ_only_in_size_may_add_up(base):
+    assert len(price_book([{"contract.notional": size} for size in (1, 2, 3)], base).rows) == 3
+
+
+def test_every_column_that_needs_another_name_is_listed(base):
+    with pytest.raises(InputError, match=r"contract\.vol_strike.*B/S, Lower Barrier"):
+        price_book([{"Strike": 0.2, "B/S": "Sell", "Lower Barrier": 90}], base)
 
 
 def test_a_workbook_with_a_title_and_percent_cells(tmp_path, base, expected):

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from volpde.book import dispatch, price_book, tasks
+from volpde.book import dispatch, price_book, tasks, valuation
 from volpde.config import load_plugin
 
 MATURITIES = [0.5 + n / 10 for n in range(8)]
@@ -136,3 +136,29 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, base, wayward, exact,
     assert done.exit_code == 0
     assert [row["value"] for row in json.loads(done.stdout)["rows"]] == exact
     assert str(os.getpid()) not in {pid for pid, _ in pricers(tmp_path)}
+
+
+@pytest.mark.parametrize("words", ["has no workers", "has gone away"])
+def test_a_cluster_that_cannot_work_says_so_and_finished_rows_are_written(tmp_path, base, exact, monkeypatch, words):
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setattr("volpde.book.cluster._PATIENCE", 0.3)
+    monkeypatch.setattr(dispatch, "_QUIET_SECONDS", 0.1)
+    rows, out = [{"contract.maturity": maturity} for maturity in MATURITIES], tmp_path / "out.csv"
+    price_book(rows[:3], base, out=out)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=0, **local) as cluster, Client(cluster.scheduler_address, timeout=1) as client:
+        if "gone" in words:
+            cluster.close()
+        book = price_book(rows, base, out=out, resume=True, executor=client.get_executor())
+    assert [row["value"] for row in book.rows] == [*exact[:3], *[None] * 5]
+    assert words in book.warnings[0]
+    assert out.read_text().count(words) == 5
+
+
+@pytest.mark.parametrize("cue", ["", "die_once"])
+def test_workers_that_start_early_leave_the_prices_as_they_are(monkeypatch, wayward, base, exact, cue):
+    monkeypatch.setattr(valuation, "_MANY_GROUPS", 3)
+    load_plugin(wayward)
+    book = price_book(trades(t2=cue), base, workers=2, progress=False)
+    assert [row["value"] for row in book.rows] == exact

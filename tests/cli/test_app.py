@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 import volpde
-from volpde import pricing
 from volpde.config import plugins as plugin_loader
+from volpde.pricing import valuation as pricing
 
 FAIR_VOL = 0.130963374
 
@@ -129,7 +129,7 @@ class TestCheck:
 
     @pytest.mark.parametrize(("scheme", "order"), [("douglas", 2), ("implicit_euler", 1)])
     def test_the_observed_order_is_the_scheme_s(self, cli, swap, scheme, order):
-        solver = f"solver={{scheme: {scheme}, grid: {{v: 65, I: 65, t: 64}}, tolerance: 1e-2}}"
+        solver = f"solver={{scheme: {scheme}, grid: {{v: 49, I: 49, t: 48}}, tolerance: 1e-2}}"
         report = json.loads(cli("check", swap, "--json", "--set", solver, *self.QUICK).stdout)
         assert report["convergence"]["levels"][-1]["order"] == pytest.approx(order, abs=0.2)
         assert [gap["agrees"] for gap in report["comparisons"]] == [None, True]

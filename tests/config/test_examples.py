@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
+from volpde._core.yaml_file import read_yaml
 from volpde.config import load, run
-from volpde.config.yaml_file import read_yaml
 from volpde.contracts import CONTRACTS
 from volpde.models import MODELS
 

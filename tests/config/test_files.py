@@ -4,9 +4,9 @@ import codecs
 
 import pytest
 
+from volpde._core.errors import InputError
+from volpde._core.limits import MAX_BYTES
 from volpde.config import load, run
-from volpde.config.limits import MAX_BYTES
-from volpde.errors import InputError
 from volpde.models import Heston
 
 TEXT = """\
@@ -43,6 +43,7 @@ def refusal(*arguments):
     return caught.value
 
 
+@pytest.mark.filterwarnings("ignore:.*1252")
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_every_encoding_and_line_ending_reads_alike(write, encoding, ending):
@@ -55,6 +56,10 @@ def test_every_encoding_and_line_ending_reads_alike(write, encoding, ending):
 @pytest.mark.parametrize(
     ("old", "new", "line", "field", "words"),
     [
+        ("1/12", "1/12\n  vega_notional:\n  side: short", 13, "contract.vega_notional", "is blank"),
+        ("rate: 3.19%", "rate:  # to come", 9, "market.rate", "is blank"),
+        ("  rate: 3.19%\n", "", 8, "market", "is blank"),
+        ("kappa: 2", "kappa: {times: , values: [1]}", 5, "model.kappa.times", "is blank"),
         ("sigma_v:", "sigmav:", 7, "model.sigmav", "Did you mean sigma_v"),
         ("  kappa: 2\n", "", 2, "model.kappa", "is missing"),
         ("kappa: 2", "kappa: true", 5, "model.kappa", "not a finite number"),
@@ -110,6 +115,15 @@ def test_a_file_that_is_no_config_or_is_past_a_limit_is_refused(write, content, 
     assert "trade.yaml" in str(error)
 
 
+def test_a_guessed_code_page_is_warned_of(write):
+    with pytest.warns(UserWarning, match=r"trade\.yaml: .*1252"):
+        load(write(TEXT.encode("cp1252")))
+
+
+def test_null_leaves_a_key_out(write):
+    assert load(write(f"{TEXT}  vega_notional: null\n")).contract.vega_notional is None
+
+
 def test_a_missing_file_or_a_folder_is_refused(tmp_path):
     assert "cannot be read" in str(refusal(tmp_path / "none.yaml"))
     assert "cannot be read" in str(refusal(tmp_path))
@@ -135,6 +149,8 @@ def test_a_model_file_is_relative_to_the_config_and_has_its_own_lines(write, con
     write(content.format(-2), "fit.yaml")
     error = refusal(path)
     assert (error.file.name, error.line, error.field) == ("fit.yaml", 4, "model.kappa")
+    write(content.format(""), "fit.yaml")
+    assert "kappa: is blank" in str(refusal(path))
 
 
 @pytest.mark.parametrize(("name", "words"), [("none.yaml", "no file"), ("heston", "type:"), ("trade.yaml", "no model")])

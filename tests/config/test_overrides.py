@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from volpde._core.errors import InputError
 from volpde.book.columns import config_keys
 from volpde.config import load, run
 from volpde.contracts import VarianceClaim
-from volpde.errors import InputError
 from volpde.models import Heston
 
 
@@ -65,6 +65,7 @@ def test_a_new_model_type_drops_only_the_old_model_s_parameters(paper):
     [
         ("model.kappa", "KEY=VALUE"),
         ("model.kappa=", "KEY=VALUE"),
+        ("model.rho= # none", "model.rho: .*KEY=VALUE"),
         ("model..kappa=1", "no key"),
         ("model.kapa=1", "Did you mean kappa"),
         ("modle.kappa=1", "Did you mean model"),

@@ -91,3 +91,14 @@ def test_a_sampled_kink_keeps_its_moments_wherever_it_falls(kink):
 def test_refusals(build, message):
     with pytest.raises(InputError, match=message):
         build(UniformAxis(0, 1, 10))
+
+
+@pytest.mark.parametrize("dimensions", [3, 4, 5])
+def test_interpolation_is_exact_for_polynomials_in_any_dimension(dimensions):
+    def polynomial(*x):
+        return sum((k + 1) * x[k] ** 3 * x[k - 1] for k in range(dimensions))
+
+    axes = [UniformAxis(0, 1, 8 + k) for k in range(dimensions)]
+    points = np.random.default_rng(0).random((dimensions, 20))
+    values = polynomial(*np.ix_(*(axis.nodes for axis in axes)))
+    assert interpolate(axes, values, *points) == pytest.approx(polynomial(*points), abs=1e-12)

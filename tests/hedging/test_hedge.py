@@ -14,11 +14,11 @@ from volpde import (
     VarianceSwap,
     VolatilitySwap,
 )
+from volpde.engines.settings import Market
 from volpde.hedging import Portfolio, hedge
 from volpde.hedging.option_values import aged, holdings_values
 from volpde.hedging.quotes import Quotes
 from volpde.hedging.weights import choose_holdings
-from volpde.settings import Market
 
 PAPER = Heston(v0=0.010201, kappa=6.21, theta=0.019, sigma_v=0.31, rho=-0.7)
 DENSE = Portfolio(strikes=np.geomspace(15, 400, 599))

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from volpde import BlackScholes, Garch, Heston, InputError, Merton
 from volpde.config import load_as
 from volpde.hedging import ReplicateConfig, replicate
-from volpde.hedging.weights import chords, log_contract, tangents
+from volpde.hedging.weights import chords, log_contract, strip, tangents
 from volpde.market import read_chain
 
 FLAT = BlackScholes(vol=0.2)
@@ -148,3 +148,9 @@ def test_an_override_beneath_a_bare_chain_path(configs):
     path = configs / "data/chain.csv"
     chain = load_as(ReplicateConfig, {"chain": str(path)}, ["chain.root=IDX"]).chain
     assert (chain.file, chain.root) == (path, "IDX")
+
+
+def test_a_strip_holds_the_strike_step_over_the_squared_strike():
+    held = strip(np.array([80.0, 90, 100, 120, 150]), 100.0)
+    assert held.calls.tolist() == [False] * 3 + [True] * 3
+    assert held.weights * held.strikes**2 == pytest.approx([10, 10, 5, 10, 25, 30])

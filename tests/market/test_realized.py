@@ -1,8 +1,12 @@
+import copy
 import datetime
 import json
 import math
+import pickle
 
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 
 from volpde import InputError
@@ -94,3 +98,112 @@ def test_command(cli, write):
     assert (printed["realized_vol"], printed["returns"]) == (pytest.approx(VOL), 2)
     refused = cli("realized", path, "--from", "11/01/2024")
     assert refused.exit_code == 2 and "--from" in refused.stderr
+
+
+DAYS = pd.to_datetime(["2024-01-11", "2024-01-12", "2024-01-16"])
+PRICES = [100, 102, 99]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Start Date,2024-01-11,\nEnd Date,,\n,,\n,XYZ Index,ABC Index\n,Last Price,Last Price\nDates,PX_LAST,PX_LAST\n"
+        + ROWS.replace(",", ",7,"),
+        ",XYZ Index,,ABC Index,\nDates,PX_OPEN,PX_LAST,PX_OPEN,PX_LAST\n" + ROWS.replace(",", ",7,8,9,"),
+        "XYZ Index,,,ABC Index\nDate,PX_LAST,,Date,PX_LAST\n2024-01-09,5,,2024-01-11,100\n2024-01-10,6,,2024-01-12,102"
+        "\n2024-01-11,5,,2024-01-16,99\n2024-01-12,6,,,\n",
+        "ABC Index,,XYZ Index,\nDate,PX_LAST,Date,PX_LAST\n" + ROWS.replace("\n", ",2023-01-05,7\n"),
+        "Ticker,XYZ Index,XYZ Index,ABC Index,ABC Index\nPrice,Open,Close,Open,Close\nDate,,,,\n"
+        + ROWS.replace(",", ",7,8,9,"),
+    ],
+    ids=range(5),
+)
+def test_stacked_headers(write, text):
+    result = realized_variance(read_closes(write(text), "ABC Index"))
+    assert (result.realized_vol, str(result.start), result.warnings) == (pytest.approx(VOL), "2024-01-11", [])
+    with pytest.raises(InputError, match=r"several price columns.*ABC Index"):
+        read_closes(write(text))
+
+
+def test_a_ticker_merged_over_its_fields(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Date", "A", None, "B"], [None, "Open", "Close", "Open", "Close"]):
+        book.active.append(row)
+    for day, price in zip(DAYS, PRICES, strict=True):
+        book.active.append([day, 1, 2, 3, price])
+    for merge in ("A1:A2", "B1:C1", "D1:E1"):
+        book.active.merge_cells(merge)
+    book.save(path := tmp_path / "closes.xlsx")
+    assert read_closes(path, "B") == Closes(DAYS, PRICES)
+
+
+@pytest.mark.parametrize("header", ["timestamp,close", "open_time,close", "when,close", "t,c"])
+def test_unix_times(write, header):
+    rows = "1709683200,100\n1709769600,101\n1709856000,99.5\n1709942400,102\n1710028800,101\n"
+    result = realized_variance(write(f"{header}\n{rows}"))
+    assert (result.realized_vol, str(result.start)) == (pytest.approx(0.255446, abs=1e-6), "2024-03-06")
+    assert "Unix time in seconds" in result.warnings[0]
+
+
+@pytest.mark.parametrize("bad", ["0.00", "-37.63", "halted", "19\n03/13/2024,18"])
+def test_a_bad_price_matters_only_inside_the_window(write, bad):
+    rows = "03/14/2024,20\n03/15/2024,20.5\n03/18/2024,20.2\n03/19/2024,20.8\n"
+    closes = read_closes(write(f"Trade Date,Settle\n03/13/2024,{bad}\n{rows}"))
+    result = realized_variance(closes, "2024-03-15")
+    assert result.realized_vol == pytest.approx(0.36788, abs=1e-5) and "unusable" in result.warnings[0]
+    for calendar in (None, "NYSE"):
+        with pytest.raises(InputError, match=r"line [23]: Settle"):
+            realized_variance(pickle.loads(pickle.dumps(closes)), calendar=calendar)
+
+
+@pytest.mark.parametrize("split", ["1.3333333333", "4:3", "4-for-3", "0.75"])
+@pytest.mark.parametrize(("before", "note"), [((100, 101), "were adjusted"), ((75, 75.75), "adjusted already")])
+def test_a_listed_split_is_applied_once(write, split, before, note):
+    rows = f"2025-03-03,{before[0]},0\n2025-03-04,{before[1]},\n2025-03-05,75,{split}\n2025-03-06,75.75,1\n"
+    result = realized_variance(write("Date,Close,Stock Splits\n" + rows))
+    assert result.realized_vol == pytest.approx(math.sqrt(252) * math.log(1.01))
+    assert len(result.warnings) == 1 and note in result.warnings[0]
+
+
+@pytest.mark.parametrize(("new", "old"), [(2, 1), (3, 2), (4, 3), (5, 4), (4, 5), (1, 10)])
+def test_an_unlisted_split_is_suspected(new, old):
+    days = np.busday_offset("2024-01-02", np.arange(60))
+    for seed in range(20):
+        prices = np.exp(np.cumsum(np.random.default_rng(seed).normal(0, 0.01, 60)))
+        assert realized_variance(Closes(days, prices)).warnings == []
+        prices[30:] *= old / new
+        assert f"on {days[30]} (like a {new}:{old} " in realized_variance(Closes(days, prices)).warnings[0]
+
+
+def test_the_crash_of_1987_is_no_split():
+    prices = [309.39, 314.52, 305.23, 298.08, 282.70, 224.84, 236.83, 258.38, 248.25, 248.22, 227.67]
+    closes = Closes(np.busday_offset("1987-10-12", np.arange(11)), prices)
+    assert realized_variance(closes).warnings == realized_variance(closes, end="1987-10-19").warnings == []
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo", "America/Los_Angeles"])
+def test_pythons_own_types(zone):
+    days = DAYS.tz_localize(zone)
+    series, late = pd.Series(PRICES, days), days + pd.Timedelta(hours=23)
+    stacked = pd.concat({("Open", "K"): series * 0 + 1, ("Close", "K"): series}, axis=1)
+    sources = [
+        series,
+        series[::-1],
+        series.rename("SPX"),
+        series.rename(0),
+        stacked,
+        pd.Series(PRICES, DAYS.to_period("D")),
+    ]
+    sources += [pd.DataFrame({"when": late, "close": PRICES}), pd.DataFrame(zip(days, PRICES, strict=True))]
+    spellings = (days, late, list(late), pd.Series(late), days.astype(str), days.strftime("%Y%m%d"), DAYS.to_numpy())
+    for source in (*sources, *(Closes(dates, series) for dates in spellings)):
+        result = realized_variance(source, days[0], np.datetime64("2024-01-16T12:00"))
+        assert (result.realized_vol, str(result.start), result.warnings) == (pytest.approx(VOL), "2024-01-11", [])
+    for thing in (read_closes(series), result):
+        assert pickle.loads(pickle.dumps(thing)) == copy.deepcopy(thing) == thing
+
+
+@pytest.mark.parametrize("source", [pd.Series(PRICES), np.array(PRICES), pd.DataFrame(), pd.Series(np.nan, DAYS)])
+def test_closes_need_dates_and_prices(source):
+    with pytest.raises(InputError):
+        realized_variance(source)

@@ -2,9 +2,11 @@ import datetime
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from volpde import AverageVolatilitySwap, BlackScholes, InputError, VarianceSwap, VolatilityCall, price
+from volpde.market import Closes
 from volpde.market.term_sheet import resolve
 
 # Allen, Einchcomb and Granger (JPMorgan), Variance Swaps: the Euro Stoxx 50 from 13 October to 10 November 2005.
@@ -102,3 +104,21 @@ def test_errors_name_the_key(terms, change, field):
 def test_the_valuation_date_is_required(terms):
     with pytest.raises(InputError, match=r"market\.as_of"):
         price(MODEL, VarianceSwap(**terms))
+
+
+def test_a_split_among_the_fixings_is_applied_or_suspected(terms, write):
+    raw = np.where(np.arange(21) < 8, CLOSES, CLOSES * 0.8)
+    rows = "".join(f"{DAYS[i]},{raw[i]},{1.25 * (i == 8)}\n" for i in range(21)) + "2005-11-11,0,0\n"
+
+    def settled(header):
+        return price(MODEL, VarianceSwap(**terms | {"fixings": write(header + rows)}), as_of="2005-11-10")
+
+    assert settled("date,close,splits\n").term_sheet["realized_vol"] == pytest.approx(0.142839, abs=1e-6)
+    assert "5:4 split" in " ".join(settled("date,close,volume\n").warnings)
+
+
+def test_fixings_in_memory(terms):
+    series = pd.Series(CLOSES, pd.DatetimeIndex(DAYS).tz_localize("Europe/Berlin"))
+    for fixings in (series, series.to_frame("Close"), Closes(DAYS, CLOSES)):
+        sheet = on("2005-11-10", **terms | {"fixings": fixings})
+        assert (sheet.accrual.accrued, sheet.warnings) == (pytest.approx(np.sum(RETURNS**2)), ())

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from volpde import load_surface, run
-from volpde.config import load
+from volpde.config import Config, load, load_as
 from volpde.config.plot import PlotSettings
 from volpde.plots.coordinates import Clock
-from volpde.plots.sheets import quantity_sheet
+from volpde.plots.report import _trade
+from volpde.plots.sheets import QuantitySheet
 from volpde.plots.window import solve_view
 
 VALUE = ("--set", "plot.quantities=value")
@@ -80,7 +81,7 @@ def test_the_default_sheet_marks_the_price_and_needs_one_solve(configs, name, ov
     overrides |= {"greeks": None, "solver.tolerance": 1e-3}
     view = solve_view(load(configs / f"{name}.yaml", overrides).trade(), PlotSettings())
     quantity = view.surface.quantities[-1]
-    figure = quantity_sheet(view, quantity)
+    figure = QuantitySheet(view).draw(quantity)
     exact = getattr(run(configs / f"{name}.yaml", overrides | {"solver.method": "transform"}), quantity)
     if quantity == "fair_strike" and name != "vix_future":
         exact = 100 * (exact**0.5 if name == "dated_variance_swap" else exact)
@@ -112,3 +113,10 @@ def test_a_term_sheet_realises_by_trading_days(configs):
     clock = Clock.of(config.contract.to_dict(), config.market.to_dict(), 0.0, accrual.horizon)
     # From 2 January to 30 June 2025 the NYSE had 122 closes.
     assert clock.years(np.array([0, accrual.horizon])) == pytest.approx([121 / 252, accrual.period])
+
+
+@pytest.mark.parametrize("name", ["timer_put", "target_volatility_call", "conditional_variance_swap"])
+def test_a_slow_surface_draws_a_few_greeks_unless_all_are_asked_for(configs, name):
+    config = load_as(Config, configs / f"{name}.yaml", ())
+    assert _trade(config, PlotSettings()).greeks == ("d_spot", "d_spot_spot", "d_v0")
+    assert "d_rho" in _trade(config, PlotSettings(quantities="all")).greeks

@@ -91,6 +91,15 @@ def test_an_error_that_shows_is_stated(swap):
     assert note.get_text() == "estimated error up to ± 0.25"
 
 
+def test_a_windows_largest_error_is_set_against_its_largest_value(swap):
+    values = swap._table.values["d_theta"].copy()
+    values[-1, -1, -1] = 1e3
+    table = replace(swap._table, values={**swap._table.values, "d_theta": values})
+    peaked = replace(swap, errors={"d_theta": 0.25}, _table=table)
+    assert not plot_heatmap(peaked, "d_theta").texts
+    assert plot_heatmap(replace(peaked, converged=False), "d_theta").texts
+
+
 def test_a_running_trade_is_drawn_through_its_own_state():
     contract = VarianceSwap(maturity=2, vol_strike=STRIKE, elapsed=0.5, realized_vol=0.25)
     ax = plot_heatmap(solve(MODEL, contract, times=[0.5, 1]), axes=("vol", "realized_vol"))

@@ -142,3 +142,41 @@ def test_damping_stops_a_kink_from_ringing():
     equation, kink, times = Equation(Direction(axis, 1.0), order=2), np.abs(axis.nodes), TimeGrid([0, 0.05], 10)
     assert np.diff(CrankNicolson().solve(equation, kink, times), 2).min() < -1e-4
     assert np.diff(Rannacher(CrankNicolson()).solve(equation, kink, times), 2).min() > -1e-12
+
+
+@cache
+def in_a_box(has_mixed):
+    """As `in_time`, in three dimensions with a mixed term for each pair."""
+    axes = SinhAxis(0, 1, 8, width=1), UniformAxis(0, 1, 9), UniformAxis(0, 1, 8)
+    x, y, z = points = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij")
+    directions = [
+        Direction(axis, 0.02 * (1 + other), 0.1 * (1 + other) * (0.5 - own), -other / 3, Neumann(), Neumann())
+        for axis, own, other in zip(axes, points, (y, z, x), strict=True)
+    ]
+    bumps = [own * (1 - own) for own in points]
+    mixed = {(i, j): 0.3 * bumps[i] * bumps[j] for i, j in [(0, 1), (0, 2), (1, 2)]}
+    equation, u = Equation(*directions, mixed=mixed if has_mixed else None), np.cos(np.pi * np.array(points)).prod(0)
+    matrix = equation.apply(0.0, np.eye(u.size).reshape(-1, *u.shape)).reshape(u.size, -1).T
+    return equation, u, (expm(matrix) @ u.ravel()).reshape(u.shape)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "has_mixed", "order"),
+    [
+        (Rannacher(Douglas()), False, 2),
+        (Rannacher(HundsdorferVerwer()), True, 2),
+        (Richardson(Douglas()), False, 3),
+        (Richardson(Douglas()), True, 2),
+        (Richardson(CraigSneyd()), False, 3),
+        (Richardson(CrankNicolson()), True, 4),
+        (Richardson(Exponential()), False, 4),
+        (Richardson(Rannacher(ModifiedCraigSneyd())), True, 3),
+    ],
+    ids=str,
+)
+def test_order_of_the_wrappers_in_three_dimensions(scheme, has_mixed, order):
+    (equation, u, exact), steps = in_a_box(has_mixed), 20 if order == 4 else 100
+    errors = [np.abs(scheme.solve(equation, u, TimeGrid([0, 1], n)) - exact).max() for n in (steps, 2 * steps)]
+    assert scheme.order(equation) == order
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.1)
+    assert errors[1] < 0.5 / (2 * steps) ** order

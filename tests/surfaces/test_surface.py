@@ -116,7 +116,7 @@ def test_memory_follows_the_kept_times_not_the_steps():
 
 
 def test_a_missed_tolerance_warns(monkeypatch):
-    monkeypatch.setattr("volpde.engines.pde.refine.EFFORT", 1e-3)
+    monkeypatch.setattr("volpde.engines.pde.tuning.EFFORT", 1e-3)
     with pytest.warns(AccuracyWarning, match="tolerance"):
         assert solve(PAPER, CALL).converged is False
 
@@ -155,9 +155,9 @@ def test_format_1_opens(tmp_path):
     }
     np.savez(tmp_path / "one.npz", header=json.dumps(header), t=[0.0], v=v, I=I, value=(v[:, None] + I)[None])
     assert load_surface(tmp_path / "one.npz")([0, 0.5], 0.033, 0.011) == pytest.approx([0.044, 0.0275], rel=1e-5)
-    np.savez(tmp_path / "two.npz", header=json.dumps(header | {"format_version": 2}))
+    np.savez(tmp_path / "three.npz", header=json.dumps(header | {"format_version": 3}))
     with pytest.raises(InputError, match="Upgrade"):
-        load_surface(tmp_path / "two.npz")
+        load_surface(tmp_path / "three.npz")
 
 
 def test_a_file_whose_trade_needs_code_does_not_guess_between_its_times(tmp_path):

@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.contracts import (
     Contract,
     VarianceCall,
@@ -21,8 +22,7 @@ from volpde.contracts import (
     VolatilitySwap,
 )
 from volpde.engines import Estimate, Problem, expect
-from volpde.engines.transform.quadrature import gauss_legendre
-from volpde.errors import InputError
+from volpde.grids.quadrature import gauss_legendre
 
 _SPREAD = 0.002
 _MOMENT_TOLERANCE = 1e-3

@@ -2,59 +2,138 @@
 
 from __future__ import annotations
 
+import datetime
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from volpde._core.display import Tabulated, TextTable
+from volpde._core.errors import InputError
+from volpde._core.files import PathLike
+from volpde._core.signatures import given_settings, takes_settings
 from volpde.analytics.claims import Claims
 from volpde.analytics.moments import has_exact_moments, raw_moment, transform_moments
 from volpde.contracts import Contract
+from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines import Problem
 from volpde.engines.polynomial import drift_polynomial, variance_polynomial
-from volpde.errors import InputError
+from volpde.engines.settings import Market, Method, Scheme, Solver
+from volpde.grids import Grid
 from volpde.models import Model
-from volpde.trade import Trade, from_keywords
+from volpde.pricing.trade import Trade, from_keywords
 
 _LIAN_ALPHA = 0.03
 _TAYLOR = {"second_order": (2, -1 / 8), "third_order": (3, 1 / 16), "fourth_order": (4, -5 / 128)}
 _SAFE_TAIL = 0.05
+_LABELS = {"improved": "Lian's improved"}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Convexity:
-    """E√X and its approximations, where X is realised variance or VIX². Volatilities are decimals, the VIX points."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Convexity(Tabulated):
+    """E√X and its approximations, where X is realised variance or VIX². Volatilities are decimals, the VIX points.
+
+    Attributes
+    ----------
+    underlying : str
+        "variance" or "vix".
+    exact, error_estimate : float
+        E√X, which is the fair volatility strike or the VIX future, and its error: None on a fixed grid.
+    upper_bound : float
+        √E[X].
+    correction : float
+        `upper_bound` − `exact`.
+    approximations : dict
+        Of `exact`: second_order, third_order, fourth_order and improved. None where a moment is infinite or unknown.
+    central_moments : dict
+        Of X, of orders 2 to 4. Infinite if it is, and None if it could not be computed.
+    tail_probability : float
+        P(X > 2·E[X]). The expansions converge only if it is 0.
+    method : str
+        pde, transform or monte_carlo.
+    converged : bool or None
+        Whether the tolerance was met; None where it was not tested.
+    notes : list of str
+        Why an approximation is missing or cannot be trusted.
+    warnings : list of str
+        What casts doubt on the figures.
+    """
 
     underlying: str
     exact: float
-    """E√X: the fair volatility strike, or the VIX future."""
     error_estimate: float | None
     upper_bound: float
-    """√E[X]."""
     correction: float
-    """`upper_bound` − `exact`."""
     approximations: dict[str, float | None]
-    """Of `exact`: second_order, third_order, fourth_order and improved. None where a moment is infinite or unknown."""
     central_moments: dict[int, float | None]
-    """Of X, of orders 2 to 4. Infinite if it is, and None if it could not be computed."""
     tail_probability: float
-    """P(X > 2·E[X]). The expansions converge only if it is 0."""
     method: str
     converged: bool | None
     notes: list[str]
-    """Why an approximation is missing or cannot be trusted."""
     warnings: list[str]
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
         return asdict(self)
 
+    def _tables(self) -> Iterator[TextTable]:
+        on_vix = self.underlying == "vix"
+        name, x, unit = ("VIX future", "VIX^2", 1) if on_vix else ("volatility strike", "V", 100)
 
-def convexity(model: Model, contract: Contract, **settings: Any) -> Convexity:
+        def points(level: float, sign: str = "") -> str:
+            return format(unit * level, f"{sign}.4f" if abs(unit * level) < 1e5 else f"{sign}.2e")
+
+        def row(label: str, level: float | None) -> tuple[str, ...]:
+            if level is None:
+                return label, "none"
+            return label, points(level), points(self.upper_bound - level), points(level - self.exact, "+")
+
+        rows = [row(f"exact, by {self.method}", self.exact)[:3], row("no correction", self.upper_bound)]
+        rows += [row(_LABELS.get(key, key.replace("_", " ")), level) for key, level in self.approximations.items()]
+        title = f"Convexity of the {name}, in {'index' if on_vix else 'volatility'} points"
+        yield TextTable(rows, ("", name, "correction", "error"), title)
+        yield TextTable([], notes=[f"P({x} > 2 E[{x}]) = {self.tail_probability:.2%}", *self.notes])
+
+
+@takes_settings(Market, Solver)
+def convexity(
+    model: Model,
+    contract: Contract,
+    *,
+    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    spot: float | None = None,
+    as_of: datetime.date | str | None = None,
+    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
+    spot_move: float = 0.0,
+    method: Method = "pde",
+    tolerance: float | None = None,
+    scheme: str | Mapping[str, Any] | Scheme | None = None,
+    order: int = 4,
+    damping: int | None = None,
+    grid: Grid | Mapping[str, Any] | None = None,
+    boundaries: Mapping[str, Any] | None = None,
+    paths: int = 100_000,
+    seed: int = 0,
+) -> Convexity:
     """The convexity correction over the period of a contract on realised variance, or at the expiry of one on the VIX.
 
     With M = E[X] and central moments m: E√X ≈ √M − m₂/(8M^1.5) + m₃/(16M^2.5) − 5m₄/(128M^3.5). Lian's improved formula
-    multiplies the first two terms by 1 + 0.03·m₂/M². Strike, cap and notional play no part. Keywords are as in `price`.
+    multiplies the first two terms by 1 + 0.03·m₂/M². Strike, cap and notional play no part.
+
+    Parameters
+    ----------
+    model : Model
+        The dynamics under the pricing measure, such as a `Heston`.
+    contract : Contract
+        A contract on realised variance or on the VIX.
+
+    Returns
+    -------
+    Convexity
+        The exact figure beside its approximations.
     """
+    settings = given_settings(convexity, locals())
     return trade_convexity(from_keywords(model, contract, None, settings))
 
 
@@ -89,9 +168,10 @@ def trade_convexity(trade: Trade) -> Convexity:
 
 
 def _check(problem: Problem) -> None:
-    if problem.contract.underlying not in ("variance", "vix"):
+    if (underlying := problem.contract.underlying) not in ("variance", "vix"):
         raise InputError(
-            f"{problem.contract.name} has no convexity correction. Use volatility_swap or vix_future.", "contract.type"
+            f"a contract on {underlying} has no convexity correction. Use volatility_swap or vix_future.",
+            "contract.type",
         )
     if problem.accrual.horizon == 0:
         raise InputError("has expired, so nothing is left to correct. Give a trade that is still running.", "contract")

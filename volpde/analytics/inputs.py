@@ -6,17 +6,16 @@ import math
 import warnings
 from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from volpde._core.arrays import Array
+from volpde._core.errors import AccuracyWarning, InputError
+from volpde._core.numbers import parse_array
 from volpde.analytics.moments import has_exact_moments, raw_moment
-from volpde.arrays import Array
 from volpde.contracts import Contract, VarianceSwap
 from volpde.engines import Estimate, expect
-from volpde.errors import AccuracyWarning, InputError
 from volpde.models import Model
-from volpde.numbers import parse_number
-from volpde.trade import from_keywords
+from volpde.pricing.trade import from_keywords
 
 M = TypeVar("M", bound=Model)
 
@@ -28,8 +27,7 @@ def with_v0(model: M, v0: float) -> M:
 
 def non_negative(values: ArrayLike, field: str) -> Array:
     """An array of finite numbers of at least 0, which may be spelt like 20% or 1/12."""
-    given = np.asarray(values, dtype=object)
-    numbers = np.array([parse_number(value, field) for value in given.flat]).reshape(given.shape)
+    numbers = parse_array(values, field)
     if (numbers < 0).any():
         raise InputError(f"{numbers.min():g} is out of range. Give a number of at least 0.", field)
     return numbers
@@ -44,7 +42,7 @@ def expected(model: Model, contract: Contract, settings: dict[str, Any]) -> Esti
     """The undiscounted expectation of a payoff. A tolerance that is missed raises an AccuracyWarning."""
     estimate = expect(from_keywords(model, contract, None, {"method": default_method(model)} | settings).problem)
     for message in estimate.warnings:
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
     return estimate
 
 

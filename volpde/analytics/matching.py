@@ -8,19 +8,32 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde._core.numbers import parse_number
 from volpde.analytics.inputs import M, fair_variance, non_negative, with_v0
 from volpde.analytics.vix import vix_level
-from volpde.arrays import Array
-from volpde.errors import InputError
 from volpde.models import Model, Piecewise
-from volpde.numbers import parse_number
 
 _MAX_VARIANCE = 25.0
 _MAX_MATURITIES = 200
 
 
 def match_vix(model: M, vix: float) -> M:
-    """`model` with the v0, or for a constant volatility the vol, at which today's VIX is `vix` index points."""
+    """`model` with the v0, or for a constant volatility the vol, at which today's VIX is `vix` index points.
+
+    Parameters
+    ----------
+    model : Model
+        The dynamics under the pricing measure, such as a `Heston`.
+    vix : float
+        The quote, in index points, such as 20.
+
+    Returns
+    -------
+    Model
+        A copy of `model` that reproduces the quote.
+    """
     quote = parse_number(vix, "vix")
     if quote < 1:
         raise InputError(f"{quote:g} is too small for the VIX, which is in index points. Write it like 20.", "vix")
@@ -41,6 +54,20 @@ def match_variance_curve(model: M, maturities: ArrayLike, vol_strikes: ArrayLike
     """`model` with a theta, constant between `maturities`, at which variance swaps are fair at `vol_strikes`.
 
     The swaps are sampled continuously, and their strikes are quoted as volatilities. The last theta holds for ever.
+
+    Parameters
+    ----------
+    model : Model
+        A model that has a theta, such as a `Heston`.
+    maturities : array_like
+        Years from today, increasing.
+    vol_strikes : array_like
+        The root of each swap's variance strike, as a decimal.
+
+    Returns
+    -------
+    Model
+        A copy of `model` whose theta is `Piecewise`, or a number for one maturity.
     """
     times, strikes = non_negative(maturities, "maturities").ravel(), non_negative(vol_strikes, "vol_strikes").ravel()
     _check_curve(model, times, strikes)

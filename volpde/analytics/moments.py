@@ -12,14 +12,14 @@ from itertools import product
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.engines import Problem
 from volpde.engines.polynomial import drift_polynomial, variance_polynomial
 from volpde.engines.transform import three_halves
-from volpde.engines.transform.periods import sampling_periods
 from volpde.engines.transform.state import State
+from volpde.engines.uneven_periods import alike_periods
 from volpde.engines.vix_level import vix_coefficients
-from volpde.errors import InputError
 from volpde.models import Jumps, Model
 
 Powers = tuple[int, int, int]
@@ -87,13 +87,13 @@ def _sampled(problem: Problem, order: int) -> tuple[_System, Array]:
     for (i, j, m), row in system.index.items():
         for k in range(m + 1) if j == 0 else ():
             fixing[row, system.index[i, 2 * k, m - k]] = math.comb(m, k)
-    now = problem.accrual.start
-    for weights, _, during in sampling_periods(State(problem.model, problem.model.v0, problem.accrual), every=True):
-        length, step = sum(stretch.length for stretch in during), np.eye(len(means))
-        for start, end, piece in problem.model.pieces(now + length, now):
-            step = expm((end - start) * system.generator(piece, accruing=True)) @ step
-        means = np.linalg.matrix_power(fixing @ step, len(weights)) @ means
-        now += length * len(weights)
+    carry = problem.market.rate - problem.market.dividend_yield
+    pieces = problem.model.pieces(problem.accrual.horizon, problem.accrual.start)
+    for run, parts in alike_periods(pieces, problem.accrual, carry):
+        step = np.eye(len(means))
+        for length, piece in parts:
+            step = expm(length * system.generator(piece, accruing=True, carry=run.growth / run.length)) @ step
+        means = np.linalg.matrix_power(fixing @ step, run.count) @ means
     return system, means
 
 
@@ -112,18 +112,18 @@ class _System:
             means = expm((finish - begin) * self.generator(piece, accruing)) @ means
         return means
 
-    def generator(self, model: Model, accruing: bool) -> Array:
-        """G such that means′ = G·means."""
+    def generator(self, model: Model, accruing: bool, carry: float = 0.0) -> Array:
+        """G such that means′ = G·means. `carry`, r − q, moves only the return between fixings."""
         matrix = np.zeros((len(self.index), len(self.index)))
         for power, row in self.index.items():
-            for image, coefficient in self._image(model, power, accruing):
+            for image, coefficient in self._image(model, power, accruing, carry):
                 if coefficient:
                     matrix[row, self.index[image]] += coefficient
         return matrix
 
-    def _image(self, model: Model, power: Powers, accruing: bool) -> Iterator[tuple[Powers, float]]:
+    def _image(self, model: Model, power: Powers, accruing: bool, carry: float) -> Iterator[tuple[Powers, float]]:
         """The generator applied to one monomial."""
-        (i, j, m), jumps, market = power, model.jumps, self.problem.market
+        (i, j, m), jumps = power, model.jumps
         drift, variance = drift_polynomial(model), variance_polynomial(model)
         assert drift is not None and variance is not None
         yield from (((i - 1 + k, j, m), i * term) for k, term in enumerate(drift))
@@ -132,7 +132,7 @@ class _System:
         moving_R, moving_I = j * (accruing and sampled), m * (accruing and not sampled)
         yield (i + 1, j, m - 1), moving_I
         if moving_R:
-            carry = market.rate - market.dividend_yield - (jumps.intensity * jumps.compensator if jumps else 0.0)
+            carry -= jumps.intensity * jumps.compensator if jumps else 0.0
             rho = model.correlation("the law of the asset's returns") if variance[1] else 0.0
             yield (i, j - 1, m), j * (carry + i * rho * math.sqrt(variance[1]))
             yield (i + 1, j - 1, m), -j / 2

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from volpde._core.errors import InputError
 from volpde.book.journal import spelling
 from volpde.config import Config, Source
 from volpde.config.loader import as_contract, build, with_paths
 from volpde.contracts import Contract
-from volpde.errors import InputError
-from volpde.trade import Trade, prepare
+from volpde.pricing.trade import Inputs, Trade, prepare
 
 _MOST_KEPT = 4096
 
@@ -21,11 +23,7 @@ class TradeBuilder:
 
     def trade(self, source: Source) -> Trade:
         """The trade of `source`, or an InputError that gives its file and line."""
-        key = tuple(
-            (name, "" if section is self.base.get(name) else spelling(section))
-            for name, section in source.data.items()
-            if name != "contract"
-        )
+        key = self._key(source)
         try:
             if (config := self.known.get(key)) is None:
                 if len(self.known) >= _MOST_KEPT:
@@ -35,6 +33,19 @@ class TradeBuilder:
             return prepare(config.model, _contract(source), config.market, config.solver, config.greeks)
         except InputError as error:
             raise source.locate(error) from None
+
+    def inputs(self, source: Source) -> Inputs:
+        """What a scenario moves: the trade in calendar time, with its curves read and its spot as given."""
+        inputs, given = self.trade(source).inputs, self.known[self._key(source)].market
+        as_given = {name: getattr(given, name) for name in type(given).model_fields if name.startswith("spot")}
+        return replace(inputs, market=inputs.market.model_copy(update=as_given))
+
+    def _key(self, source: Source) -> tuple[tuple[str, str], ...]:
+        return tuple(
+            (name, "" if section is self.base.get(name) else spelling(section))
+            for name, section in source.data.items()
+            if name != "contract"
+        )
 
 
 def _contract(source: Source) -> Contract:

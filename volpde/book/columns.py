@@ -9,14 +9,17 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import get_args
 
+from volpde._core.description import Description
+from volpde._core.errors import InputError, unknown
 from volpde.contracts import CONTRACTS
-from volpde.description import Description
-from volpde.errors import InputError, unknown
-from volpde.market.cells import name_key
+from volpde.engines.settings import Market, Solver
+from volpde.market.io.cells import name_key
 from volpde.models import MODELS
-from volpde.settings import Market, Solver
 
 _Classes = tuple[type[Description], ...]
+
+# Labels across which some totals have no meaning, by their plain names.
+UNIT_COLUMNS = {"currency": "currency", "ccy": "currency", "underlying": "underlying", "underlier": "underlying"}
 
 _LABEL = "labels."
 # Below these keys, the names belong to a scheme, a boundary, an axis or a piecewise parameter.
@@ -33,7 +36,10 @@ _DESK_NAMES = {
     ("notional", "size", "quantity", "qty"): (
         "contract.notional (money per unit of payoff) or contract.vega_notional (per volatility point)"
     ),
-    ("direction", "buysell", "longshort"): "contract.side (long or short)",
+    ("direction", "buysell", "bs", "longshort"): "contract.side (long or short)",
+    ("position",): "contract.side (long or short), contract.notional or contract.vega_notional",
+    ("caplevel", "capmultiple", "volcap"): "contract.cap (a multiple of the strike)",
+    ("barrier", "lowerbarrier", "upperbarrier"): "contract.lower or contract.upper (prices), or contract.vol_barrier",
     ("maturity", "expiry", "maturitydate", "expirydate", "tenor"): "contract.maturity (years) or contract.end (a date)",
     ("type",): "contract.type or model.type",
 }
@@ -79,12 +85,21 @@ def read_header(names: Iterable[str]) -> Columns:
     keys = {"id": "id"} | _by_plain_name()
     found: dict[str, int] = {}
     labels: dict[str, int] = {}
+    refused: dict[str, InputError] = {}
     for position, name in enumerate(names):
-        key = _key(name, keys)
+        try:
+            key = _key(name, keys)
+        except InputError as error:
+            refused[name] = error
+            continue
         group, label = (found, key) if key else (labels, name.removeprefix(_LABEL) or f"column {position + 1}")
         if label in group:
             raise InputError(f"is the name of columns {group[label] + 1} and {position + 1}. Keep one.", label)
         group[label] = position
+    if refused:
+        (_, first), *others = refused.items()
+        more = f" These need another name too: {', '.join(name for name, _ in others)}." if others else ""
+        raise InputError(first.problem + more, first.field)
     return Columns(found.pop("id", None), found, labels)
 
 

@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
 import cloudpickle
 
+from volpde._core.errors import InputError
+from volpde.book.cluster import is_connected, outage
 from volpde.book.tasks import Outcome, price_group, run_task, start_local_worker
 from volpde.config.plugins import loaded_plugins
-from volpde.errors import InputError
-from volpde.trade import Trade
+from volpde.pricing.trade import Trade
 
 # Workers take about a second to start, so they pay only for more work than this.
 _POOL_SECONDS = 3.0
 _GROUPS_PER_TASK = 16
 _MOST_LOSSES_IN_A_ROW = 12
+# After so long without a result, a cluster is asked whether it still works.
+_QUIET_SECONDS = 1.0
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -47,6 +49,7 @@ class Dispatcher:
         self.deliver, self.executor, self.workers = deliver, executor, workers
         self.is_local = executor is None
         self.losses = 0
+        self.outage: InputError | None = None
 
     def price(self, groups: Sequence[Group]) -> None:
         """Price the jobs of each group together."""
@@ -59,10 +62,18 @@ class Dispatcher:
         size = max(min(_GROUPS_PER_TASK, len(waiting) // (8 * width)), 1)
         left = list(waiting)
         tasks = deque(left[start : start + size] for start in range(0, len(left), size))
-        while tasks:
+        while tasks and not self.outage:
             # When a worker dies, every task in flight is lost, so each is tried again alone to find the cause.
             for task, _ in self._send(tasks, 2 * width if self.is_local else 512):
                 self._retry(task)
+        if self.outage:
+            self.deliver([(job, self.outage) for task in tasks for group in task for job in group])
+
+    def warm_up(self, group: Group) -> None:
+        """Have local workers start and load their kernels while the caller builds more jobs. The price is dropped."""
+        if self.executor is None and (self.workers or _cores()) > 1:
+            for _ in range(self.workers or _cores()):
+                self._submit([group[:1]])
 
     def close(self) -> None:
         """End the workers that were started here."""
@@ -91,7 +102,10 @@ class Dispatcher:
                 while tasks and not lost and len(flying) < window:
                     task = tasks.popleft()
                     flying[self._submit(task)] = task
-                for future in wait(flying, return_when=FIRST_COMPLETED).done:
+                done = wait(flying, _QUIET_SECONDS, FIRST_COMPLETED).done
+                if not done and (fault := self._outage()):
+                    return lost + [(task, fault) for task in flying.values()]
+                for future in done:
                     task = flying.pop(future)
                     if error := CancelledError() if future.cancelled() else future.exception():
                         lost.append((task, error))
@@ -101,11 +115,16 @@ class Dispatcher:
                         self.deliver([pair for group, found in pairs for pair in zip(group, found, strict=True)])
         finally:
             # A local pool is ended as a whole.
-            for future in () if self.is_local else flying:
-                future.cancel()
+            if flying and not self.is_local and is_connected(self.executor):
+                for future in flying:
+                    future.cancel()
         if any(isinstance(error, BrokenExecutor) for _, error in lost):
             self.close()
         return lost
+
+    def _outage(self) -> InputError | None:
+        self.outage = self.outage or outage(self.executor)
+        return self.outage
 
     def _submit(self, task: Task) -> Future[Any]:
         try:
@@ -121,7 +140,7 @@ class Dispatcher:
         """Run a lost task alone. If it is lost again, halve it, down to the trade that is at fault."""
         jobs = [job for group in task for job in group]
         cause = "workers keep failing"
-        if self.losses < _MOST_LOSSES_IN_A_ROW:
+        if not self._outage() and self.losses < _MOST_LOSSES_IN_A_ROW:
             if not (lost := self._send(deque([task]), 1)):
                 return
             self.losses += 1
@@ -132,7 +151,7 @@ class Dispatcher:
                     self._retry(part)
                 return
         error = InputError(f"was lost with its worker ({cause}). Run again with --resume, or with --workers 1.")
-        self.deliver([(job, error) for job in jobs])
+        self.deliver([(job, self.outage or error) for job in jobs])
 
 
 def _cores() -> int:
@@ -149,18 +168,3 @@ def _local_pool(workers: int) -> Executor:
         workers, initializer=start_local_worker, initargs=(os.getpid(),), env=_ONE_THREAD
     )
     return pool
-
-
-@contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
-    """The Executor of the Dask scheduler at `address`."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("needs Dask. Install volpde's extra `dask`.", "--scheduler") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{address} cannot be reached ({error}). Check the address.", "--scheduler") from None
-    with client:
-        yield client.get_executor(pure=False)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,12 +16,11 @@ from typing import IO, Any
 
 import cloudpickle
 
+from volpde._core.description import Description
+from volpde._core.files import PathLike, writing
 from volpde.config.plugins import loaded_plugins
-from volpde.description import Description
-from volpde.errors import InputError
-from volpde.files import PathLike
-from volpde.result import Result
-from volpde.trade import Trade
+from volpde.pricing.result import Result
+from volpde.pricing.trade import Trade
 from volpde.version import __version__
 
 _HEADER = b'{"format": "volpde book journal", "version": 1}\n'
@@ -45,15 +45,16 @@ class Journal:
         self.code = hashlib.sha256(repr((__version__, sorted(p.source or b"" for p in loaded_plugins()))).encode())
 
     def fingerprint(self, data: dict[str, Any], trade: Trade) -> str:
-        """A digest of the release, the plugins, a trade's config `data`, and what it read from its fixings."""
+        """A digest of the release, the plugins, a trade's config `data`, and what it read from other files."""
         digest = self.code.copy()
-        digest.update(spelling([data, repr(trade.problem.accrual), repr(trade.term_sheet)]).encode())
+        read = trade.problem.accrual, trade.term_sheet, trade.inputs.market, trade.inputs.quotes
+        digest.update(spelling([data, *map(repr, read)]).encode())
         return digest.hexdigest()[:32]
 
     def add(self, results: Iterable[tuple[str, Result]]) -> None:
         """Hand the lines to the operating system at once: they then outlive this process, however it ends."""
         lines = (json.dumps([key, vars(result)], default=_plain) + "\n" for key, result in results)
-        with _writing(self.stream.name):
+        with writing(self.stream.name):
             self.stream.write("".join(lines).encode())
             self.stream.flush()
 
@@ -71,14 +72,22 @@ def journal_path(out: PathLike) -> Path:
 def open_journal(out: PathLike, resume: bool) -> Iterator[Journal]:
     """The journal of `out`, emptied unless it is to be resumed."""
     path = journal_path(out)
-    with _writing(path):
+    with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         earlier = _read(path) if resume and path.exists() else {}
+        # The journal holds the same figures as the output, so a new one is as private.
+        path.touch(os.stat(out).st_mode & 0o666 | 0o600 if os.path.isfile(out) else 0o666)
         stream = path.open("ab" if earlier else "wb")
-        # A run that was killed may have left half a line.
-        stream.write(b"\n" if earlier else _HEADER)
-    with stream:
+    try:
+        with writing(path):
+            # A run that was killed may have left half a line.
+            stream.write(b"\n" if earlier else _HEADER)
+            stream.flush()
         yield Journal(stream, earlier)
+    finally:
+        # Closing tries a failed write again.
+        with writing(path):
+            stream.close()
 
 
 def _read(path: Path) -> dict[str, Result]:
@@ -90,11 +99,3 @@ def _read(path: Path) -> dict[str, Result]:
                     key, result = json.loads(line)
                     results[key] = Result(**result)
     return results
-
-
-@contextmanager
-def _writing(path: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror}). Choose another path.", file=path) from None

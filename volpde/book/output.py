@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import csv
+import io
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from importlib.util import find_spec
+from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from volpde.errors import InputError
-from volpde.files import PathLike, atomic
+from volpde._core.errors import InputError
+from volpde._core.files import PathLike, atomic
 
 Records = Sequence[Mapping[str, Any]]
 
 # These hold a mapping, and get a column for each of its keys.
-_SPREAD = ("greeks", "greek_errors", "fair_strike_greeks", "term_sheet", "labels")
+_SPREAD = ("greeks", "greek_errors", "fair_strike_greeks", "vega_buckets", "term_sheet", "labels")
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@＝＋－＠]")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -37,14 +41,26 @@ def check_output(path: PathLike) -> None:
 def flat_table(records: Records) -> tuple[list[str], list[list[Any]]]:
     """The header and the rows, with one plain value in each cell."""
     columns: list[tuple[str, str | None]] = []
-    for key in records[0]:
-        names = dict.fromkeys(name for record in records for name in record[key] or ()) if key in _SPREAD else [None]
+    records = [_with_buckets_named(record) if record.get("vega_buckets") else record for record in records]
+    for key in _keys(records):
+        names = dict.fromkeys(n for record in records for n in record.get(key) or ()) if key in _SPREAD else [None]
         columns += ((key, name) for name in names)
     header = [key if name is None else f"{key}.{name}" for key, name in columns]
     return header, [
-        [_cell(record[key] if name is None else (record[key] or {}).get(name)) for key, name in columns]
+        [_cell(record.get(key) if name is None else (record.get(key) or {}).get(name)) for key, name in columns]
         for record in records
     ]
+
+
+def _keys(records: Records) -> list[str]:
+    """Every key, in the order of the fullest record."""
+    fullest = max(records, key=len)
+    return list(dict.fromkeys(chain(fullest, *records)))
+
+
+def _with_buckets_named(record: Mapping[str, Any]) -> dict[str, Any]:
+    named = {str(each.get("date") or f"{each['maturity']:.10g}"): each["vega"] for each in record["vega_buckets"]}
+    return {**record, "vega_buckets": named}
 
 
 def _cell(value: Any) -> Any:
@@ -57,14 +73,14 @@ def _cell(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else str(value)
 
 
-def write(path: PathLike, rows: Records, totals: Records) -> None:
+def write(path: PathLike, rows: Records, totals: Mapping[str, Records]) -> None:
     """Replace `path` with the table. A CSV file has the rows alone, so that a sum of its column is right."""
     check_output(path)
     with atomic(path) as scratch:
         if scratch.suffix.lower() == ".csv":
             _write_csv(scratch, rows)
         else:
-            _write_workbook(scratch, {"trades": rows, "totals": totals})
+            _write_workbook(scratch, {"trades": rows, **totals})
 
 
 def _write_csv(path: Path, records: Records) -> None:
@@ -86,10 +102,19 @@ def _write_workbook(path: Path, sheets: Mapping[str, Records]) -> None:
         return cell
 
     book = Workbook(write_only=True)
-    for title, records in sheets.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "B2"
-        header, rows = flat_table(records)
-        for row in (header, *rows):
-            sheet.append([text(sheet, cell) if isinstance(cell, str) else cell for cell in row])
-    book.save(path)
+    try:
+        for title, records in sheets.items():
+            sheet = book.create_sheet(title)
+            sheet.freeze_panes = "B2"
+            header, rows = flat_table(records)
+            for row in (header, *rows):
+                sheet.append([text(sheet, cell) if isinstance(cell, str) else cell for cell in row])
+        book.save(archive := io.BytesIO())
+    except OSError:
+        # Left open on a full disk, each sheet's scratch file would print a traceback when it is collected.
+        for sheet in book.worksheets:
+            for stream in ("_rows", "_writer.xf"):
+                with suppress(Exception):
+                    attrgetter(stream)(sheet).close()
+        raise
+    path.write_bytes(archive.getbuffer())

@@ -2,40 +2,57 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
+from volpde._core.display import Tabulated, TextTable, figure, plus_minus
+from volpde._core.errors import InputError
+from volpde._core.files import PathLike
 from volpde.book.output import flat_table, write
 from volpde.book.rows import Row
 from volpde.book.scenarios import BASE
 from volpde.book.tasks import Outcome
-from volpde.errors import InputError
-from volpde.files import PathLike
-from volpde.result import Result
+from volpde.book.totals import UNITS, Total, flat_totals, total_of, unit_notes
+from volpde.pricing.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NO_RESULT = dict.fromkeys(field.name for field in fields(Result))
+_MOST_SHOWN = 10
+_NO_RESULT = dict.fromkeys(key.name for key in fields(Result))
 
 
-@dataclass(frozen=True, kw_only=True)
-class BookResult:
-    """A row for each trade and scenario, in the order of the input, and their totals."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class BookResult(Tabulated):
+    """A row for each trade and scenario, in the order of the input, and their totals.
+
+    Attributes
+    ----------
+    rows : list of dict
+        `id`, `value` in money, `error` and the other keys of a Result; with scenarios also `scenario` and `change`.
+    totals : dict
+        By scenario, `base` first: sums over the rows that were priced, with counts of those that were not. Where
+        currencies differ the sums are under `by_currency`, and where underlyings do the greeks are under
+        `by_underlying`.
+    warnings : list of str
+        About the book as a whole. Each row has its own too.
+    reused : int
+        How many rows were taken from an earlier run.
+    by : str or None
+        The column by which the rows are grouped.
+    groups : dict
+        For each value in that column, the `totals` of its rows.
+    """
 
     rows: list[dict[str, Any]]
-    """`id`, `value`, `error` and the other keys of a Result; with scenarios also `scenario` and `change`."""
     totals: dict[str, dict[str, Any]]
-    """By scenario, `base` first: sums over the rows that were priced, with counts of those that were not."""
     warnings: list[str]
-    """About the book as a whole. Each row has its own too."""
     reused: int
-    """How many rows were taken from an earlier run."""
-
-    def __repr__(self) -> str:
-        return f"BookResult({len(self.rows)} rows, {self.failed} failed, value {self.totals[BASE]['value']:.10g})"
+    by: str | None = None
+    groups: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)
 
     @property
     def failed(self) -> int:
@@ -50,7 +67,8 @@ class BookResult:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
         counts = {"failed": self.failed, "not_converged": self.not_converged, "reused": self.reused}
-        return {"totals": self.totals, **counts, "warnings": self.warnings, "rows": self.rows}
+        groups = {"by": self.by, "groups": self.groups} if self.by else {}
+        return {"totals": self.totals, **groups, **counts, "warnings": self.warnings, "rows": self.rows}
 
     def to_frame(self) -> pd.DataFrame:
         """The rows with the columns of the output file, such as `greeks.d_v0`."""
@@ -60,14 +78,90 @@ class BookResult:
         return pd.DataFrame(rows, columns=header)
 
     def save(self, path: PathLike) -> None:
-        """Write the rows as CSV or, with the totals on a second sheet, as xlsx."""
-        write(path, self.rows, [{"scenario": name, **total} for name, total in self.totals.items()])
+        """Write the rows as CSV or, with the totals and the groups on further sheets, as xlsx."""
+        sheets = {"totals": _sheet(self.totals)}
+        if self.groups:
+            sheets["groups"] = [{"group": name, **row} for name, sums in self.groups.items() for row in _sheet(sums)]
+        write(path, self.rows, sheets)
+
+    def _tables(self) -> Iterator[TextTable]:
+        moved = len(self.totals) > 1
+        words, numbers = ["id", *["scenario"] * moved], ["value", *["change"] * moved, "fair_strike"]
+        rows = [
+            [*(row[key] for key in words), *(["failed"] if row["error"] else (figure(row[key]) for key in numbers))]
+            for row in self.rows
+        ]
+        yield TextTable(rows, [*words, *numbers], left=len(words))
+        yield self._totals_table({"": self.totals}, "Totals", "")
+        if self.groups:
+            yield self._totals_table(self.groups, f"Totals by {self.by}", str(self.by))
+
+    def _totals_table(self, groups: Mapping[str, Mapping[str, Total]], title: str, by: str) -> TextTable:
+        moved = len(self.totals) > 1
+        totals = [
+            {"group": group, "scenario": scenario, **part}
+            for group, scenarios in groups.items()
+            for scenario, total in scenarios.items()
+            for part in flat_totals(total)
+        ]
+        names = {"group": by} if by else {}
+        names |= {"scenario": "scenario"} if moved else {}
+        names |= {key: key for key in UNITS if any(total[key] for total in totals)}
+        lines = [[name, *(total[key] or "" for total in totals)] for key, name in names.items()]
+        lines += [["value", *(figure(total["value"]) for total in totals)]]
+        lines += [["change", *(figure(total["change"]) for total in totals)]] if moved else []
+        lines += [["error", *(plus_minus(total["error_estimate"]) for total in totals)]]
+        greeks = dict.fromkeys(name for total in totals for name in total["greeks"])
+        lines += [[name, *(figure(total["greeks"].get(name)) for total in totals)] for name in greeks]
+        for count in ("priced", "failed", "not_converged"):
+            if any(total[count] for total in totals):
+                lines.append([count.replace("_", " "), *(total[count] for total in totals)])
+        title += ", without the rows that failed" * bool(self.failed)
+        if not names:
+            return TextTable(lines, (), title)
+        # Scenarios and groups run down the page, since there may be hundreds.
+        header, *rows = zip(*lines, strict=True)
+        return TextTable(rows, header, title, left=len(names))
+
+    def _alerts(self) -> Iterator[str]:
+        for count, fault in ((self.failed, "FAILED"), (self.not_converged, "NOT CONVERGED")):
+            if count:
+                yield f"{fault}: {count:,} of {len(self.rows):,} rows."
+        yield from self._warnings()
+
+    def _warnings(self) -> Iterator[str]:
+        yield from self.warnings
+        counts: Counter[str] = Counter()
+        first: dict[str, tuple[str, str]] = {}
+        for row in sorted(self.rows, key=lambda row: row["error"] is None):
+            for message in [row["error"]] if row["error"] else row["warnings"]:
+                cause = re.sub(r", line \d+: ", "", message, count=1)
+                counts[cause] += 1
+                first.setdefault(cause, (row["id"], message))
+        for cause, (name, message) in list(first.items())[:_MOST_SHOWN]:
+            more = f" and {counts[cause] - 1:,} more" * (counts[cause] > 1)
+            yield f"{name}{more}: {message}"
+        if len(first) > _MOST_SHOWN:
+            yield f"{len(first) - _MOST_SHOWN:,} further messages are in the output's columns error and warnings"
+
+
+def _sheet(totals: Mapping[str, Total]) -> list[Total]:
+    return [
+        {"scenario": name, **{key: value for key, value in part.items() if value is not None or key not in UNITS}}
+        for name, total in totals.items()
+        for part in flat_totals(total)
+    ]
 
 
 def summarize(
-    rows: Sequence[Row], outcomes: Mapping[str, Sequence[Outcome]], notes: list[str], reused: int
+    rows: Sequence[Row],
+    outcomes: Mapping[str, Sequence[Outcome]],
+    notes: list[str],
+    reused: int,
+    by: str | None,
+    members: Mapping[str, Sequence[int]],
 ) -> BookResult:
-    """The report of `outcomes`, which hold for each scenario one outcome a row."""
+    """The report of `outcomes`, which hold for each scenario one outcome a row. `members` are each group's rows."""
     records: dict[str, list[dict[str, Any]]] = {name: [] for name in outcomes}
     for name, found in outcomes.items():
         for row, outcome, unmoved in zip(rows, found, outcomes[BASE], strict=True):
@@ -87,27 +181,12 @@ def summarize(
             records[name].append(record)
     return BookResult(
         rows=[record for trade in zip(*records.values(), strict=True) for record in trade],
-        totals={name: _total(found) for name, found in records.items()},
-        warnings=notes,
+        totals={name: total_of(found) for name, found in records.items()},
+        by=by,
+        groups={
+            group: {name: total_of([found[n] for n in numbers]) for name, found in records.items()}
+            for group, numbers in members.items()
+        },
+        warnings=[*notes, *unit_notes(records[BASE])],
         reused=reused,
     )
-
-
-def _total(records: list[dict[str, Any]]) -> dict[str, Any]:
-    priced = [record for record in records if record["error"] is None]
-
-    def total(key: str) -> float | None:
-        terms = [record[key] for record in priced]
-        return None if None in terms else math.fsum(terms)
-
-    # Hedge ratios are notionals of different swaps, so they have no sum.
-    names = dict.fromkeys(name for record in priced for name in record["greeks"] if name != "hedge_ratio")
-    return {
-        "value": total("value"),
-        **({"change": total("change")} if "change" in records[0] else {}),
-        "error_estimate": total("error_estimate"),
-        "greeks": {name: math.fsum(record["greeks"].get(name, 0.0) for record in priced) for name in names},
-        "priced": len(priced),
-        "failed": len(records) - len(priced),
-        "not_converged": sum(record["converged"] is not None and not record["converged"] for record in priced),
-    }

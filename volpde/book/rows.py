@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -11,21 +12,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from volpde.book.columns import Columns, config_keys, read_header
+from volpde._core.errors import InputError, shown
+from volpde._core.files import PathLike
+from volpde._core.numbers import parse_number
+from volpde.book.cells import plain, read_cell
+from volpde.book.columns import UNIT_COLUMNS, Columns, config_keys, read_header
 from volpde.config.source import Place, Source
-from volpde.errors import InputError, shown
-from volpde.files import PathLike
-from volpde.market.cells import name_key
-from volpde.market.table import read_table
-from volpde.models import MODELS
+from volpde.market.io.cells import is_missing, name_key
+from volpde.market.io.table import read_table
+from volpde.market.io.units import unit_of
 
 MAX_ROWS = 1_000_000
 
 Trades = PathLike | Iterable[Mapping[str, Any]]
 
-# Keys whose values are built-in names, which a spreadsheet may have capitalised.
-_NAMES = ("contract.type", "contract.side", "contract.sampling.return_type", "model.type", "solver.method")
 _TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal")
+_TOTAL_WORD = re.compile(r"\b(sub|grand)?totals?\b|^sum$", re.IGNORECASE)
 _SIZES = ("notional", "vega_notional")
 _UNSIZED = "its size is blank and the base gives none, so it is priced, and counts in the totals, at a notional of 1"
 
@@ -47,9 +49,13 @@ def read_rows(trades: Trades, base: Source, **options: str | None) -> tuple[list
     if isinstance(trades, str | os.PathLike):
         rows, notes = _from_file(trades, base, **options)
     else:
-        rows, notes = _from_records(trades, base), []
-    if rows and rows[0].labels:
-        notes.append(f"these columns are no config keys, and are only copied: {', '.join(rows[0].labels)}")
+        rows, notes = _from_memory(trades, base)
+    if sums := _sums(rows):
+        notes += [f"left out {_where(rows[n])}, which holds only a size and is a sum of other rows" for n in sums]
+        rows = [row for n, row in enumerate(rows) if n not in sums]
+    _check_count(len(rows))
+    if copied := [name for name in rows[0].labels if name_key(name) not in UNIT_COLUMNS]:
+        notes.append(f"these columns are no config keys, and are only copied: {', '.join(copied)}")
     if repeated := [name for name, count in Counter(row.id for row in rows).items() if count > 1]:
         notes.append(f"some ids stand on several rows, and each row is in the totals: {shown(repeated)}")
     if (bare := [row.id for row in rows if not (row.changes or row.error)]) and len(bare) < len(rows):
@@ -57,6 +63,34 @@ def read_rows(trades: Trades, base: Source, **options: str | None) -> tuple[list
     if len({str(row.changes.get("greeks")) for row in rows if not row.error}) > 1:
         notes.append("the rows ask for different greeks, so a greek's total covers only the rows that ask for it")
     return rows, notes
+
+
+def _sums(rows: list[Row]) -> list[int]:
+    """Rows with a size, but no id and no other term, that are labelled as totals or add up the trades above them."""
+    keys, found = {f"contract.{name}" for name in _SIZES}, []
+    # Where the trades themselves differ only in size, adding up may be chance.
+    above, has_terms = Counter[str](), False
+    for n, row in enumerate(rows):
+        sizes = _sizes(row, keys)
+        if sizes and len(sizes) == len(row.changes) and row.id in ("", str(n + 1)):
+            adds_up = has_terms and all(math.isclose(size, above[key]) for key, size in sizes.items())
+            if any(_TOTAL_WORD.search(str(text)) for text in row.labels.values()) or (n > 1 and adds_up):
+                found.append(n)
+                continue
+        above.update(sizes)
+        has_terms |= bool(row.changes.keys() - keys)
+    return found
+
+
+def _sizes(row: Row, keys: set[str]) -> dict[str, float]:
+    try:
+        return {key: parse_number(row.changes[key]) for key in keys & row.changes.keys()}
+    except InputError:
+        return {}
+
+
+def _where(row: Row) -> str:
+    return f"line {row.place.line}" if row.place.line else str(row.place.file)
 
 
 def _from_file(path: PathLike, base: Source, **options: Any) -> tuple[list[Row], list[str]]:
@@ -89,24 +123,50 @@ def _cut_short(count: int, width: int) -> str:
     )
 
 
-def _from_records(trades: Any, base: Source) -> list[Row]:
-    if hasattr(trades, "to_dict") and hasattr(trades, "columns"):
-        frame = trades.reset_index() if trades.index.name == "id" else trades
-        trades = frame.astype(object).where(frame.notna(), None).to_dict("records")
-    records = list(trades) if isinstance(trades, Iterable) else [trades]
-    if not all(isinstance(record, Mapping) for record in records):
-        raise InputError(f"{shown(trades)} is no book. Give a file, a data frame, or a list of mappings.", "trades")
+def _from_memory(trades: Any, base: Source) -> tuple[list[Row], list[str]]:
+    names, records = _names_and_cells(trades)
     _check_count(len(records))
-    names = list(dict.fromkeys(name for record in records for name in record))
-    columns = read_header(map(str, names))
-    rows, folders = [], base.place("").folders
+    columns = read_header(str(name).strip() for name in names)
+    rows, notes, folders = [], [], (Path(), *base.place("").folders)
     for number, record in enumerate(records, 1):
-        cells = [record.get(name) for name in names]
+        cells = list(map(plain, record))
         given = None if columns.id is None else cells[columns.id]
+        if name_key(str(given)) in _TOTALS:
+            notes.append(f"left out row {number}, whose id {shown(given)} marks a sum of other rows")
+            continue
+        if number == 1 and _holds_units({key: cells[column] for key, column in columns.keys.items()}):
+            notes.append("row 1 was read as a row of units")
+            continue
         labels = {name: cells[column] for name, column in columns.labels.items()}
-        row = Row(str(number if given is None else given), Place(f"row {number}", None, (Path(), *folders)), labels)
+        row = Row(str(number if given is None else given), Place(f"row {number}", None, folders), labels)
         rows.append(_filled(row, columns, cells.__getitem__, base))
-    return rows
+    return rows, notes
+
+
+def _holds_units(cells: dict[str, Any]) -> bool:
+    """Whether a row in memory names only units. One that would change the numbers below it is refused."""
+    units = {key: unit_of(str(cell)) for key, cell in cells.items() if not is_missing(str(cell).strip())}
+    if not units or None in units.values():
+        return False
+    for key in filter(units.get, units):
+        raise InputError(f"is in {units[key]}. Convert the column and drop this row, or give the file.", key, "row 1")
+    return True
+
+
+def _names_and_cells(trades: Any) -> tuple[list[Any], list[Any]]:
+    """The header and the rows of a data frame, a record array or mappings."""
+    if hasattr(trades, "itertuples"):
+        named = [name for name in trades.index.names if name is not None and name not in trades.columns]
+        frame = trades.reset_index(named) if named else trades
+        return list(frame.columns), list(zip(*(column.array for _, column in frame.items()), strict=True))
+    if names := getattr(getattr(trades, "dtype", None), "names", None):
+        return list(names), list(trades)
+    given = list(trades) if isinstance(trades, Iterable) else [trades]
+    if not all(hasattr(record, "items") for record in given):
+        raise InputError(f"{shown(trades)} is no book. Give a file, a data frame, or a list of mappings.", "trades")
+    records = [dict(record.items()) for record in given]
+    names = list(dict.fromkeys(name for record in records for name in record))
+    return names, [[record.get(name) for name in names] for record in records]
 
 
 def _check_count(count: int) -> None:
@@ -117,17 +177,21 @@ def _check_count(count: int) -> None:
 
 
 def _filled(row: Row, columns: Columns, cell: Callable[[int], Any], base: Source) -> Row:
-    try:
-        for key, column in columns.keys.items():
-            value = cell(column)
-            if isinstance(value, str):
-                if value := value.strip():
-                    row.changes[key] = _parsed(value, key, row.place)
-            elif value is not None and not (isinstance(value, float) and math.isnan(value)):
-                row.changes[key] = value
-    except InputError as error:
-        return Row(row.id, row.place, row.labels, error=error)
-    return replace(row, warnings=(*row.warnings, _UNSIZED)) if _lacks_size(row, columns, base) else row
+    warnings, errors = list(row.warnings), []
+    for key, column in columns.keys.items():
+        try:
+            change, doubts = read_cell(key, cell(column))
+        except InputError as error:
+            # The other cells are still read, so that the row fails in its own group.
+            errors.append(error if error.file else InputError(error.problem, key, row.place.file, row.place.line))
+            continue
+        row.changes.update(change)
+        warnings += doubts
+    if errors:
+        return Row(row.id, row.place, row.labels, row.changes, errors[0])
+    if _lacks_size(row, columns, base):
+        warnings.append(_UNSIZED)
+    return replace(row, warnings=tuple(warnings)) if warnings else row
 
 
 def _lacks_size(row: Row, columns: Columns, base: Source) -> bool:
@@ -138,16 +202,3 @@ def _lacks_size(row: Row, columns: Columns, base: Source) -> bool:
     contract = base.data.get("contract")
     terms = contract if isinstance(contract, Mapping) else getattr(contract, "__dict__", {})
     return all(terms.get(name) is None for name in _SIZES)
-
-
-def _parsed(text: str, key: str, place: Place) -> Any:
-    if text[0] in "[{":
-        from volpde.config.yaml_file import parse_yaml
-
-        try:
-            return parse_yaml(text, "")[0]
-        except InputError as error:
-            raise InputError(error.problem, key, place.file, place.line) from None
-    if key in _NAMES and text not in MODELS.classes:
-        text = text.lower()
-    return None if text == "null" else text

@@ -9,15 +9,22 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from volpde._core.description import Description, Number
+from volpde._core.errors import InputError, shown, unknown
+from volpde._core.files import PathLike
 from volpde.book.columns import config_keys
 from volpde.config import load_as
-from volpde.description import Description, Number
-from volpde.engines import Problem
-from volpde.errors import InputError, shown, unknown
-from volpde.files import PathLike
-from volpde.models import Piecewise
+from volpde.contracts import VarianceSwap
+from volpde.curves import RateCurve, VarianceCurve
+from volpde.models import Garch, Piecewise
+from volpde.pricing.greeks import available_greeks
+from volpde.pricing.trade import Inputs
 
 BASE = "base"
+# What a shift or a scale of a whole curve moves.
+_LEVELS: dict[type, str] = {RateCurve: "zero_rates", VarianceCurve: "vol_strikes"}
+# A shift of a volatility by this much is more often meant as points.
+_LARGE_SHIFT, _VOLATILITIES = 0.5, ("variance_curve", "vol_strikes", "vol_strike", "vol")
 
 
 class Scenario(Description):
@@ -57,21 +64,64 @@ class Scenario(Description):
                 raise InputError(f"{shown(self.name)} moves {key} twice. Keep one of shift, scale and set.")
         return self
 
-    def changes(self, problem: Problem) -> tuple[dict[str, Any], list[str]]:
-        """The keys to set for `problem`, and warnings for those that its model or contract does not have."""
+    def changes(self, inputs: Inputs) -> tuple[dict[str, Any], list[str]]:
+        """The keys to set for a trade, and warnings for those that its model or contract does not have."""
         changes: dict[str, Any] = {}
         lacking = []
         for key in (*self.shift, *self.scale, *self.set):
             keeps_model = not (key in self.set and "model.type" in self.set)
-            if key.startswith("model.") and keeps_model and key.split(".")[1] not in type(problem.model).model_fields:
+            if key.startswith("model.") and keeps_model and key.split(".")[1] not in type(inputs.model).model_fields:
                 lacking.append(key)
+            elif type(curve := _lookup(inputs, whole := key.rpartition(".")[0])) in _LEVELS:
+                # The curve may stand in a file, so it is replaced as a whole.
+                name, fields = key.rpartition(".")[2], changes.setdefault(whole, curve.to_dict())
+                fields[name] = self.set[key] if key in self.set else self._move(getattr(curve, name), key)
             elif key in self.set:
                 changes[key] = self.set[key]
-            elif (value := _lookup(problem, key)) is not None:
-                changes[key] = _moved(value, self.scale.get(key, 1.0), self.shift.get(key, 0.0), key)
-            elif key not in ("market.spot", "model.rho"):  # A trade that needs one of these has it.
+            elif (value := _lookup(inputs, key)) is not None:
+                changes[key] = self._move(value, key)
+            elif key == "market.spot_move":
+                changes[key] = self._move(0.0, key)
+            elif key not in _unused_keys(inputs):
                 lacking.append(key)
-        return changes, [f"This trade has no {key}, so the scenario did not move it." for key in lacking]
+        warnings = [f"This trade has no {key}, so the scenario did not move it." for key in lacking]
+        return changes, warnings + [
+            f"The shift of {key} is a decimal, so {by:g} adds {100 * by:g} points. For {by:g}, write {by:g}%."
+            for key, by in self.shift.items()
+            if abs(by) >= _LARGE_SHIFT and key.endswith(_VOLATILITIES) and key not in lacking
+        ]
+
+    def _move(self, value: Any, key: str) -> Any:
+        return _moved(value, self.scale.get(key, 1.0), self.shift.get(key, 0.0), key)
+
+    def idle_moves(self, moved: Inputs) -> list[str]:
+        """Warnings for the keys that this scenario moves, but on which the `moved` trade does not depend."""
+        unused = _unused_keys(moved)
+        keys = (key for key in (*self.shift, *self.scale, *self.set) if key in unused)
+        return [f"This trade does not depend on {key}, so moving it changes nothing." for key in keys]
+
+
+def _unused_keys(inputs: Inputs) -> set[str]:
+    """The keys that a trade may be given, but that do not enter its value."""
+    model, contract, has_curve = inputs.model, inputs.contract, inputs.quotes is not None
+    greeks, fields = available_greeks(model, contract, inputs.accrual), type(model).model_fields
+    # The mean of a variance with linear drift is the same whatever its noise.
+    is_mean = type(contract) is VarianceSwap and contract.cap is None and inputs.accrual.returns is None
+    # A curve quoted for daily fixings is made fair with the drift and the correlation that move those.
+    is_fitted_daily = inputs.quotes is not None and bool(inputs.quotes.returns)
+    is_mean = is_mean and not is_fitted_daily
+    is_unused = {
+        "market.spot": "d_spot" not in greeks,
+        "market.dividend_yield": "d_dividend_yield" not in greeks and not is_fitted_daily,
+        "market.rate": not contract.is_discounted and not is_fitted_daily,
+        "market.as_of": not getattr(contract, "is_dated", False) and inputs.market.is_flat and not has_curve,
+        "model.rho": "rho" in fields and "d_rho" not in greeks and not is_fitted_daily,
+        "model.sigma_v": "sigma_v" in fields and is_mean and (model.affine is not None or type(model) is Garch),
+    }
+    if getattr(model, "jump_intensity", None) == 0:
+        sizes = ("jump_mean", "jump_std", "jump_coupling", "variance_jump_mean")
+        is_unused |= {f"model.{name}": name in fields for name in sizes}
+    return {key for key, unused in is_unused.items() if unused}
 
 
 def _lookup(record: Any, key: str) -> Any:
@@ -83,6 +133,10 @@ def _lookup(record: Any, key: str) -> Any:
 def _moved(value: Any, scale: float, shift: float, key: str) -> Any:
     if isinstance(value, Piecewise):
         return {"times": value.times, "values": [scale * level + shift for level in value.values]}
+    if levels := _LEVELS.get(type(value)):
+        return value.to_dict() | {levels: _moved(getattr(value, levels), scale, shift, key)}
+    if isinstance(value, tuple) and value and all(isinstance(level, float) for level in value):
+        return [scale * level + shift for level in value]
     if not isinstance(value, int | float):
         raise InputError(f"{shown(value)} is no number, so it cannot be shifted or scaled. Use set.", key)
     return scale * value + shift
@@ -108,7 +162,7 @@ Scenarios = PathLike | Iterable[Mapping[str, Any]] | None
 
 def read_scenarios(scenarios: Scenarios) -> tuple[tuple[Scenario, ...], Path]:
     """The scenarios of a YAML file or a list of mappings, and the folder that their paths are relative to."""
-    if scenarios is None or scenarios == []:
+    if scenarios is None or (isinstance(scenarios, list) and not scenarios):
         return (), Path()
     if isinstance(scenarios, str | os.PathLike):
         return load_as(ScenarioFile, scenarios).scenarios, Path(scenarios).parent

@@ -5,15 +5,18 @@ from __future__ import annotations
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
+from volpde._core.errors import InputError
 from volpde.config.plugins import Plugin, adopt_plugin, load_installed_plugins
-from volpde.errors import InputError
-from volpde.result import Result
-from volpde.sharing import price_trades
-from volpde.trade import Trade
+from volpde.pricing.result import Result
+from volpde.pricing.sharing import price_trades
+from volpde.pricing.trade import Trade
 
 Outcome = Result | InputError
 
@@ -32,14 +35,20 @@ def price_group(trades: list[Trade]) -> list[Outcome]:
 
 def run_task(plugins: Sequence[Plugin], groups: bytes, sender: int) -> list[list[Outcome]]:
     """`price_group` for each group. They arrive pickled, since their classes may be those of `plugins`."""
-    from threadpoolctl import threadpool_limits
-
     load_installed_plugins()
     for plugin in plugins:
         adopt_plugin(plugin)
     # Every core has a worker, so threads would only fight. The caller's own process is left as it is.
-    with threadpool_limits(None if os.getpid() == sender else 1):
+    with _thread_pools(len(sys.modules)).limit(limits=None if os.getpid() == sender else 1):
         return [price_group(trades) for trades in pickle.loads(groups)]
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Finding them takes as long as a price, so it is done again only when the number of loaded `modules` changes."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def start_local_worker(parent: int) -> None:

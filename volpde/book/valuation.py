@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from volpde._core.errors import InputError
+from volpde._core.files import PathLike
+from volpde._core.progress import progress_bar
 from volpde.book.builder import TradeBuilder
 from volpde.book.dispatch import Dispatcher, Group, Job
+from volpde.book.groups import group_rows
 from volpde.book.journal import Journal, open_journal
 from volpde.book.output import check_output
 from volpde.book.report import BookResult, summarize
@@ -22,16 +26,15 @@ from volpde.config import ConfigLike, Overrides, Source, read
 from volpde.config.plugins import load_installed_plugins
 from volpde.config.source import Place
 from volpde.contracts import StruckContract
-from volpde.errors import InputError
-from volpde.files import PathLike
-from volpde.progress import progress_bar
-from volpde.result import Result
-from volpde.sharing import sharing_key
+from volpde.pricing.result import Result
+from volpde.pricing.sharing import sharing_key
 
 # Trades are built a wave at a time, which bounds their memory.
 _WAVE = 20_000
 # A group is one step of progress on one worker, so a huge ladder is cut up.
 _LARGEST_GROUP = 100
+# So many separate solves surely pay for workers.
+_MANY_GROUPS = 1500
 
 
 def price_book(
@@ -40,6 +43,7 @@ def price_book(
     overrides: Overrides = (),
     *,
     scenarios: Scenarios = None,
+    by: str | None = None,
     out: PathLike | None = None,
     resume: bool = False,
     workers: int | None = None,
@@ -49,21 +53,48 @@ def price_book(
     date_order: str | None = None,
     sheet: str | None = None,
 ) -> BookResult:
-    """Price every row of `trades`: a CSV or xlsx file, a data frame, or a list of mappings.
+    """Price every row of `trades`. A bad row gets its error, and the others are priced.
 
-    A row has an `id` and dotted keys, such as `contract.maturity`, that override `config`. A bad row gets its error,
-    and the others are priced. `scenarios` is a YAML file or a list of mappings of `name` and `shift`, `scale` or `set`.
+    Parameters
+    ----------
+    trades : path, DataFrame or list of mappings
+        A CSV or xlsx file, or its rows. A row has an `id` and dotted keys, such as `contract.maturity`, that override
+        `config`.
+    config : path or mapping, optional
+        What the rows share, as for `run`.
+    overrides : list of str or mapping, optional
+        Dotted keys to change first: ["model.kappa=7"] as with `--set`, or {"model.kappa": 7}.
+    scenarios : path or list of mappings, optional
+        A YAML file, or mappings of `name` and `shift`, `scale` or `set`.
+    by : str, optional
+        A column, such as "desk" or "contract.type". The totals of each of its values are the result's `groups`.
+    out : path, optional
+        A CSV or xlsx file to write. Results are also kept in `out`.journal as they arrive.
+    resume : bool, default False
+        Whether to take from the journal the results whose inputs have not changed.
+    workers : int, optional
+        The number of processes; by default one for every core if the book is large enough to gain.
+    executor : concurrent.futures.Executor, optional
+        Where the work goes, in place of `workers`.
+    progress : bool, default True
+        Whether to show a progress bar.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it ambiguous.
+    date_order : {"dmy", "mdy"}, optional
+        The order of day and month, where the file leaves it ambiguous.
+    sheet : str, optional
+        The sheet of a workbook.
 
-    `out` is a CSV or xlsx file to write. Results are also kept in `out`.journal as they arrive, and `resume` takes
-    from there those whose inputs have not changed.
-
-    Work goes to `executor`, or to `workers` processes; by default to every core if the book is large enough to gain.
-    `decimal`, `date_order` and `sheet` settle what a file leaves open.
+    Returns
+    -------
+    BookResult
+        A row for each trade and scenario, and the totals, in money.
     """
     _check_arguments(trades, out, resume, workers, executor)
     load_installed_plugins()
     base = read({} if config is None else config, overrides)
     rows, notes = read_rows(trades, base, decimal=decimal, date_order=date_order, sheet=sheet)
+    members = {} if by is None else group_rows(rows, by, base)
     moves, folder = read_scenarios(scenarios)
     if (size := len(rows) * (1 + len(moves))) > MAX_ROWS:
         raise InputError(f"they make {size:,} prices, past the limit of {MAX_ROWS:,}. Split the book.", "scenarios")
@@ -74,11 +105,13 @@ def price_book(
         try:
             with closing(Dispatcher(valuation.deliver, executor, workers)) as dispatcher:
                 valuation.run(dispatcher)
+            if dispatcher.outage:
+                notes.append(f"the rest of the book {dispatcher.outage}")
         except KeyboardInterrupt:
             if out is not None:
-                valuation.report(notes).save(out)
+                valuation.report(notes, by, members).save(out)
             raise
-    report = valuation.report(notes)
+    report = valuation.report(notes, by, members)
     if out is not None:
         report.save(out)
     return report
@@ -137,10 +170,10 @@ class _Valuation:
                 found = source.locate(found)
             self._record(scenario, row, found, warnings)
 
-    def report(self, notes: list[str]) -> BookResult:
+    def report(self, notes: list[str], by: str | None, members: Mapping[str, Sequence[int]]) -> BookResult:
         """The rows and the totals, as far as they are known."""
         names = [BASE, *(scenario.name for scenario in self.scenarios)]
-        return summarize(self.rows, dict(zip(names, self.outcomes, strict=True)), notes, self.reused)
+        return summarize(self.rows, dict(zip(names, self.outcomes, strict=True)), notes, self.reused, by, members)
 
     def _is_shared_fault(self, error: InputError) -> bool:
         """Whether a key of the base config fails every row: that is bad input, not a bad row."""
@@ -153,7 +186,9 @@ class _Valuation:
             groups: dict[Hashable, Group] = {}
             for scenario, row in wave:
                 if job := self._job(scenario, row):
-                    groups.setdefault(sharing_key(job.trade), []).append(job)
+                    (group := groups.setdefault(sharing_key(job.trade), [])).append(job)
+                    if len(groups) == _MANY_GROUPS:
+                        dispatcher.warm_up(group)
             step = _LARGEST_GROUP
             dispatcher.price([jobs[at : at + step] for jobs in groups.values() for at in range(0, len(jobs), step)])
 
@@ -165,6 +200,8 @@ class _Valuation:
         except InputError as error:
             self._record(scenario, row, error, [])
             return None
+        if scenario:
+            warnings += self.scenarios[scenario - 1].idle_moves(trade.inputs)
         key = self.journal.fingerprint(source.data, trade) if self.journal else ""
         if self.journal and key in self.journal.earlier:
             self.reused += 1
@@ -181,8 +218,8 @@ class _Valuation:
             return source, []
         if isinstance(unmoved, InputError):
             raise unmoved
-        problem, move = self.builder.trade(source).problem, self.scenarios[scenario - 1]
-        contract, strike = problem.contract, unmoved.fair_strike
+        inputs, move = self.builder.inputs(source), self.scenarios[scenario - 1]
+        contract, strike = inputs.contract, unmoved.fair_strike
         if strike is not None and contract.strike_level is None:
             # Struck again at fair in each scenario, a swap would show no risk at all.
             if isinstance(contract, StruckContract):
@@ -190,10 +227,18 @@ class _Valuation:
             else:
                 fixed = {"contract.strike": strike}
             source = source.changed(fixed, row.place)
-        changes, warnings = move.changes(problem)
+        changes, warnings = move.changes(inputs)
         return source.changed(changes, Place(f"scenario {move.name}", None, (self.folder,))), warnings
 
     def _record(self, scenario: int, row: int, outcome: Outcome, warnings: list[str]) -> None:
+        unmoved = self.outcomes[0][row]
+        if (
+            scenario
+            and not warnings
+            and isinstance(outcome, Result)
+            and outcome.value == getattr(unmoved, "value", None)
+        ):
+            warnings = [f"The scenario {self.scenarios[scenario - 1].name} leaves this trade's value as it is."]
         warnings = [*self.rows[row].warnings, *warnings]
         if warnings and isinstance(outcome, Result):
             outcome = replace(outcome, warnings=[*outcome.warnings, *warnings])

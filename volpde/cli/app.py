@@ -19,10 +19,10 @@ from typing import Annotated, Any
 
 import typer
 
+from volpde._core.errors import InputError
 from volpde.cli import commands
 from volpde.cli.options import Plugins
 from volpde.cli.output import BAD_INPUT, warn
-from volpde.errors import InputError
 from volpde.version import __version__
 
 # In `--help` these come first, and the others follow by name.

@@ -5,10 +5,13 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import typer
+
+from volpde._core.display import TextTable
 
 BAD_INPUT = 2
 NOT_MET = 3
@@ -29,32 +32,25 @@ def _plain(data: Any) -> Any:
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
-def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), title: str = "", left: int = 1) -> None:
-    """Columns of text, the first `left` aligned left and the others right. No figure is ever cut or wrapped."""
-    lines = [["" if cell is None else str(cell) for cell in row] for row in ([header, *rows] if header else rows)]
-    widths = [max(len(line[i]) for line in lines if i < len(line)) for i in range(max(map(len, lines), default=0))]
-    if title:
-        typer.secho(title, bold=True)
-    for number, line in enumerate(lines):
-        cells = (cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(line))
-        typer.secho(("  " + "   ".join(cells)).rstrip(), dim=bool(header) and number == 0)
+def print_tables(tables: Iterable[TextTable]) -> None:
+    """Each table in full, with a blank line between them."""
+    for place, table in enumerate(tables):
+        if place:
+            print()
+        if table.title:
+            typer.secho(table.title, bold=True)
+        for number, line in enumerate(table.lines()):
+            typer.secho(line, dim=bool(table.header) and number == 0)
 
 
-def figure(number: float | None, digits: int = 7) -> str:
-    """A number to `digits` significant digits, or to the cent with thousands marked if it is large."""
-    if number is None:
-        return ""
-    return f"{number:,.2f}" if 1e4 <= abs(number) < 1e15 else f"{number:#.{digits}g}" if number else "0"
-
-
-def plus_minus(error: float | None, unit: str = "") -> str:
-    """An error estimate to two digits, or nothing if there is none."""
-    if error is None:
-        return ""
-    if error >= 100:
-        return f"± {error:,.0f}{unit}"
-    # An exponent before a percent sign is easy to misread.
-    return f"± {error:.6f}{unit}" if unit and 1e-6 <= error < 1e-4 else f"± {error:.2g}{unit}"
+def print_report(report: Any, as_json: bool, *written: Path | None) -> None:
+    """A result as JSON, or as its tables and then the files that were `written`."""
+    if as_json:
+        print_json(report.to_dict())
+        return
+    print_tables(report._tables())
+    if paths := [str(path) for path in written if path]:
+        print(f"\nwrote {' and '.join(paths)}")
 
 
 def warn(messages: Iterable[str]) -> None:

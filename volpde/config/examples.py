@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 
-from volpde.errors import InputError, unknown
+from volpde._core.errors import InputError, unknown
 
 DEFAULT = "volatility_swap"
 

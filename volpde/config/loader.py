@@ -9,12 +9,12 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
+from volpde._core.description import Description
+from volpde._core.registry import Registry
 from volpde.config.plugins import load_installed_plugins
 from volpde.config.source import ConfigLike, Overrides, Source, read
 from volpde.contracts import CONTRACTS, Contract
-from volpde.description import Description
 from volpde.models import MODELS, Model
-from volpde.registry import Registry
 
 D = TypeVar("D", bound=Description)
 
@@ -43,13 +43,43 @@ ContractSection = Annotated[Contract, PlainValidator(as_contract), _AS_DICT, Wit
 
 
 def load_as(kind: type[D], config: ConfigLike, overrides: Overrides = ()) -> D:
-    """A `kind` from a YAML file or a mapping. Its fields of type Path become relative to the file."""
+    """A `kind` from a YAML file or a mapping. Its fields of type Path become relative to the file.
+
+    Parameters
+    ----------
+    kind : type
+        The record to build, such as `Config`.
+    config : path or mapping
+        A YAML file, or its sections as a mapping.
+    overrides : list of str or mapping, optional
+        Dotted keys to change first: ["model.kappa=7"] as with `--set`, or {"model.kappa": 7}.
+
+    Returns
+    -------
+    kind
+        The validated record.
+    """
     return build(kind, read(config, overrides))
 
 
 @contextmanager
 def opened(kind: type[D], config: ConfigLike, overrides: Overrides = ()) -> Iterator[D]:
-    """`load_as` for a block of work: an InputError from the block gains the file and line of its dotted field."""
+    """`load_as` for a block of work: an InputError from the block gains the file and line of its dotted field.
+
+    Parameters
+    ----------
+    kind : type
+        The record to build, such as `Config`.
+    config : path or mapping
+        A YAML file, or its sections as a mapping.
+    overrides : list of str or mapping, optional
+        Dotted keys to change first: ["model.kappa=7"] as with `--set`, or {"model.kappa": 7}.
+
+    Returns
+    -------
+    context manager
+        It gives the validated record.
+    """
     source = read(config, overrides)
     with source.located():
         yield build(kind, source)

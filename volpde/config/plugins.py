@@ -17,8 +17,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import NamedTuple
 
-from volpde.errors import InputError
-from volpde.files import PathLike, read_bytes
+from volpde._core.errors import InputError
+from volpde._core.files import PathLike, read_bytes
 
 ENTRY_POINT_GROUP = "volpde.plugins"
 _MAX_BYTES = 16 * 2**20
@@ -36,7 +36,13 @@ _loaded: dict[str, Plugin] = {}
 
 
 def load_plugin(plugin: PathLike) -> None:
-    """Import a Python file or a module by name, once, here and in the workers that price a book."""
+    """Import a Python file or a module by name, once, here and in the workers that price a book.
+
+    Parameters
+    ----------
+    plugin : path or str
+        A `.py` file, or the name of a module.
+    """
     name = os.fspath(plugin)
     is_file = name.endswith(".py") or os.path.basename(name) != name
     adopt_plugin(Plugin(os.path.abspath(name), read_bytes(name, _MAX_BYTES)) if is_file else Plugin(name))

@@ -8,15 +8,16 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from volpde.config.limits import VERSION
+from volpde._core.description import Description
+from volpde._core.limits import VERSION
+from volpde._core.signatures import PARAMETERS
 from volpde.config.loader import ModelSection
 from volpde.config.plugins import load_installed_plugins
 from volpde.contracts import CONTRACTS
-from volpde.description import Description
 from volpde.grids.axes import AXES
 from volpde.models import MODELS
 from volpde.schemes.base import SCHEMES
-from volpde.schemes.boundaries import BOUNDARIES
+from volpde.schemes.operators.boundaries import BOUNDARIES
 
 Schema = dict[str, Any]
 
@@ -39,6 +40,9 @@ def config_schema(kinds: Sequence[type[Description]]) -> Schema:
     classes = [*kinds, *MODELS.classes.values(), *CONTRACTS.classes.values()]
     references, whole = models_json_schema([(cls, "validation") for cls in classes])
     definitions = _tidied(whole["$defs"])
+    for definition in definitions.values():
+        # Each key has its own description, so that of its section need not list them.
+        definition["description"] = definition.get("description", "").partition(PARAMETERS)[0]
     own = {cls: definitions[references[cls, "validation"]["$ref"].rpartition("/")[2]] for cls in classes}
 
     for section, registry in (("model", MODELS), ("contract", CONTRACTS)):

@@ -9,19 +9,25 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from volpde.config.limits import MAX_DEPTH, TOO_DEEP, VERSION
+from volpde._core.description import Description
+from volpde._core.errors import InputError, shown
+from volpde._core.files import PathLike
+from volpde._core.limits import MAX_DEPTH, MODEL_FILE_VERSION, TOO_DEEP, VERSION
+from volpde._core.numbers import parse_count
 from volpde.contracts import Contract
-from volpde.description import Description
-from volpde.errors import InputError, shown
-from volpde.files import PathLike
 from volpde.models import MODELS, Model
-from volpde.numbers import parse_count
 
 ConfigLike = PathLike | Mapping[str, Any]
 Overrides = Iterable[str] | Mapping[str, Any]
 
+_SCALARS = (float, str, int)
 # Two spellings of one term: overriding either drops the other from the config beneath.
-_PAIRS = (("vol_strike", "variance_strike"), ("notional", "vega_notional"), ("realized_vol", "realized_variance"))
+_PAIRS = (
+    ("vol_strike", "variance_strike"),
+    ("notional", "vega_notional"),
+    ("realized_vol", "realized_variance"),
+    ("maturity", "end"),
+)
 _RIVALS = {f"contract.{one}": f"contract.{other}" for pair in _PAIRS for one, other in (pair, pair[::-1])}
 
 
@@ -35,7 +41,15 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """`data` is the config's mapping. `places` has an entry for each dotted key, and "" for the whole."""
+    """A config's data, and where each key was written.
+
+    Attributes
+    ----------
+    data : dict
+        The config's mapping.
+    places : mapping
+        The file and line of each dotted key, and under "" of the whole.
+    """
 
     data: dict[str, Any]
     places: Mapping[str, Place] = field(default_factory=dict)
@@ -73,13 +87,18 @@ class Source:
     def changed(self, changes: Mapping[str, Any], place: Place) -> Source:
         """A copy with dotted keys set, or removed where the value is None. Untouched sections are shared."""
         data, places = self.data, dict(self.places)
+        # The sections that are this copy's own, and so need not be copied again for each of their keys.
+        own: set[str] = set()
         # A section is set before the keys inside it, whatever their order.
         for key, value in [*self._displaced(changes).items(), *sorted(changes.items(), key=lambda pair: len(pair[0]))]:
             names = key.split(".")
+            if names[0] in own and len(names) == 2 and names[1] and isinstance(value, _SCALARS):
+                data[names[0]][names[1]], places[key] = value, place
+                continue
             if names[0] == "model" and names[1:] and not isinstance(data.get("model"), dict):
                 read_in = Source(data, places).with_model_file()
                 data, places = read_in.data, dict(read_in.places)
-            if not isinstance(value, str | float | int):
+            if not isinstance(value, _SCALARS):
                 places = _without(places, key)
             if value is not None:
                 places[".".join(names[: _shared_depth(data, names) + 1])] = places[key] = place
@@ -89,6 +108,9 @@ class Source:
                 data = _with(data, names, _plain(value))
             except InputError as error:
                 raise InputError(error.problem, key[:80], place.file, place.line) from None
+            own.discard(names[0])
+            if names[1:] and value is not None and type(data[names[0]]) is dict:
+                own.add(names[0])
         return Source(data, places).with_model_file()
 
     def _displaced(self, changes: Mapping[str, Any]) -> dict[str, None]:
@@ -114,7 +136,7 @@ class Source:
             hint = f"Write a mapping with type: {name} and its parameters." if name in MODELS.classes else ""
             remedy = hint or "Give the path of a YAML file, relative to the config, or a mapping with a type."
             raise self.locate(InputError(f"there is no file {shown(str(path))}. {remedy}", "model"))
-        inner = _read_file(path)
+        inner = _read_file(path, MODEL_FILE_VERSION)
         if "model" not in inner.data:
             places = {f"model.{key}".rstrip("."): place for key, place in inner.places.items()}
             inner = Source({"model": inner.data}, places)
@@ -125,7 +147,20 @@ class Source:
 
 
 def read(config: ConfigLike, overrides: Overrides = ()) -> Source:
-    """The data of a YAML file or a mapping, with `overrides` applied: "model.kappa=7", or {"model.kappa": 7}."""
+    """The data of a YAML file or a mapping, with `overrides` applied.
+
+    Parameters
+    ----------
+    config : path or mapping
+        A YAML file, or its sections as a mapping.
+    overrides : list of str or mapping, optional
+        Dotted keys to change first: ["model.kappa=7"] as with `--set`, or {"model.kappa": 7}.
+
+    Returns
+    -------
+    Source
+        The data, not yet validated, and where each key was written.
+    """
     if isinstance(config, Mapping):
         source = _versioned(Source(_plain(config)))
     elif isinstance(config, str | os.PathLike):
@@ -142,37 +177,38 @@ def read(config: ConfigLike, overrides: Overrides = ()) -> Source:
     return source.changed(dict(map(_parse_override, texts)), Place("--set", None, folders))
 
 
-def _read_file(path: PathLike) -> Source:
-    from volpde.config.yaml_file import read_yaml
+def _read_file(path: PathLike, latest: int = VERSION) -> Source:
+    from volpde._core.yaml_file import read_yaml
 
     data, lines = read_yaml(path)
     if not isinstance(data, dict):
         problem = "is empty" if data is None else f"holds {shown(data)}, not keys and values"
         raise InputError(f"{problem}. See `volpde example` for a config.", file=path, line=lines.get("", 1))
     folders = (Path(path).parent,)
-    return _versioned(Source(data, {key: Place(path, line, folders) for key, line in lines.items()}))
+    return _versioned(Source(data, {key: Place(path, line, folders) for key, line in lines.items()}), latest)
 
 
-def _versioned(source: Source) -> Source:
+def _versioned(source: Source, latest: int = VERSION) -> Source:
     """`source` without its `version`, which must be one that this release reads."""
     if "version" not in source.data:
         return source
     with source.located():
         version = parse_count(source.data["version"], "version")
-        if version > VERSION:
+        if version > latest:
             raise InputError(f"{version} is a later format than this release reads. Upgrade volpde.", "version")
         if version < 1:
-            raise InputError(f"{version} is no version of the format. Write {VERSION}.", "version")
+            raise InputError(f"{version} is no version of the format. Write {latest}.", "version")
     return replace(source, data={key: value for key, value in source.data.items() if key != "version"})
 
 
 def _parse_override(text: str) -> tuple[str, Any]:
-    from volpde.config.yaml_file import parse_yaml
+    from volpde._core.yaml_file import parse_yaml
 
     key, _, value = (part.strip() for part in text.partition("="))
-    if not key or not value:
+    # To YAML, a value that begins with # is a comment, and so as blank as none.
+    if not key or not value or value.startswith("#"):
         remedy = "Write it like model.kappa=7, or contract.cap=null to remove a key."
-        raise InputError(f"{shown(text)} is not KEY=VALUE. {remedy}", file="--set")
+        raise InputError(f"{shown(text)} is not KEY=VALUE. {remedy}", key[:80], "--set")
     try:
         return key, parse_yaml(value, "--set")[0]
     except InputError as error:
@@ -181,7 +217,7 @@ def _parse_override(text: str) -> tuple[str, Any]:
 
 def _plain(value: Any, depth: int = 0) -> Any:
     """A copy of nested mappings as dicts whose keys are text."""
-    if isinstance(value, str | float | int) or not isinstance(value, Mapping):
+    if isinstance(value, _SCALARS) or not isinstance(value, Mapping):
         return value
     if depth > MAX_DEPTH:
         raise InputError(f"the config {TOO_DEEP}")
@@ -205,7 +241,7 @@ def _without(places: Mapping[str, Place], key: str) -> dict[str, Place]:
 def _with(section: Any, names: list[str], value: Any) -> Any:
     """A copy of `section` with the entry at `names` replaced."""
     name, *rest = names
-    if isinstance(section, list | tuple):
+    if type(section) is not dict and isinstance(section, list | tuple):
         if not name.isdecimal() or int(name) >= len(section):
             raise InputError(f"{shown(name)} is no place in a list of {len(section)}. Count from 0, or set the list.")
         items = list(section)
@@ -227,6 +263,8 @@ def _entries(section: Any) -> dict[str, Any]:
         return {"type": section}
     if isinstance(section, Description):
         # The class itself stands for the type, since a user's subclass may have no name of its own.
-        kind = {"type": type(section)} if isinstance(section, Model | Contract) else {}
+        kind: dict[str, Any] = {"type": type(section)} if isinstance(section, Model | Contract) else {}
+        if isinstance(section, Model) and section._fitted.model_fields_set:
+            kind["fitted"] = section._fitted.to_dict()
         return kind | {key: getattr(section, key) for key in section.model_fields_set}
     raise InputError(f"lies inside {shown(section)}, which has no keys. Set that value as a whole.")

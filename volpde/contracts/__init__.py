@@ -1,8 +1,14 @@
 """Contracts: plain descriptions of what is paid, which engines read."""
 
 from volpde.contracts.accrual import Accrual, AccruingContract, Sampling
+from volpde.contracts.asset_variance import (
+    TargetVolatilityCall,
+    TargetVolatilityPut,
+    VolatilityKnockoutCall,
+    VolatilityKnockoutPut,
+)
 from volpde.contracts.base import CONTRACTS, Contract
-from volpde.contracts.payoffs import Formula, Hinges, Payoff
+from volpde.contracts.payoffs import Formula, Payoff, PiecewiseLinear
 from volpde.contracts.realized import (
     AverageVolatilitySwap,
     StruckContract,
@@ -23,6 +29,8 @@ from volpde.contracts.terminal import (
     VixFuture,
     VixPut,
 )
+from volpde.contracts.timer import TimerCall, TimerPut
+from volpde.contracts.weighted import ConditionalVarianceSwap, CorridorVarianceSwap, GammaSwap
 
 __all__ = [
     "CONTRACTS",
@@ -30,15 +38,22 @@ __all__ = [
     "Accrual",
     "AccruingContract",
     "AverageVolatilitySwap",
+    "ConditionalVarianceSwap",
     "Contract",
+    "CorridorVarianceSwap",
     "EuropeanCall",
     "EuropeanPut",
     "Formula",
-    "Hinges",
+    "GammaSwap",
     "Payoff",
+    "PiecewiseLinear",
     "Sampling",
     "StruckContract",
+    "TargetVolatilityCall",
+    "TargetVolatilityPut",
     "TerminalContract",
+    "TimerCall",
+    "TimerPut",
     "VarianceCall",
     "VarianceClaim",
     "VariancePut",
@@ -47,6 +62,8 @@ __all__ = [
     "VixFuture",
     "VixPut",
     "VolatilityCall",
+    "VolatilityKnockoutCall",
+    "VolatilityKnockoutPut",
     "VolatilityPut",
     "VolatilitySwap",
 ]

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from volpde._core.arrays import Array
+from volpde._core.description import Count, Date, Description, NonNegative, Positive, Variance, Volatility
+from volpde._core.errors import InputError
 from volpde.contracts.base import Contract, Maturity
-from volpde.description import Count, Date, Description, NonNegative, Positive, Variance, Volatility
-from volpde.errors import InputError
+from volpde.contracts.dividends import Dividends
+from volpde.contracts.fixings import Fixings
 
 ReturnType = Literal["log", "simple"]
 
@@ -19,8 +22,10 @@ class Sampling(Description):
     """Discrete fixings: V = ΣR² / (divisor · T/n) over n equally spaced returns."""
 
     returns: Count = Field(ge=1, le=100_000, description="the number of returns, one less than the fixings")
-    return_type: ReturnType = "log"
-    divisor: Annotated[Literal["n", "n-1"], BeforeValidator(lambda text: str(text).replace(" ", ""))] = "n"
+    return_type: ReturnType = Field(default="log", description="log for R = ln(Sᵢ/Sᵢ₋₁), simple for R = Sᵢ/Sᵢ₋₁ − 1")
+    divisor: Annotated[Literal["n", "n-1"], BeforeValidator(lambda text: str(text).replace(" ", ""))] = Field(
+        default="n", description="what the sum of squared returns is divided by"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -29,12 +34,44 @@ class Sampling(Description):
         return self
 
 
+class Run(NamedTuple):
+    """`count` periods in a row between fixings. Each lasts `length` years, in which ∫(r − q)dt is `growth`."""
+
+    length: float
+    count: int  # type: ignore[assignment]
+    growth: float
+
+
 @dataclass(frozen=True)
 class Accrual:
     """A contract's life as seen from today, in years: its underlying is (accrued + what is to come) / period.
 
     What is to come accumulates from `start` to `horizon`: the quadratic variation of ln S or, if `returns` is
     not None, that many squared returns over equal intervals. An average-volatility swap sums |R| instead.
+
+    Attributes
+    ----------
+    horizon, start : float
+        Years from today to the last fixing, and to the first that is still to come.
+    period : float
+        The years by which the sum is divided.
+    accrued : float
+        The sum so far, not annualised.
+    returns : int or None
+        How many returns are to come; None if sampling is continuous.
+    return_type : {"log", "simple"}
+        The kind of those returns.
+    uneven : tuple of Run, optional
+        The periods from `start` to `horizon`, where curves make them differ from each other.
+    payment_lag : float
+        Calendar years from `horizon` to payment.
+    forwards : pair of tuples, optional
+        On curves: times from 0 to `horizon`, and ∫(r − q)dt up to each, which is linear between them.
+    first_fixing : float, optional
+        The price by which a gamma swap's weights are divided. None while it is still to come, at `start`.
+    inside, share_rate : float
+        A conditional swap's share of all its returns that is known to be inside the corridor, and what each further
+        return inside adds to it, or each calendar year inside if sampling is continuous.
     """
 
     horizon: float
@@ -43,6 +80,24 @@ class Accrual:
     start: float = 0.0
     returns: int | None = None
     return_type: ReturnType = "log"
+    uneven: tuple[Run, ...] | None = None
+    payment_lag: float = 0.0
+    forwards: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    first_fixing: float | None = None
+    inside: float = 0.0
+    share_rate: float = 0.0
+
+    def runs(self, carry: float) -> tuple[Run, ...]:
+        """The periods between the fixings to come. `carry` is r − q, where that is flat."""
+        length = (self.horizon - self.start) / (self.returns or 1)
+        return self.uneven or (Run(length, self.returns or 1, carry * length),)
+
+    def fixing_times(self) -> Array:
+        """Years from today to each fixing from `start` to `horizon`; those two alone if sampling is continuous."""
+        if not self.uneven:
+            return np.linspace(self.start, self.horizon, (self.returns or 1) + 1)
+        lengths, counts, _ = zip(*self.uneven, strict=True)
+        return np.concatenate([[self.start], self.start + np.cumsum(np.repeat(lengths, counts))[:-1], [self.horizon]])
 
 
 class AccruingContract(Contract):
@@ -58,12 +113,17 @@ class AccruingContract(Contract):
     start: Date | None = Field(default=None, description="date of the first fixing")
     end: Date | None = Field(default=None, description="date of the last fixing")
     calendar: str | None = Field(default=None, description="the exchange whose trading days are the fixing dates")
-    fixings: Path | None = Field(default=None, description="file of past closes")
+    fixings: Fixings | None = Field(default=None, description="file of past closes")
     fixings_column: str | None = Field(default=None, description="its price column, where it has several")
     fixings_date_order: Literal["dmy", "mdy"] | None = Field(default=None, description="where its dates are ambiguous")
     fixings_decimal: Literal[".", ","] | None = Field(default=None, description="where its decimal mark is ambiguous")
     disrupted: tuple[Date, ...] = Field(default=(), description="trading days without a fixing")
     annualization: Positive = Field(default=252.0, description="fixings per year")
+    expected_n: Count | None = Field(
+        default=None, ge=1, le=100_000, description="the divisor in the confirmation; by default the calendar's count"
+    )
+    payment_lag: Count = Field(default=0, ge=0, le=260, description="trading days from end to payment")
+    dividends: Dividends | None = Field(default=None, description="cash per share by ex-date, or a file of them")
 
     @property
     def is_dated(self) -> bool:
@@ -77,7 +137,8 @@ class AccruingContract(Contract):
             if getattr(self, field) != type(self).model_fields[field].default:
                 remedy = "Remove it, or start and end." if self.is_dated else "Remove it, or give start and end."
                 kind = "does not go with" if self.is_dated else "belongs to"
-                raise InputError(f"{getattr(self, field)} {kind} a dated term sheet. {remedy}", field)
+                given = "it" if field == "dividends" else getattr(self, field)
+                raise InputError(f"{given} {kind} a dated term sheet. {remedy}", field)
         if self.is_dated:
             self._check_dates()
         else:
@@ -101,14 +162,7 @@ class AccruingContract(Contract):
                 f"{self.forward_start:g} leaves no time to accrue. Give less than maturity, {self.maturity:g}.",
                 "forward_start",
             )
-        given = next((key for key in ("realized_variance", "realized_vol") if getattr(self, key) is not None), None)
-        if self.elapsed > self.forward_start and not given:
-            raise InputError(
-                f"{self.elapsed:g} years have run, but not what they realised. Add realized_variance or realized_vol.",
-                "elapsed",
-            )
-        if given and self.elapsed <= self.forward_start and "elapsed" not in self.model_fields_set:
-            raise InputError(f"{getattr(self, given):g} needs the time over which it accrued. Add elapsed.", given)
+        check_realized(self, self.forward_start)
         self.accrual()
 
     @property
@@ -149,4 +203,19 @@ _DATED = (
     "fixings_decimal",
     "disrupted",
     "annualization",
+    "expected_n",
+    "payment_lag",
+    "dividends",
 )
+
+
+def check_realized(contract: Any, start: float = 0.0) -> None:
+    """Refuse years `elapsed` since accrual began at `start` without what they realised, and the reverse."""
+    given = next((key for key in ("realized_variance", "realized_vol") if getattr(contract, key) is not None), None)
+    if contract.elapsed > start and not given:
+        raise InputError(
+            f"{contract.elapsed:g} years have run, but not what they realised. Add realized_variance or realized_vol.",
+            "elapsed",
+        )
+    if given and contract.elapsed <= start and "elapsed" not in contract.model_fields_set:
+        raise InputError(f"{getattr(contract, given):g} needs the time over which it accrued. Add elapsed.", given)

@@ -2,38 +2,99 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from volpde.contracts.payoffs import Payoff
-from volpde.description import Description, Positive
-from volpde.errors import InputError
-from volpde.registry import Registry
+from volpde._core.description import Description, Positive
+from volpde._core.errors import InputError
+from volpde._core.registry import Registry
+from volpde.contracts.payoffs import Formula, Payoff, PiecewiseLinear
 
 CONTRACTS: Registry[Contract] = Registry("contract")
 
 Maturity = Annotated[Positive, Field(le=100)]
-Underlying = Literal["variance", "average_volatility", "vix", "asset"]
+Unit = Literal["variance", "volatility", "index_points", "price"]
+
+# The least scale of an option's tolerance, as a share of the spot if x is a price, and else of the forward.
+_SHARE_OF_SPOT = 1e-3
+_SHARE_OF_FORWARD = 1e-2
+
+
+class _Facts(NamedTuple):
+    underlying_unit: Unit | None = None
+    needs_spot: bool = False
+    accrues: bool = False
+    takes_curves: bool = False
+
+
+_BUILT_IN = {
+    "variance": _Facts("variance", accrues=True, takes_curves=True),
+    "average_volatility": _Facts("volatility", accrues=True, takes_curves=True),
+    "vix": _Facts("index_points", takes_curves=True),
+    "asset": _Facts("price", needs_spot=True, takes_curves=True),
+}
 
 
 class Contract(Description):
     """A claim to `payoff(x)` at maturity, less a fixed leg if it is a swap or a future.
 
-    By `underlying`, x is realised variance, average volatility, the VIX in index points, or the asset's price.
+    Attributes
+    ----------
+    underlying : str
+        What x is: "variance", "average_volatility", "vix", "asset", or a name of your own. A method prices the
+        underlyings that are registered with it, and refuses the others.
+    underlying_unit : {"variance", "volatility", "index_points", "price", None}
+        How x is quoted. Reports show a plain number for None.
+    needs_spot : bool
+        Whether x depends on the level of the asset's price, so that it needs `market.spot`.
+    accrues : bool
+        Whether x is (accrued + what is to come) / period, as in `Accrual`, so that it is known at expiry.
+    takes_curves : bool
+        Whether x is still right when curves of rates and variance restate the trade in business time, in which v is
+        the model's own and not the asset's g(t)·v.
+
+    The last four belong to the underlying. A class that names another does not inherit them.
     """
 
     name: ClassVar[str]
-    underlying: ClassVar[Underlying]
+    underlying: ClassVar[str]
+    underlying_unit: ClassVar[Unit | None] = None
+    needs_spot: ClassVar[bool] = False
+    accrues: ClassVar[bool] = False
     is_swap: ClassVar[bool] = False
     is_discounted: ClassVar[bool] = True
+    takes_curves: ClassVar[bool] = False
+    has_budget: ClassVar[bool] = False
+    """Whether `accrued` is variance that brings exercise nearer, although x itself does not accrue."""
 
     notional: Positive | None = Field(default=None, description="money per unit of payoff; 1 by default")
-    side: Literal["long", "short"] = "long"
+    side: Literal["long", "short"] = Field(default="long", description="long receives the payoff, and short pays it")
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         CONTRACTS.add(cls)
+        underlying = getattr(cls, "underlying", "")
+        parents = (base for base in cls.__bases__ if issubclass(base, Contract))
+        if all(getattr(base, "underlying", "") != underlying for base in parents):
+            for fact, usual in (_BUILT_IN.get(underlying) or _Facts())._asdict().items():
+                setattr(cls, fact, vars(cls).get(fact, usual))
+
+    @model_validator(mode="after")
+    def _check_payoff(self) -> Self:
+        """The engines read a payoff's terms, so a subclass's own must be of a kind that they know."""
+        kind = type(self)
+        # A field of that name would be hidden by the inherited property.
+        is_field = "payoff" in kind.model_fields
+        if not is_field and (kind.__module__.startswith("volpde.") or kind.payoff is Contract.payoff):
+            return self
+        if is_field or not (type(self.payoff) is PiecewiseLinear or isinstance(self.payoff, Formula)):
+            raise InputError(
+                f"that of {kind.__name__} cannot be read. Make it a property that returns a"
+                " volpde.contracts.PiecewiseLinear or Formula, or use VarianceClaim.",
+                "payoff",
+            )
+        return self
 
     @property
     def payoff(self) -> Payoff:
@@ -45,9 +106,22 @@ class Contract(Description):
         """The strike in the units of the payoff, or None if the contract is struck at fair."""
         raise NotImplementedError
 
+    @classmethod
+    def payoff_unit(cls) -> Unit | None:
+        """How the payoff and the fair strike are quoted: as x is, unless the contract pays its root."""
+        return "volatility" if getattr(cls, "pays_volatility", False) else cls.underlying_unit
+
     def position(self, strike: float | None) -> float:
         """Money per unit of payoff, negative when short. A vega notional needs the `strike` level."""
         return (self.notional or 1.0) * (1 if self.side == "long" else -1)
+
+    def least_scale(self, forward: float, spot: float) -> float:
+        """The floor of the scale to which an option's tolerance is relative, for one far out of the money.
+
+        `forward` is the expected underlying in the units of the payoff. `spot` is read only if `needs_spot`.
+        """
+        is_price = self.needs_spot and self.underlying_unit == "price"
+        return _SHARE_OF_SPOT * spot if is_price else _SHARE_OF_FORWARD * forward
 
     def _refuse_both(self, first: str, second: str) -> None:
         if getattr(self, first) is not None and getattr(self, second) is not None:

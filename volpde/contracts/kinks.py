@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 
 _SCAN = np.geomspace(1e-6, 9, 6000)
 _MOST = 100

@@ -7,14 +7,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.contracts.kinks import find_kinks
-from volpde.errors import InputError
 
 
 @dataclass(frozen=True)
-class Hinges:
-    """constant + slope·U + Σ weight·(U − strike)⁺ over `hinges` of (strike, weight), where U = x or U = √x."""
+class PiecewiseLinear:
+    """constant + slope·U + Σ weight·(U − strike)⁺ over `hinges` of (strike, weight), where U = x or U = √x.
+
+    Parameters
+    ----------
+    constant, slope : float, default 0
+        The payoff's linear part, per unit of notional.
+    hinges : tuple of pairs, optional
+        (strike, weight) of each call, with the strike in the units of U.
+    root : bool, default False
+        Whether U is √x.
+    """
 
     constant: float = 0.0
     slope: float = 0.0
@@ -22,30 +32,42 @@ class Hinges:
     root: bool = False
 
     @classmethod
-    def call(cls, strike: float, root: bool = False) -> Hinges:
+    def call(cls, strike: float, root: bool = False) -> PiecewiseLinear:
         """(U − strike)⁺."""
         return cls(hinges=((strike, 1.0),), root=root)
 
     @classmethod
-    def put(cls, strike: float, root: bool = False) -> Hinges:
+    def put(cls, strike: float, root: bool = False) -> PiecewiseLinear:
         """(strike − U)⁺."""
         return cls(strike, -1.0, ((strike, 1.0),), root)
 
-    def capped(self, level: float) -> Hinges:
+    def capped(self, level: float) -> PiecewiseLinear:
         """The payoff of min(U, level), for a level above every strike."""
         final = self.slope + sum(weight for _, weight in self.hinges)
-        return Hinges(self.constant, self.slope, (*self.hinges, (level, -final)), self.root) if final else self
+        return PiecewiseLinear(self.constant, self.slope, (*self.hinges, (level, -final)), self.root) if final else self
 
-    def branch(self, x: float) -> Hinges:
+    def branch(self, x: float) -> PiecewiseLinear:
         """The smooth piece that holds at x, continued everywhere."""
         passed = [(strike, weight) for strike, weight in self.hinges if strike <= (x**0.5 if self.root else x)]
         slope = self.slope + sum(weight for _, weight in passed)
-        return Hinges(self.constant - sum(strike * weight for strike, weight in passed), slope, (), self.root)
+        return PiecewiseLinear(self.constant - sum(strike * weight for strike, weight in passed), slope, (), self.root)
 
     @property
     def kinks(self) -> tuple[float, ...]:
         """The positive x at which the slope jumps."""
         return tuple(strike**2 if self.root else strike for strike, _ in self.hinges if strike > 0)
+
+    @property
+    def least(self) -> float:
+        """The least that it pays for x ≥ 0."""
+        if self.slope + sum(weight for _, weight in self.hinges) < 0:
+            return -np.inf
+        return float(self(np.array([0.0, *self.kinks])).min())
+
+    @property
+    def is_vanilla(self) -> bool:
+        """Whether it is one call or one put on x itself."""
+        return any(self in (PiecewiseLinear.call(strike), PiecewiseLinear.put(strike)) for strike in self.kinks)
 
     def __call__(self, x: Array) -> Array:
         u = np.sqrt(np.maximum(x, 0)) if self.root else np.asarray(x, dtype=float)
@@ -66,7 +88,15 @@ class Hinges:
 
 @dataclass(frozen=True)
 class Formula:
-    """A user's function of x ≥ 0, with the points where it or its slope jumps."""
+    """A user's function of x ≥ 0, with the points where it or its slope jumps.
+
+    Parameters
+    ----------
+    function : callable
+        The payoff per unit of notional, for an array of x.
+    kinks : tuple of float, optional
+        Those points, in the units of x.
+    """
 
     function: Callable[[Array], Array]
     kinks: tuple[float, ...] = ()
@@ -101,4 +131,4 @@ class Formula:
         return (4 * self(x + step) - 3 * self(x) - self(x + 2 * step)) / (2 * step)
 
 
-Payoff = Hinges | Formula
+Payoff = PiecewiseLinear | Formula

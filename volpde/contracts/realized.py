@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import math
+import pickle
 from collections.abc import Callable
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.description import Number, Positive, Variance, Volatility
+from volpde._core.errors import InputError
 from volpde.contracts.accrual import Accrual, AccruingContract
-from volpde.contracts.base import Underlying
-from volpde.contracts.payoffs import Formula, Hinges
-from volpde.description import Number, Positive, Variance, Volatility
-from volpde.errors import InputError
+from volpde.contracts.payoffs import Formula, PiecewiseLinear
 
 
 class StruckContract(AccruingContract):
     """A swap or an option with a strike in variance or in volatility."""
 
-    underlying: ClassVar[Underlying] = "variance"
+    underlying: ClassVar[str] = "variance"
     pays_volatility: ClassVar[bool] = False
 
     vol_strike: Volatility | None = Field(default=None, description="the strike as a volatility, such as 20%")
@@ -54,15 +54,15 @@ class StruckContract(AccruingContract):
         return self.model_copy(update={"vol_strike": None, "variance_strike": variance})
 
     @property
-    def payoff(self) -> Hinges:
+    def payoff(self) -> PiecewiseLinear:
         strike = self.strike_level
         payoff = self._uncapped(strike or 0.0)
         if self.cap is None or strike is None:
             return payoff
         return payoff.capped(strike * (self.cap if self.pays_volatility else self.cap**2))
 
-    def _uncapped(self, strike: float) -> Hinges:
-        return Hinges(slope=1.0, root=self.pays_volatility)
+    def _uncapped(self, strike: float) -> PiecewiseLinear:
+        return PiecewiseLinear(slope=1.0, root=self.pays_volatility)
 
     def position(self, strike: float | None) -> float:
         """With a vega notional: 100·vega for volatility payoffs, 100·vega/(2 K_vol) for variance payoffs."""
@@ -96,8 +96,8 @@ class VarianceCall(StruckContract):
 
     name: ClassVar[str] = "variance_call"
 
-    def _uncapped(self, strike: float) -> Hinges:
-        return Hinges.call(strike)
+    def _uncapped(self, strike: float) -> PiecewiseLinear:
+        return PiecewiseLinear.call(strike)
 
 
 class VariancePut(StruckContract):
@@ -105,8 +105,8 @@ class VariancePut(StruckContract):
 
     name: ClassVar[str] = "variance_put"
 
-    def _uncapped(self, strike: float) -> Hinges:
-        return Hinges.put(strike)
+    def _uncapped(self, strike: float) -> PiecewiseLinear:
+        return PiecewiseLinear.put(strike)
 
 
 class VolatilityCall(StruckContract):
@@ -115,8 +115,8 @@ class VolatilityCall(StruckContract):
     name: ClassVar[str] = "volatility_call"
     pays_volatility: ClassVar[bool] = True
 
-    def _uncapped(self, strike: float) -> Hinges:
-        return Hinges.call(strike, root=True)
+    def _uncapped(self, strike: float) -> PiecewiseLinear:
+        return PiecewiseLinear.call(strike, root=True)
 
 
 class VolatilityPut(StruckContract):
@@ -125,8 +125,8 @@ class VolatilityPut(StruckContract):
     name: ClassVar[str] = "volatility_put"
     pays_volatility: ClassVar[bool] = True
 
-    def _uncapped(self, strike: float) -> Hinges:
-        return Hinges.put(strike, root=True)
+    def _uncapped(self, strike: float) -> PiecewiseLinear:
+        return PiecewiseLinear.put(strike, root=True)
 
 
 class AverageVolatilitySwap(StruckContract):
@@ -136,7 +136,7 @@ class AverageVolatilitySwap(StruckContract):
     """
 
     name: ClassVar[str] = "average_volatility_swap"
-    underlying: ClassVar[Underlying] = "average_volatility"
+    underlying: ClassVar[str] = "average_volatility"
     is_swap: ClassVar[bool] = True
     pays_volatility: ClassVar[bool] = True
 
@@ -148,8 +148,8 @@ class AverageVolatilitySwap(StruckContract):
             raise InputError("n-1 has no meaning for a mean of absolute returns. Use n.", "sampling.divisor")
         return self
 
-    def _uncapped(self, strike: float) -> Hinges:
-        return Hinges(slope=1.0)
+    def _uncapped(self, strike: float) -> PiecewiseLinear:
+        return PiecewiseLinear(slope=1.0)
 
     def accrual(self) -> Accrual:
         """Here I is Σ|R|, or ∫√v dt without sampling."""
@@ -163,15 +163,24 @@ class AverageVolatilitySwap(StruckContract):
 class VarianceClaim(AccruingContract):
     """Pays `function(V)`. The V at which it or its slope jumps are found by a scan; `kinks` may add to them."""
 
-    underlying: ClassVar[Underlying] = "variance"
+    underlying: ClassVar[str] = "variance"
 
     function: Callable[[Array], Array] = Field(description="the payoff as a function of realised variance")
-    kinks: tuple[Positive, ...] = ()
+    kinks: tuple[Positive, ...] = Field(default=(), description="realised variances at which it or its slope jumps")
 
     _payoff: Formula = PrivateAttr()
 
     def model_post_init(self, context: object) -> None:
         self._payoff = Formula(self.function, self.kinks).with_found_kinks()
+
+    def __getstate__(self) -> dict[Any, Any]:
+        # The function is usually a lambda, which pickle alone refuses.
+        import cloudpickle
+
+        return {"pickled": cloudpickle.dumps(super().__getstate__())}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(pickle.loads(state["pickled"]) if "pickled" in state else state)
 
     @property
     def payoff(self) -> Formula:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated, ClassVar
+import datetime
+from typing import Annotated, ClassVar, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from volpde.contracts.base import Contract, Maturity, Underlying
-from volpde.contracts.payoffs import Hinges
-from volpde.description import NonNegative
-from volpde.errors import InputError
+from volpde._core.description import Date, NonNegative
+from volpde._core.errors import InputError
+from volpde.contracts.accrual import Accrual
+from volpde.contracts.base import Contract, Maturity
+from volpde.contracts.payoffs import PiecewiseLinear
 
 VIX_WINDOW = 30 / 365
 
@@ -20,76 +22,114 @@ def _no_percent(value: object) -> object:
     return value
 
 
-_Level = Annotated[NonNegative, BeforeValidator(_no_percent)]
+Level = Annotated[NonNegative, BeforeValidator(_no_percent)]
+Price = Annotated[Level, Field(gt=0)]
+
+
+def years_until(end: datetime.date, as_of: datetime.date | None) -> float:
+    """The days from `as_of` to a contract's `end`, over 365."""
+    if as_of is None:
+        raise InputError("is missing, and a dated contract needs it. Add it, like 2020-03-20.", "market.as_of")
+    if end <= as_of:
+        raise InputError(
+            f"{end} is not after market.as_of, {as_of}: the contract has expired, and pays on that day's"
+            " settlement level, which no model gives. Remove the trade, or give an earlier market.as_of.",
+            "contract.end",
+        )
+    if (years := (end - as_of).days / 365) > 100:
+        raise InputError(f"{end} is past the limit of 100 years. Check the dates.", "contract.end")
+    return years
 
 
 class TerminalContract(Contract):
     """A contract that depends on the state at maturity alone."""
 
-    maturity: Maturity = Field(description="years from today to expiry")
-    strike: _Level | None = None
+    maturity: Maturity | None = Field(default=None, description="years from today to expiry")
+    end: Date | None = Field(default=None, description="the date of expiry, in place of maturity")
+    strike: Level | None = Field(
+        default=None, description="in the units of the underlying, index points for the VIX; by default the fair level"
+    )
 
     @property
     def strike_level(self) -> float | None:
         return self.strike
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the expiry is given by a date."""
+        return self.end is not None
+
+    @model_validator(mode="after")
+    def _check_expiry(self) -> Self:
+        self._refuse_both("maturity", "end")
+        if self.maturity is None and self.end is None:
+            raise InputError("is missing. Add it in years, or give the date of expiry as end.", "maturity")
+        return self
+
+    def accrual(self, as_of: datetime.date | None = None) -> Accrual:
+        """The life that is left: `maturity`, or the days from `as_of` to `end` over 365."""
+        if self.end is None:
+            assert self.maturity is not None
+            return Accrual(self.maturity)
+        return Accrual(years_until(self.end, as_of))
 
 
 class VixFuture(TerminalContract):
     """Pays VIX − strike, in index points. It is margined, so its value is not discounted."""
 
     name: ClassVar[str] = "vix_future"
-    underlying: ClassVar[Underlying] = "vix"
+    underlying: ClassVar[str] = "vix"
     is_swap: ClassVar[bool] = True
     is_discounted: ClassVar[bool] = False
 
     @property
-    def payoff(self) -> Hinges:
-        return Hinges(slope=1.0)
+    def payoff(self) -> PiecewiseLinear:
+        return PiecewiseLinear(slope=1.0)
 
 
 class VixCall(TerminalContract):
     """Pays (VIX − strike)⁺, in index points."""
 
     name: ClassVar[str] = "vix_call"
-    underlying: ClassVar[Underlying] = "vix"
-    strike: _Level = Field(description="in index points, such as 20")
+    underlying: ClassVar[str] = "vix"
+    strike: Level = Field(description="in index points, such as 20")
 
     @property
-    def payoff(self) -> Hinges:
-        return Hinges.call(self.strike)
+    def payoff(self) -> PiecewiseLinear:
+        return PiecewiseLinear.call(self.strike)
 
 
 class VixPut(TerminalContract):
     """Pays (strike − VIX)⁺, in index points."""
 
     name: ClassVar[str] = "vix_put"
-    underlying: ClassVar[Underlying] = "vix"
-    strike: _Level = Field(description="in index points, such as 20")
+    underlying: ClassVar[str] = "vix"
+    strike: Level = Field(description="in index points, such as 20")
 
     @property
-    def payoff(self) -> Hinges:
-        return Hinges.put(self.strike)
+    def payoff(self) -> PiecewiseLinear:
+        return PiecewiseLinear.put(self.strike)
 
 
 class EuropeanCall(TerminalContract):
     """Pays (S − strike)⁺."""
 
     name: ClassVar[str] = "european_call"
-    underlying: ClassVar[Underlying] = "asset"
-    strike: Annotated[_Level, Field(gt=0)] = Field(description="in the units of the spot")
+    underlying: ClassVar[str] = "asset"
+    strike: Price = Field(description="in the units of the spot")
 
     @property
-    def payoff(self) -> Hinges:
-        return Hinges.call(self.strike)
+    def payoff(self) -> PiecewiseLinear:
+        return PiecewiseLinear.call(self.strike)
 
 
 class EuropeanPut(TerminalContract):
     """Pays (strike − S)⁺."""
 
     name: ClassVar[str] = "european_put"
-    underlying: ClassVar[Underlying] = "asset"
-    strike: Annotated[_Level, Field(gt=0)] = Field(description="in the units of the spot")
+    underlying: ClassVar[str] = "asset"
+    strike: Price = Field(description="in the units of the spot")
 
     @property
-    def payoff(self) -> Hinges:
-        return Hinges.put(self.strike)
+    def payoff(self) -> PiecewiseLinear:
+        return PiecewiseLinear.put(self.strike)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx, ndtr
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 
 _ROOT_2, _ROOT_2PI = math.sqrt(2), math.sqrt(2 * math.pi)
 
@@ -24,6 +24,11 @@ def black_vega(forward: ArrayLike, strike: ArrayLike, maturity: ArrayLike, vol: 
     """The derivative of `black_price` in `vol`."""
     d1, _ = _d1(forward, strike, maturity, vol)
     return np.multiply(forward, np.sqrt(maturity)) * np.exp(-(d1**2) / 2) / _ROOT_2PI
+
+
+def black_d1(forward: ArrayLike, strike: ArrayLike, maturity: ArrayLike, vol: ArrayLike) -> Array:
+    """The d₁ of `black_price`. A call's derivative in `forward` is N(d₁)."""
+    return _d1(forward, strike, maturity, vol)[0]
 
 
 def implied_vol(price: ArrayLike, forward: ArrayLike, strike: ArrayLike, maturity: ArrayLike, call: ArrayLike) -> Array:

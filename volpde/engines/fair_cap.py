@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
+from volpde._core.workspace import Workspace
 from volpde.contracts import StruckContract
 from volpde.engines import Estimate, Problem, expect
 
+# In tolerances: the step at which the strike has settled, and the least whose secant is more than noise.
+_SETTLED, _LEAST_SECANT = 0.2, 30
+_MAX_SECANTS = 20
+# A step keeps the strike positive, and the secant's slope away from 1.
+_MOST_FALL, _MOST_SLOPE = 0.9, 0.95
+_STRIKE_BUMP = 0.02
 
-def expect_with_fair_cap(problem: Problem) -> tuple[Estimate, dict[str, float]]:
+
+def expect_with_fair_cap(
+    problem: Problem, expect: Callable[[Problem], Estimate] = expect
+) -> tuple[Estimate, dict[str, float]]:
     """The floating leg at the fair strike, its greeks with that strike fixed, and the greeks of the strike itself."""
     contract = problem.contract
     assert isinstance(contract, StruckContract)
+    problem = replace(problem, workspace=Workspace())
 
     def leg(strike: float, greeks: tuple[str, ...] = ()) -> Estimate:
-        return expect(replace(problem, contract=contract.struck_at(strike), greeks=greeks))
+        # Only one strike needs the greeks in the parameters, so it has nothing to share.
+        workspace = problem.workspace if greeks in ((), ("d_v0",)) else None
+        return expect(replace(problem, contract=contract.struck_at(strike), greeks=greeks, workspace=workspace))
 
     # f is concave and below the uncapped leg, so secants from there fall to the root from above.
     uncapped = expect(replace(problem, greeks=()))
@@ -22,15 +36,15 @@ def expect_with_fair_cap(problem: Problem) -> tuple[Estimate, dict[str, float]]:
     if strike <= 0:
         return expect(problem), {}
     estimate = leg(strike)
-    for _ in range(20):
+    for _ in range(_MAX_SECANTS):
         move = (estimate.value - strike) / (1 - slope)
-        if abs(move) <= 0.2 * problem.solver.tolerance * strike:
+        if abs(move) <= _SETTLED * problem.solver.tolerance * strike:
             break
-        move = max(move, -0.9 * strike)
+        move = max(move, -_MOST_FALL * strike)
         previous, estimate = estimate, leg(strike + move)
         strike += move
-        if abs(move) > 30 * problem.solver.tolerance * strike:
-            slope = min(max((estimate.value - previous.value) / move, 0.0), 0.95)
+        if abs(move) > _LEAST_SECANT * problem.solver.tolerance * strike:
+            slope = min(max((estimate.value - previous.value) / move, 0.0), _MOST_SLOPE)
 
     fair = strike + move
     error = None if estimate.error is None else estimate.error / (1 - slope) + slope * abs(move)
@@ -41,7 +55,7 @@ def expect_with_fair_cap(problem: Problem) -> tuple[Estimate, dict[str, float]]:
         return replace(estimate, value=fair, error=error), {}
 
     needed = tuple(dict.fromkeys((*problem.greeks, "d_v0")))
-    step = 0.02 * fair
+    step = _STRIKE_BUMP * fair
     here, down, up = leg(fair, needed), leg(fair - step, ("d_v0",)), leg(fair + step, ("d_v0",))
     damping = 1 - (up.value - down.value) / (2 * step)
     moving = {name: greek / damping for name, greek in here.greeks.items()}

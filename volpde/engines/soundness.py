@@ -4,29 +4,39 @@ from __future__ import annotations
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.contracts import Hinges
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde.contracts import PiecewiseLinear
+from volpde.contracts.weighted import GammaSwap, WeightedSwap
 from volpde.engines.polynomial import square_root_law
 from volpde.engines.problem import Problem
-from volpde.errors import InputError
+from volpde.engines.share_measure import refuse_lost_mass
 from volpde.models import Model
 
 _REMEDY = "Use log returns, or cap the payoff."
+_UNSEEN = f"In this model a squared simple return may have an infinite mean, which no sample shows. {_REMEDY}"
+# A payoff grows more slowly than V if it gains less than this factor from V = `_FAR` to its square.
+_FAR, _SLOW_GROWTH = 1e4, 1e3
+_EXPLODED = 1e9
 
 
 def check_finite(problem: Problem) -> list[str]:
     """Refuse a price that is infinite, and return a warning where that cannot be told."""
     accrual, payoff, model = problem.accrual, problem.contract.payoff, problem.model
+    if isinstance(problem.contract, WeightedSwap) and not problem.contract.cap:
+        if isinstance(problem.contract, GammaSwap):
+            refuse_lost_mass(model, accrual.start, accrual.horizon)
+        return [_UNSEEN] * (accrual.return_type == "simple")
     if not accrual.returns or accrual.return_type != "simple" or problem.contract.underlying != "variance":
         return []
-    if isinstance(payoff, Hinges):
+    if isinstance(payoff, PiecewiseLinear):
         if payoff.root or payoff.slope + sum(weight for _, weight in payoff.hinges) == 0:
             return []
-    elif abs(payoff(np.array(1e8))) < 1e3 * abs(payoff(np.array(1e4))) + 1e-300:
+    elif abs(payoff(np.array(_FAR**2))) < _SLOW_GROWTH * abs(payoff(np.array(_FAR))) + 1e-300:
         return []
     if not square_root_law(model):
-        return [f"In this model a squared simple return may have an infinite mean, which no sample shows. {_REMEDY}"]
-    fixings = np.linspace(accrual.start, accrual.horizon, accrual.returns + 1)
+        return [_UNSEEN]
+    fixings = accrual.fixing_times()
     # Within a piece the last return is the most exposed, since v has had longest to spread.
     ends = np.searchsorted(fixings, [end for _, end, _ in model.pieces(accrual.horizon)])
     for last in {min(max(index + side, 1), accrual.returns) for index in ends for side in (-1, 0)}:
@@ -63,7 +73,7 @@ def _slope(_: float, d: Array, constant: float, linear: float, quadratic: float)
 
 
 def _escape(_: float, d: Array, *terms: float) -> float:
-    return float(d[0]) - 1e9
+    return float(d[0]) - _EXPLODED
 
 
 _escape.terminal = True  # type: ignore[attr-defined]

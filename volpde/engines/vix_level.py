@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.contracts import VIX_WINDOW
 from volpde.engines.polynomial import drift_polynomial
-from volpde.errors import InputError
 from volpde.models import Model
 
 
@@ -15,8 +15,8 @@ def vix_coefficients(model: Model, at: float = 0.0) -> tuple[float, float]:
     """(a, b) such that (VIX/100)² = a·v + b, `at` years from today."""
     jumps = model.jumps
     lift = jumps.intensity * jumps.variance_mean if jumps else 0.0
-    slope = level = 0.0
-    for start, end, piece in reversed(model.pieces(at + VIX_WINDOW, at)):
+    slope, level, window = 0.0, 0.0, model.stretched(at, VIX_WINDOW)
+    for start, end, piece in reversed(model.pieces(at + window, at)):
         if (drift := drift_polynomial(piece)) is None:
             raise InputError(
                 f"the VIX has no closed form under {type(model).__name__}, whose drift is not linear in v."
@@ -25,10 +25,10 @@ def vix_coefficients(model: Model, at: float = 0.0) -> tuple[float, float]:
             )
         pull, kappa = float(drift[0]), -float(drift[1])
         length = end - start
-        once, twice = _decay_integrals(kappa * length)
+        once, twice = decay_integrals(kappa * length)
         level += (pull + lift) * length * (slope * once + length * twice)
         slope = slope * math.exp(-kappa * length) + length * once
-    return slope / VIX_WINDOW, level / VIX_WINDOW + vix_jump_term(model)
+    return slope / VIX_WINDOW, (level + window * vix_jump_term(model)) / VIX_WINDOW
 
 
 def vix_squared(model: Model, at: float, v: Array) -> Array:
@@ -43,7 +43,7 @@ def vix_jump_term(model: Model) -> float:
     return 2 * jumps.intensity * max(jumps.compensator - jumps.log_mean, 0.0) if jumps else 0.0
 
 
-def _decay_integrals(x: float) -> tuple[float, float]:
+def decay_integrals(x: float) -> tuple[float, float]:
     """(1 − e^−x)/x and (e^−x − 1 + x)/x², without cancellation."""
     if abs(x) > 0.1:
         return -math.expm1(-x) / x, (math.expm1(-x) + x) / x**2

@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
+import datetime
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import Field
 
+from volpde._core.errors import InputError
+from volpde._core.files import PathLike
+from volpde._core.signatures import given_settings, takes_settings
 from volpde.config import Config
 from volpde.contracts import Contract
+from volpde.curves import VarianceCurve
+from volpde.engines.settings import Market, Method, Scheme, Solver
+from volpde.grids import Grid
 from volpde.hedging.hedge_settings import HedgeSettings
 from volpde.hedging.keywords import sections
+from volpde.hedging.portfolio import Portfolio
 from volpde.hedging.report import HedgeReport
 from volpde.hedging.simulation import check_contract, simulate_hedge
 from volpde.models import Model
-from volpde.settings import Market, Solver
-from volpde.trade import prepare
+from volpde.pricing.trade import prepare
 
 
 class HedgeConfig(Config):
     """A trade, and how its hedge is simulated. `solver` applies to the surface."""
 
-    hedge: HedgeSettings = Field(default_factory=HedgeSettings)
+    hedge: HedgeSettings = Field(
+        default_factory=HedgeSettings, description="the real-world paths, and the hedges to try"
+    )
 
     def run(self) -> HedgeReport:
         """The errors of each strategy."""
@@ -31,14 +41,56 @@ class HedgeConfig(Config):
             p.strikes or p.outer_strikes or p.scenario_range for p in self.hedge.portfolios
         ):
             market = market.replace(spot=100)
+        if not market.is_flat:
+            raise InputError(
+                "has a curve, and the hedge is simulated at flat rates in the model alone. Remove it.", "market"
+            )
         return simulate_hedge(prepare(self.model, self.contract, market, self.solver).problem, self.hedge)
 
 
-def hedge(model: Model, contract: Contract, **settings: Any) -> HedgeReport:
+@takes_settings(Solver, Market, HedgeSettings)
+def hedge(
+    model: Model,
+    contract: Contract,
+    *,
+    drift: float | str | None = None,
+    horizon: float | None = None,
+    rebalancing: float | str | None = None,
+    continuous_stock: bool = False,
+    portfolios: Sequence[Portfolio | Mapping[str, Any]] | Portfolio | dict[str, Any] = (),
+    paths: int = 10_000,
+    batches: int = 12,
+    seed: int = 0,
+    rate: float | str = 0.0,
+    dividend_yield: float | str = 0.0,
+    spot: float | None = None,
+    as_of: datetime.date | str | None = None,
+    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
+    spot_move: float = 0.0,
+    method: Method = "pde",
+    tolerance: float | None = None,
+    scheme: str | Mapping[str, Any] | Scheme | None = None,
+    order: int = 4,
+    damping: int | None = None,
+    grid: Grid | Mapping[str, Any] | None = None,
+    boundaries: Mapping[str, Any] | None = None,
+) -> HedgeReport:
     """The P&L of `contract` left unhedged, hedged with variance swaps, and hedged with each option portfolio.
 
-    The keywords are the fields of a config's `hedge` (drift, horizon, rebalancing, continuous_stock, portfolios,
-    paths, batches, seed), `market` and `solver`.
+    Parameters
+    ----------
+    model : Model
+        The dynamics under the pricing measure, such as a `Heston`.
+    contract : Contract
+        A swap or an option on realised variance or volatility, given in years.
+    tolerance : float, optional
+        The error allowed in the surface that marks the trade, relative to the contract's scale.
+
+    Returns
+    -------
+    HedgeReport
+        Each strategy's errors, as shares of the fair variance strike.
     """
+    settings = given_settings(hedge, locals())
     fields = sections(settings, (), solver=Solver, market=Market, hedge=HedgeSettings)
     return HedgeConfig(model=model, contract=contract, **fields).run()

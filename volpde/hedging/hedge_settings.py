@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator
 
-from volpde.description import Count, Description, Positive, Rate
-from volpde.errors import InputError, unknown
+from volpde._core.description import Count, Description, Positive, Rate
+from volpde._core.errors import InputError, unknown
+from volpde._core.numbers import is_list, looks_like_number
 from volpde.hedging.portfolio import Portfolio
-from volpde.numbers import looks_like_number
 
 FREQUENCIES = {"daily": 252, "weekly": 52, "monthly": 12}
 
@@ -30,7 +30,9 @@ Frequency = Annotated[
 class HedgeSettings(Description):
     """How a hedge is simulated."""
 
-    drift: Rate | None = Field(default=None, description="the asset's real-world total return; by default the rate")
+    drift: Rate | None = Field(
+        default=None, description="the asset's real-world total return per year; by default the rate"
+    )
     horizon: Positive | None = Field(default=None, description="years for which it is held; by default to maturity")
     rebalancing: Frequency | None = Field(
         default=None, description="times a year, or daily, weekly or monthly; by default at each fixing, or daily"
@@ -39,11 +41,15 @@ class HedgeSettings(Description):
         default=False, strict=True, description="whether a replica's stock position is rebalanced at every instant"
     )
     portfolios: tuple[Portfolio, ...] = Field(default=(), max_length=20, description="the option replicas to try")
-    paths: Count = Field(default=10_000, ge=100, le=1_000_000)
-    batches: Count = Field(default=12, ge=2, le=50, description="e∞ is the mean of their largest errors")
-    seed: Count = Field(default=0, ge=0)
+    paths: Count = Field(default=10_000, ge=100, le=1_000_000, description="the number of real-world paths")
+    batches: Count = Field(
+        default=12, ge=2, le=50, description="groups of paths: e∞ is the mean of their largest errors"
+    )
+    seed: Count = Field(default=0, ge=0, description="the seed of the paths")
 
     @field_validator("portfolios", mode="before")
     @classmethod
     def _listed(cls, portfolios: Any) -> Any:
-        return [portfolios] if isinstance(portfolios, dict | Portfolio) else portfolios or ()
+        if isinstance(portfolios, dict | Portfolio):
+            return [portfolios]
+        return portfolios if is_list(portfolios) else portfolios or ()

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from volpde.description import Description
-from volpde.errors import InputError, unknown
+from volpde._core.description import Description
+from volpde._core.errors import InputError
 
 
 def sections(settings: Mapping[str, Any], own: Iterable[str], **kinds: type[Description]) -> dict[str, Any]:
@@ -15,8 +15,6 @@ def sections(settings: Mapping[str, Any], own: Iterable[str], **kinds: type[Desc
     homes = {key: name for name, kind in kinds.items() for key in kind.model_fields} | dict.fromkeys(own, "")
     fields: dict[str, Any] = {}
     for key, value in settings.items():
-        if key not in homes:
-            raise InputError(unknown("argument", key, homes))
         (fields.setdefault(homes[key], {}) if homes[key] else fields)[key] = value
     return fields
 
@@ -27,4 +25,4 @@ def inside(section: str, kind: type[Description]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise error.under(section) if error.field in kind.model_fields else error from None
+        raise error.under(section) if error.field.partition(".")[0] in kind.model_fields else error from None

@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
-from volpde.arrays import Array
-from volpde.contracts import AccruingContract, Contract, StruckContract, VarianceSwap
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde.contracts import AccruingContract, Contract, PiecewiseLinear, StruckContract, VarianceSwap
 from volpde.engines import Problem
-from volpde.errors import InputError
+from volpde.engines.settings import Market, Solver
+from volpde.grids import UniformAxis
+from volpde.grids.interpolation import interpolate, interpolation_matrix
 from volpde.hedging.scenarios import Scenarios, State
-from volpde.pricing import price_trade
-from volpde.result import Result
-from volpde.settings import Market, Solver
+from volpde.pricing.result import Result
+from volpde.pricing.trade import prepare
+from volpde.pricing.valuation import price_trade
 from volpde.surfaces import Surface
 from volpde.surfaces.solving import solve_trade
-from volpde.trade import prepare
 
 MAX_MARKED_DATES = 5000
 # Where the payoff ends the P&L, surfaces give only hedge ratios and marks that cancel.
 _RATIO_TOLERANCE = 3e-4
+_LATTICE = UniformAxis(0, 1, 13)
 
 
 @dataclass(frozen=True)
@@ -97,6 +103,13 @@ class Marks:
         """β = −(∂F/∂v)/(∂X/∂v), the notional of variance swaps to hold."""
         if is_variance_swap(self.problem.contract):
             return np.full_like(state.v, -1.0)
+        assert self.surface is not None
+        if getattr(self.problem.contract.payoff, "root", False) and state.v.size > 4 * _LATTICE.count**2:
+            # In a moving frame, each point of a payoff in volatility costs an integral.
+            def read(v: Array, I: Array) -> Array:
+                return self._read(self.surface, "hedge_ratio", state._replace(v=v, I=I))
+
+            return through_lattice(read, state.v, state.I, self.surface.config["solver"]["tolerance"])
         return self._read(self.surface, "hedge_ratio", state)
 
     def _expired(self, state: State) -> bool:
@@ -104,8 +117,37 @@ class Marks:
 
     def _read(self, surface: Surface | None, quantity: str, state: State) -> Array:
         assert surface is not None
-        values: Array = surface[quantity](t=surface.state["t"] + state.t, v=state.v, I=state.I)
-        return values
+        # Today, all paths stand at one point.
+        some = slice(1 if state.t == 0 else None)
+        values = surface[quantity](t=surface.state["t"] + state.t, v=state.v[some], I=state.I[some])
+        return np.full_like(state.v, values)
+
+
+def through_lattice(read: Callable[[Array, Array], Array], v: Array, I: Array, tolerance: float) -> Array:
+    """`read(v, I)` from a small lattice over the points, or directly where that misses the relative `tolerance`."""
+    lines, places = [], []
+    for x in (v, I):
+        shift = x.mean() / 4 or 1.0
+        logs = np.log(x + shift)
+        low, span = logs.min(), np.ptp(logs)
+        lines.append(np.clip(np.exp(low + span * _LATTICE.nodes) - shift, x.min(), x.max()))
+        places.append((logs - low) / (span or 1.0))
+    table = read(*(x.ravel() for x in np.meshgrid(*lines, indexing="ij"))).reshape(_LATTICE.count, -1)
+    values = interpolate((_LATTICE, _LATTICE), table, *places, order=6)
+    fine, rough = (weights @ table @ weights.T for weights in _to_cells())
+    # Both orders agree in the middle of a step, so a cell is doubted along with its neighbours.
+    is_doubted = maximum_filter(np.abs(fine - rough) > tolerance * np.abs(values).mean(), size=3)
+    cells = tuple(np.minimum(_LATTICE.index(x).astype(int), _LATTICE.count - 2) for x in places)
+    if (direct := is_doubted[cells]).any():
+        values[direct] = read(v[direct], I[direct])
+    return values
+
+
+@cache
+def _to_cells() -> tuple[Array, ...]:
+    """From the lattice's nodes to the middles of its cells, at two orders."""
+    middles = (_LATTICE.nodes[1:] + _LATTICE.nodes[:-1]) / 2
+    return tuple(interpolation_matrix(_LATTICE, middles, order) for order in (6, 4))
 
 
 _FIXINGS = ("maturity", "elapsed", "realized_variance", "realized_vol", "forward_start", "sampling")
@@ -113,7 +155,7 @@ _FIXINGS = ("maturity", "elapsed", "realized_variance", "realized_vol", "forward
 
 def is_variance_swap(contract: Contract) -> bool:
     """Whether the payoff is realised variance itself, so that one replica hedges it for good."""
-    return isinstance(contract, VarianceSwap) and contract.cap is None
+    return isinstance(contract, VarianceSwap) and contract.cap is None and contract.payoff == PiecewiseLinear(slope=1.0)
 
 
 def _one_unit(contract: Contract) -> Contract:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 from volpde.engines.transform import european_price_table, european_prices
 from volpde.hedging.weights import Holdings
 from volpde.models import Model, Piecewise

@@ -8,9 +8,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from volpde.arrays import Array
-from volpde.description import Count, Description, NonNegative, Positive
-from volpde.errors import InputError, shown
+from volpde._core.arrays import Array
+from volpde._core.description import Count, Description, NonNegative, Positive
+from volpde._core.errors import InputError, shown
 from volpde.hedging.quotes import MIN_STRIKES, Quotes
 
 MAX_STRIKES = 1000
@@ -27,12 +27,22 @@ _NEEDS = {
 class Portfolio(Description):
     """Puts up to a central strike and calls from it on. Without `strikes` or `options`, it takes all quoted."""
 
-    method: Literal["chords", "tangents", "least_squares"] = "chords"
-    strikes: tuple[Positive, ...] | None = Field(default=None, max_length=MAX_STRIKES, description="the listed strikes")
-    options: Count | None = Field(
-        default=None, ge=4, le=MAX_STRIKES, description="how many, half of them puts, evenly spaced from the spot"
+    method: Literal["chords", "tangents", "least_squares", "strip"] = Field(
+        default="chords",
+        description="how the weights fit the log contract: from above, from below, by regression, or as ΔK/K²",
     )
-    width: Positive = Field(default=3.0, le=10, description="how many standard deviations `options` reach")
+    strikes: tuple[Positive, ...] | None = Field(
+        default=None, max_length=MAX_STRIKES, description="the listed strikes, in the units of the spot"
+    )
+    options: Count | None = Field(
+        default=None,
+        ge=4,
+        le=MAX_STRIKES,
+        description="how many options, half of them puts, evenly spaced from the spot",
+    )
+    width: Positive = Field(
+        default=3.0, le=10, description="how many standard deviations `options` reach; 3 by default"
+    )
     outer_strikes: tuple[Positive, Positive] | None = Field(
         default=None, description="where the outermost chords end; by default one strike step further out"
     )

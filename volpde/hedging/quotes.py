@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.contracts import VarianceSwap
+from volpde.curves import accumulated
 from volpde.engines.black import black_price
+from volpde.engines.settings import Market
 from volpde.engines.transform import european_prices
-from volpde.errors import InputError
+from volpde.grids.quadrature import gauss_panels
 from volpde.models import Model
-from volpde.pricing import price
-from volpde.settings import Market
+from volpde.pricing.valuation import price
 
 if TYPE_CHECKING:
     from volpde.market import Expiry
@@ -44,7 +46,7 @@ class Quotes:
 
     @classmethod
     def from_model(cls, model: Model, maturity: float, market: Market) -> Quotes:
-        forward, discount, spot = _carry(market, maturity)
+        forward, discount, spot = carry(market, maturity)
         try:
             variance = price(model, VarianceSwap(maturity=maturity), method="transform").fair_strike or 0.0
         except InputError:
@@ -64,7 +66,7 @@ class Quotes:
     @classmethod
     def from_smile(cls, smile: Mapping[float, float], maturity: float, market: Market) -> Quotes:
         strikes, vols = np.array(sorted(smile.items()), dtype=float).reshape(-1, 2).T
-        return cls._from_vols(strikes, vols, maturity, *_carry(market, maturity), field="smile")
+        return cls._from_vols(strikes, vols, maturity, *carry(market, maturity), field="smile")
 
     @classmethod
     def from_expiry(cls, expiry: Expiry) -> Quotes:
@@ -82,14 +84,30 @@ class Quotes:
             raise InputError(f"{len(listed)} usable strikes are too few. Give at least {MIN_STRIKES}.", field)
         curve = PchipInterpolator(np.log(listed), vols)
 
-        def prices(strikes: Array) -> Array:
-            vol = curve(np.log(np.clip(strikes, listed[0], listed[-1])))
-            return black_price(forward, strikes, maturity, vol, strikes >= forward)
+        def smile(strikes: Array) -> Array:
+            return curve(np.log(np.clip(strikes, listed[0], listed[-1])))
 
-        deviation = vols.max() * math.sqrt(maturity)
+        return replace(cls.from_curve(smile, listed, maturity, forward, discount, spot), listed=listed)
+
+    @classmethod
+    def from_curve(
+        cls,
+        smile: Callable[[Array], Array],
+        knots: Array,
+        maturity: float,
+        forward: float,
+        discount: float,
+        spot: float,
+    ) -> Quotes:
+        """`smile(strikes)` gives volatilities. It is smooth between the `knots`, and near its highest at one."""
+
+        def prices(strikes: Array) -> Array:
+            return black_price(forward, strikes, maturity, smile(strikes), strikes >= forward)
+
+        deviation = smile(knots).max() * math.sqrt(maturity)
         reach = min(10 * deviation + deviation**2, 300)
-        edges = np.concatenate([forward * np.exp(reach * np.linspace(-1, 1, 81)), listed])
-        return cls(maturity, forward, discount, spot, prices, _strip(prices, edges, maturity), listed)
+        edges = np.concatenate([forward * np.exp(reach * np.linspace(-1, 1, 81)), knots])
+        return cls(maturity, forward, discount, spot, prices, _strip(prices, edges, maturity))
 
     def prices(self, strikes: Array, calls: Array) -> Array:
         """Undiscounted prices of calls where `calls` is true, and of puts elsewhere."""
@@ -114,16 +132,14 @@ def intrinsic(level: float | Array, strikes: Array, calls: Array) -> Array:
 
 def _strip(prices: Callable[[Array], Array], edges: Array, maturity: float) -> float:
     """(2/T)∫price/K² dK, by Gauss's rule between each two of `edges`."""
-    nodes, weights = np.polynomial.legendre.leggauss(12)
-    logs = np.unique(np.log(edges))
-    radii = np.diff(logs)[:, None] / 2
-    strikes = np.exp(logs[:-1, None] + radii * (1 + nodes)).ravel()
-    return 2 / maturity * float((radii * weights).ravel() @ (prices(strikes) / strikes))
+    logs, weights = gauss_panels(np.unique(np.log(edges)), 12)
+    strikes = np.exp(logs)
+    return 2 / maturity * float(weights @ (prices(strikes) / strikes))
 
 
-def _carry(market: Market, maturity: float) -> tuple[float, float, float]:
+def carry(market: Market, maturity: float) -> tuple[float, float, float]:
     """The forward, the discount factor and the spot."""
     if market.spot is None:
         raise InputError("is missing, and the strikes are set around it. Add it, like 100.", "market.spot")
-    growth = math.exp((market.rate - market.dividend_yield) * maturity)
-    return market.spot * growth, math.exp(-market.rate * maturity), market.spot
+    interest, dividends = (float(accumulated(curve, maturity)) for curve in market.curves)
+    return market.spot * math.exp(interest - dividends), math.exp(-interest), market.spot

@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from volpde._core.description import Date, Description, Positive, Volatility
+from volpde._core.errors import InputError, shown, unknown
+from volpde._core.files import PathLike
+from volpde._core.numbers import is_list, parse_number
+from volpde._core.signatures import given_settings, takes_settings
 from volpde.config import ModelSection
 from volpde.contracts.base import Maturity
-from volpde.description import Date, Description, Positive, Volatility
-from volpde.errors import InputError, shown, unknown
+from volpde.curves import RateCurve, VarianceCurve
+from volpde.engines.settings import Market
 from volpde.hedging.keywords import inside, sections
 from volpde.hedging.portfolio import MAX_STRIKES, Portfolio
 from volpde.hedging.quotes import Quotes
 from volpde.hedging.replication import Replication, replication
+from volpde.market.curves import with_files_read
 from volpde.models import Model
-from volpde.numbers import parse_number
-from volpde.settings import Market
 
 if TYPE_CHECKING:
     from volpde.market import Chain, Expiry
@@ -42,7 +48,7 @@ class ChainFile(Description):
     decimal: str | None = None
     sheet: str | None = None
 
-    def read(self, rate: float) -> Chain:
+    def read(self, rate: Any) -> Chain:
         from volpde.market import read_chain
 
         options = self.model_dump(exclude={"file", "expiry"})
@@ -58,6 +64,27 @@ class ChainFile(Description):
             raise InputError(problem, field, error.file, error.line) from None
 
 
+def _is_smile(value: object) -> bool:
+    """A mapping, or a Series whose index is the strikes."""
+    return isinstance(value, Mapping) or (is_list(value) and hasattr(value, "items"))
+
+
+def by_strike(smile: Any) -> Any:
+    """A table of strikes and volatilities as a dict, with each strike once."""
+    if smile is None:
+        return None
+    if not _is_smile(smile):
+        raise InputError(f"{shown(smile)} is no smile. Map strikes to volatilities: {{90: 22%, 100: 20%, 110: 19%}}.")
+    seen = set()
+    for key, vol in smile.items():
+        if (strike := parse_number(key, str(key))) in seen or strike <= 0:
+            raise InputError(f"the strike {strike:g} is repeated or not above 0. Remove it.", str(key))
+        if parse_number(vol, str(key)) == 0:
+            raise InputError("a volatility of 0 is no quote. Give one above 0, or remove the strike.", str(key))
+        seen.add(strike)
+    return dict(smile.items())
+
+
 class ReplicateConfig(Description):
     """A variance swap to replicate, with option prices from one of `model`, `smile` and `chain`."""
 
@@ -66,10 +93,10 @@ class ReplicateConfig(Description):
         default=None, max_length=MAX_STRIKES, description="the implied volatility of each strike"
     )
     chain: ChainFile | None = Field(default=None, description="a file of quotes, or a mapping with `file`")
-    market: Market = Field(default_factory=Market)
+    market: Market = Field(default_factory=Market, description="the spot and the rates")
     maturity: Maturity | None = Field(default=None, description="years; of a chain, the nearest expiry is taken")
     notional: Positive = Field(default=1.0, description="money per unit of variance; 10000 is 1 a variance point")
-    portfolio: Portfolio = Field(default_factory=Portfolio)
+    portfolio: Portfolio = Field(default_factory=Portfolio, description="the strikes, and how they are weighted")
 
     @model_validator(mode="before")
     @classmethod
@@ -90,23 +117,7 @@ class ReplicateConfig(Description):
             return {"file" if key == "type" else key: value for key, value in chain.items()}
         return {"file": chain} if isinstance(chain, str | os.PathLike) else chain
 
-    @field_validator("smile", mode="before")
-    @classmethod
-    def _by_strike(cls, smile: Any) -> Any:
-        if smile is None:
-            return None
-        if not isinstance(smile, Mapping):
-            raise InputError(
-                f"{shown(smile)} is no smile. Map strikes to volatilities: {{90: 22%, 100: 20%, 110: 19%}}."
-            )
-        seen = set()
-        for key, vol in smile.items():
-            if (strike := parse_number(key, str(key))) in seen or strike <= 0:
-                raise InputError(f"the strike {strike:g} is repeated or not above 0. Remove it.", str(key))
-            if parse_number(vol, str(key)) == 0:
-                raise InputError("a volatility of 0 is no quote. Give one above 0, or remove the strike.", str(key))
-            seen.add(strike)
-        return smile
+    _by_strike = field_validator("smile", mode="before")(by_strike)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -119,6 +130,12 @@ class ReplicateConfig(Description):
 
     def run(self) -> Replication:
         """The option portfolio and the strike that it implies."""
+        if self.market.spot_move:
+            raise InputError("is not used: the portfolio is built at the spot as given. Remove it.", "market.spot_move")
+        if self.market.variance_curve is not None:
+            raise InputError(
+                "is not used: the strike comes from the options' prices. Remove it.", "market.variance_curve"
+            )
         if self.chain:
             if "rate" not in self.market.model_fields_set:
                 raise InputError("is missing, and a chain's prices are discounted. Add it, like 4%.", "market.rate")
@@ -127,9 +144,12 @@ class ReplicateConfig(Description):
             raise InputError("is missing. Give option prices by a model, a smile or a chain.", "model")
         if self.maturity is None:
             raise InputError("is missing. Add it, in years.", "maturity")
+        market, notes = with_files_read(self.market)
         if self.model:
-            return self._on(Quotes.from_model(self.model, self.maturity, self.market))
-        return self._on(Quotes.from_smile(self.smile or {}, self.maturity, self.market))
+            found = self._on(Quotes.from_model(self.model, self.maturity, market))
+        else:
+            found = self._on(Quotes.from_smile(self.smile or {}, self.maturity, market))
+        return replace(found, notes=(*notes, *found.notes))
 
     def _on(self, quotes: Quotes) -> Replication:
         with inside("portfolio", Portfolio):
@@ -170,15 +190,45 @@ class ReplicateConfig(Description):
         return found[0]
 
 
-def replicate(prices: Model | Mapping[float, float] | Chain | Expiry, /, **settings: Any) -> Replication:
-    """The options that replicate a variance swap, priced by a model, a smile {strike: vol}, a chain or its expiry.
+@takes_settings(ReplicateConfig, Market, Portfolio)
+def replicate(
+    prices: Model | Mapping[float, float] | Chain | Expiry,
+    /,
+    *,
+    maturity: float | None = None,
+    notional: float = 1.0,
+    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    spot: float | None = None,
+    as_of: datetime.date | str | None = None,
+    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
+    spot_move: float = 0.0,
+    method: Literal["chords", "tangents", "least_squares", "strip"] = "chords",
+    strikes: ArrayLike | None = None,
+    options: int | None = None,
+    width: float | None = None,
+    outer_strikes: tuple[float, float] | None = None,
+    scenarios: int | None = None,
+    scenario_range: tuple[float, float] | None = None,
+    regularization: float = 0.0,
+) -> Replication:
+    """The options that replicate a variance swap.
 
-    The keywords are `maturity`, `notional`, and the fields of a config's `market` (spot, rate, dividend_yield) and
-    `portfolio` (method, strikes, options, width, outer_strikes, scenarios, scenario_range, regularization).
+    Parameters
+    ----------
+    prices : Model, mapping, Chain or Expiry
+        What prices the options: a model, a smile {strike: volatility as a decimal}, a chain or one of its expiries.
+
+    Returns
+    -------
+    Replication
+        The options, their weights and cost, and the variance strike that they imply.
     """
+    settings = given_settings(replicate, locals())
     fields = sections(settings, ("maturity", "notional"), market=Market, portfolio=Portfolio)
-    if isinstance(prices, Model | Mapping):
-        fields["model" if isinstance(prices, Model) or "type" in prices else "smile"] = prices
+    if isinstance(prices, Model) or _is_smile(prices):
+        is_model = isinstance(prices, Model) or (isinstance(prices, Mapping) and "type" in prices)
+        fields["model" if is_model else "smile"] = prices
         return ReplicateConfig(**fields).run()
     from volpde.market import Chain, Expiry
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError
+from volpde._core.arrays import Array
+from volpde._core.display import Tabulated, TextTable, figure
+from volpde._core.errors import InputError
 from volpde.hedging.portfolio import Portfolio
 from volpde.hedging.quotes import Quotes
 from volpde.hedging.weights import Holdings, choose_holdings, chords, log_contract, tangents
@@ -29,9 +31,43 @@ class ModelGap:
     """The rest, from holding a finite number of options."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Replication:
-    """Options that pay about notional·(2/T)·(S/S* − 1 − ln(S/S*)), where S* is `center`."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Replication(Tabulated):
+    """Options that pay about notional·(2/T)·(S/S* − 1 − ln(S/S*)), where S* is `center`.
+
+    Attributes
+    ----------
+    method : str
+        chords, tangents, least_squares or strip.
+    maturity : float
+        Years to expiry.
+    forward, center : float
+        The asset's forward price, and the strike S* at which puts give way to calls.
+    notional : float
+        Money per unit of variance.
+    strikes, types : sequence
+        Each option's strike, and "put" or "call".
+    weights : ndarray
+        How many of each option, on one unit of the asset each.
+    prices : ndarray
+        Today's price of one option.
+    cash : float
+        Money paid at maturity beside the options: tangents borrow a little.
+    cost : float
+        Today's price of the options and the cash.
+    fair_variance : float
+        The variance strike that the portfolio implies, annualised.
+    fair_vol : float
+        √fair_variance, which is not the strike of a volatility swap.
+    bounds : pair of float
+        `fair_variance` by tangents and by chords.
+    model_gap : ModelGap or None
+        Why `fair_variance` is not the model's own strike.
+    expiry : str or None
+        Which expiry of a chain was used.
+    notes, warnings : tuple of str
+        What was assumed or left out, and what casts doubt on the figures.
+    """
 
     method: str
     maturity: float
@@ -41,21 +77,14 @@ class Replication:
     strikes: Array
     types: tuple[str, ...]
     weights: Array
-    """How many of each option, on one unit of the asset each."""
     prices: Array
-    """Today's price of one option."""
     cash: float
-    """Money paid at maturity beside the options: tangents borrow a little."""
     cost: float
-    """Today's price of the options and the cash."""
     fair_variance: float
     fair_vol: float
-    """√fair_variance, which is not the strike of a volatility swap."""
     bounds: tuple[float, float]
-    """`fair_variance` by tangents and by chords."""
     model_gap: ModelGap | None = None
     expiry: str | None = None
-    """Which expiry of a chain was used."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     _holdings: Holdings = field(repr=False)
@@ -75,6 +104,38 @@ class Replication:
             key: np.asarray(value).tolist() for key, value in data.items() if isinstance(value, tuple | np.ndarray)
         }
         return data | lists | {"model_gap": self.model_gap and asdict(self.model_gap)}
+
+    def _tables(self) -> Iterator[TextTable]:
+        rows = [
+            (kind, f"{strike:.8g}", figure(weight, 5), f"{price:.6f}", figure(weight * price, 5))
+            for kind, strike, weight, price in zip(self.types, self.strikes, self.weights, self.prices, strict=True)
+        ]
+        when = self.expiry or f"{self.maturity:.4g} years"
+        title = f"{len(rows)} options by {self.method}, {when}, notional {self.notional:,.10g}"
+        yield TextTable(rows, ("option", "strike", "weight", "price", "cost"), title)
+        yield TextTable([*self._totals()])
+        if gap := self.model_gap:
+            parts = (("jumps", gap.jumps), ("wings cut off", -gap.wings), ("spacing of strikes", gap.spacing))
+            yield TextTable(
+                [
+                    ("model's strike", f"{1e4 * gap.variance:.3f}", f"{math.sqrt(gap.variance):.4%}"),
+                    *((name, f"{1e4 * part + 0:+.3f}") for name, part in parts),
+                    ("portfolio's strike", f"{1e4 * self.fair_variance:.3f}", f"{self.fair_vol:.4%}"),
+                ],
+                ("", "variance points", "as volatility"),
+            )
+
+    def _totals(self) -> Iterator[tuple[str, str]]:
+        if self.cash:
+            yield "cash at maturity", figure(self.cash)
+        yield "cost", figure(self.cost)
+        yield "forward", figure(self.forward)
+        yield "fair strike", figure(self.fair_variance)
+        yield "as volatility", f"{self.fair_vol:.4%}"
+        yield "tangents, chords", ", ".join(f"{math.sqrt(max(bound, 0)):.4%}" for bound in self.bounds)
+
+    def _alerts(self) -> Iterator[str]:
+        yield from (*self.notes, *self.warnings)
 
 
 def replication(portfolio: Portfolio, quotes: Quotes, notional: float) -> Replication:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.engines import Problem
 from volpde.engines.monte_carlo.noise import Arrivals, stream
 from volpde.engines.monte_carlo.paths import Dynamics, Paths, check_work, walk
 from volpde.engines.monte_carlo.schedule import Schedule, between
-from volpde.errors import InputError
 from volpde.hedging.hedge_settings import FREQUENCIES, HedgeSettings
 
 MAX_DATES = 100_000

@@ -12,10 +12,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde._core.progress import progress_bar
 from volpde.contracts import AccruingContract
 from volpde.engines import Problem
-from volpde.errors import InputError
 from volpde.hedging.hedge_settings import HedgeSettings
 from volpde.hedging.keywords import inside
 from volpde.hedging.marks import Marks, is_variance_swap
@@ -25,7 +26,6 @@ from volpde.hedging.quotes import Quotes
 from volpde.hedging.report import HedgeErrors, HedgeReport
 from volpde.hedging.scenarios import Scenarios, State
 from volpde.hedging.weights import Holdings, choose_holdings
-from volpde.progress import progress_bar
 
 
 def simulate_hedge(problem: Problem, settings: HedgeSettings) -> HedgeReport:
@@ -59,9 +59,9 @@ def simulate_hedge(problem: Problem, settings: HedgeSettings) -> HedgeReport:
 def check_contract(contract: object) -> None:
     """Refuse a contract that variance swaps do not hedge."""
     if not isinstance(contract, AccruingContract) or contract.underlying != "variance":
+        name = vars(type(contract)).get("name", type(contract).__name__)
         raise InputError(
-            f"{getattr(contract, 'name', 'it')} is not a claim on realised variance. Use a variance or volatility swap,"
-            " call or put.",
+            f"{name} is not a claim on realised variance. Use a variance or volatility swap, call or put.",
             "contract.type",
         )
     if contract.is_dated:

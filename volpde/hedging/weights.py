@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.hedging.portfolio import MAX_SCENARIOS, Portfolio
 from volpde.hedging.quotes import Quotes, intrinsic
 
@@ -59,6 +59,8 @@ def choose_holdings(portfolio: Portfolio, quotes: Quotes) -> Holdings:
         return chords(strikes, center, portfolio.outer_strikes)
     if portfolio.method == "tangents":
         return tangents(strikes, center)
+    if portfolio.method == "strip":
+        return strip(strikes, center)
     return _least_squares(strikes, center, portfolio, quotes)
 
 
@@ -94,13 +96,19 @@ def tangents(strikes: Array, center: float) -> Holdings:
     return Holdings.joining(knots, log_contract(knots, center) - np.pad(drops, 1), center)
 
 
+def strip(strikes: Array, center: float) -> Holdings:
+    """ΔK/K² of each option, where ΔK is half the distance between its neighbours."""
+    layout = chords(strikes, center)
+    knots = np.concatenate([[2 * strikes[0] - strikes[1]], layout.strikes, [2 * strikes[-1] - strikes[-2]]])
+    return Holdings(center, layout.strikes, layout.calls, (knots[2:] - knots[:-2]) / 2 / layout.strikes**2)
+
+
 def _least_squares(strikes: Array, center: float, portfolio: Portfolio, quotes: Quotes) -> Holdings:
     """Broadie and Jain's fit: minimise mean((payoff − f)²)/E[f]² + λ·mean((w/w₀ − 1)²), at the cost of f."""
     from scipy.linalg.lapack import dgglse
 
-    layout = chords(strikes, center)
-    knots = np.concatenate([[2 * strikes[0] - strikes[1]], layout.strikes, [2 * strikes[-1] - strikes[-2]]])
-    prior = (knots[2:] - knots[:-2]) / 2 / layout.strikes**2
+    layout = strip(strikes, center)
+    prior = layout.weights
     cost = float(log_contract(quotes.forward, center)) + quotes.log_variance * quotes.maturity / 2
     levels = _scenarios(strikes, portfolio, quotes)
 

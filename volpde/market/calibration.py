@@ -6,7 +6,7 @@ import datetime
 import math
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,26 +14,72 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from volpde.arrays import Array
-from volpde.description import Count, Description, NonNegative, Positive
-from volpde.errors import AccuracyWarning, InputError
-from volpde.files import PathLike, atomic
+from volpde._core.arrays import Array
+from volpde._core.description import Count, Description, NonNegative, Positive
+from volpde._core.display import Tabulated, TextTable, figure
+from volpde._core.errors import AccuracyWarning, InputError, shown
+from volpde._core.files import PathLike
+from volpde._core.progress import progress_bar
+from volpde.curves import Quotes, VarianceCurve
+from volpde.engines.settings import Market
 from volpde.market.chain import Chain
+from volpde.market.curves import quotes_of, with_files_read
 from volpde.market.expiry import Smile
+from volpde.market.fit_level import total_variance
 from volpde.market.fit_quotes import Target, Weights, select_smiles, weighted
-from volpde.market.fit_report import ExpiryFit, expiry_fits, variance_warnings
-from volpde.market.fit_space import Space, make_space
+from volpde.market.fit_report import (
+    ExpiryFit,
+    VixFit,
+    expiry_fits,
+    future_warnings,
+    overall_rmse,
+    variance_warnings,
+    vix_fits,
+)
+from volpde.market.fit_space import PARAMETERS, Space, make_space
+from volpde.market.model_file import all_parameters, save_model
 from volpde.market.notes import counted
 from volpde.models import Model
-from volpde.progress import progress_bar
+from volpde.models.provenance import staleness
 
 _POOR_FIT = 0.02
+_POOR_VIX_FIT = 0.15
 _MAX_STEPS = 80
 
 
-@dataclass(frozen=True, kw_only=True)
-class Calibration:
-    """A fitted model and its errors. `rmse_vol` is unweighted, over all `smiles`: the quotes that were fitted."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Calibration(Tabulated):
+    """A fitted model and its errors.
+
+    Attributes
+    ----------
+    model : Model
+        The fitted model. It remembers its date and whether it had a variance curve, and prices warn of a mismatch.
+    rmse_vol : float
+        The root mean square error in implied volatility, as a decimal, unweighted, over all `smiles`.
+    converged : bool
+        Whether the search converged.
+    expiries : list of ExpiryFit
+        The errors of each expiry.
+    at_bounds : list of str
+        The parameters that ended at a bound.
+    as_of : datetime or None
+        The time of the quotes.
+    seconds : float
+        The time taken.
+    warnings : list of str
+        What casts doubt on the figures.
+    smiles : list of Smile
+        The quotes that were fitted.
+    vix_rmse_vol : float or None
+        As `rmse_vol`, for the options on the VIX, if any.
+    vix_expiries : list
+        Their errors by expiry, as in `ExpiryFit`, with `model_future` and `market_future` in index points.
+    vix_smiles : list of Smile
+        Their quotes.
+    model_vols : list of ndarray
+        The model's volatilities for each of `smiles`, and then of `vix_smiles`.
+    """
 
     model: Model
     rmse_vol: float
@@ -44,15 +90,21 @@ class Calibration:
     seconds: float
     warnings: list[str]
     smiles: list[Smile] = field(repr=False)
+    vix_rmse_vol: float | None = None
+    vix_expiries: list[VixFit] = field(default_factory=list)
+    vix_smiles: list[Smile] = field(default_factory=list, repr=False)
+    model_vols: list[Array] = field(default_factory=list, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
         return {
-            "model": self._parameters(),
+            "model": all_parameters(self.model),
             "rmse_vol": self.rmse_vol,
             "converged": self.converged,
             "quotes": sum(fit.quotes for fit in self.expiries),
             "expiries": list(map(asdict, self.expiries)),
+            "vix_rmse_vol": self.vix_rmse_vol,
+            "vix_expiries": list(map(asdict, self.vix_expiries)),
             "at_bounds": self.at_bounds,
             "as_of": self.as_of and f"{self.as_of:%Y-%m-%d %H:%M}",
             "seconds": self.seconds,
@@ -61,20 +113,35 @@ class Calibration:
 
     def save(self, path: PathLike) -> Path:
         """Write the model as a YAML file that a config's `model` can name."""
-        from ruamel.yaml import YAML
-
         quotes = counted(sum(fit.quotes for fit in self.expiries), "quote")
         when = f" of {self.as_of:%Y-%m-%d %H:%M}" if self.as_of else ""
-        with atomic(path) as scratch, scratch.open("w", encoding="utf-8") as stream:
-            stream.write(f"# Fitted to {quotes}{when}, out to {self.expiries[-1].maturity:.2f} years.\n")
-            stream.write(f"# Root-mean-square error in implied volatility: {self.rmse_vol:.3%}.\n")
-            stream.writelines(f"# {name} is at a bound.\n" for name in self.at_bounds)
-            YAML().dump(self._parameters(), stream)
-        return Path(path)
+        comments = [
+            f"Fitted to {quotes}{when}, out to {self.expiries[-1].maturity:.2f} years.",
+            f"Root-mean-square error in implied volatility: {self.rmse_vol:.3%}.",
+        ]
+        if self.vix_rmse_vol is not None:
+            comments.append(f"On options on the VIX: {self.vix_rmse_vol:.3%}.")
+        return save_model(self.model, path, [*comments, *(f"{name} is at a bound." for name in self.at_bounds)])
 
-    def _parameters(self) -> dict[str, Any]:
-        # to_dict leaves out a parameter that equals its default.
-        return self.model.to_dict() | self.model.model_dump(mode="json")
+    def _tables(self) -> Iterator[TextTable]:
+        parameters = [(name, figure(value, 6), "at a bound" * (name in self.at_bounds)) for name, value in self.model]
+        yield TextTable(parameters, title=f"{self.model.name}, error {100 * self.rmse_vol:.3f} volatility points (rms)")
+        header = ("expiry", "quotes", "rms", "mean", "largest", "within bid-ask")
+        rows = [
+            (*_cells(row), *(f"{vol:.2%}" if vol else "" for vol in (row.model_swap_vol, row.market_swap_vol)))
+            for row in self.expiries
+        ]
+        title = "model less market in volatility points, and variance swap strikes"
+        yield TextTable(rows, (*header, "model swap", "market swap"), title)
+        if self.vix_rmse_vol is not None:
+            rows = [(*_cells(row), f"{row.model_future:.2f}", f"{row.market_future:.2f}") for row in self.vix_expiries]
+            title = f"options on the VIX, error {100 * self.vix_rmse_vol:.3f} volatility points (rms)"
+            yield TextTable(rows, (*header, "model future", "market future"), title)
+
+
+def _cells(row: ExpiryFit | VixFit) -> tuple[Any, ...]:
+    errors = f"{100 * row.rmse_vol:.3f}", f"{100 * row.mean_error:+.3f}", f"{100 * row.max_error:.3f}"
+    return row.expiry, row.quotes, *errors, f"{row.within_spread:.0%}"
 
 
 class _Settings(Description):
@@ -84,12 +151,16 @@ class _Settings(Description):
     min_delta: NonNegative = Field(lt=0.5)
     starts: Count | None = Field(ge=1, le=1000)
     seed: Count = Field(ge=0)
+    prior: bool
 
 
 def calibrate(
     chain: Chain,
     model: str = "heston",
     *,
+    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
+    vix_options: Chain | None = None,
+    prior: bool = True,
     fixed: Mapping[str, float | str] | None = None,
     bounds: Mapping[str, tuple[float | str | None, float | str | None]] | None = None,
     weights: str = "equal",
@@ -102,31 +173,73 @@ def calibrate(
 ) -> Calibration:
     """Minimise Σ weight·(model − market)² in implied volatility, over the chain's out-of-the-money mid quotes.
 
-    `model` is heston, bates or svjj. `fixed` holds parameters at given values, and `bounds` replaces the default
-    range of others. `weights` is `equal` for each quote, `expiry` for each expiry alike, `vega` or `spread`. Quotes
-    outside `min_days` to `max_days`, or with a delta below `min_delta`, are left out. The search runs from `starts`
-    points (3, or 6 with jumps) on a few of the quotes, and from the best result on all of them.
+    Parameters
+    ----------
+    chain : Chain
+        What `read_chain` returns.
+    model : str, default "heston"
+        heston, bates or svjj.
+    variance_curve : VarianceCurve, mapping or path, optional
+        It gives the level, as `market.variance_curve` does in a price, and only the shape of the smiles is fitted. v0
+        and theta are held at its mean variance to the last expiry.
+    vix_options : Chain, optional
+        Options on the VIX of the same day, which weigh as much as `chain`. Each is compared with the model's at the
+        same ratio of strike to future, in volatility on the model's own future.
+    prior : bool, default True
+        Whether to hold back the sizes of jumps: the squared error is multiplied by 1 + Σz²/20, where z is a size's
+        distance from its usual value in widths of its prior, and the default bounds are narrower.
+    fixed : mapping, optional
+        Parameters to hold at given values, such as {"kappa": 2}.
+    bounds : mapping, optional
+        (lowest, highest) in place of a parameter's default range; None keeps that end.
+    weights : str, default "equal"
+        `equal` for each quote, `expiry` for each expiry alike, `vega` or `spread`.
+    min_days, max_days : float, optional
+        Expiries outside this range of calendar days are left out; by default those under 7.
+    min_delta : float, default 0.01
+        Quotes with a smaller delta are left out.
+    starts : int, optional
+        The search runs from this many points on a few of the quotes, and from the best result on all of them; by
+        default 3, or 6 with jumps.
+    seed : int, default 0
+        The seed of the starting points.
+    progress : bool, default False
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Calibration
+        The fitted model, and its errors in volatility.
     """
     from volpde.engines.pde.threads import single_threaded
 
     began = time.perf_counter()
     given: dict[str, Any] = {"min_days": min_days, "max_days": max_days, "min_delta": min_delta, "weights": weights}
-    settings, space = _Settings(**given, starts=starts, seed=seed), make_space(model, fixed or {}, bounds or {})
-    if not isinstance(chain, Chain):
-        raise InputError(f"is a {type(chain).__name__}, not a Chain. Read the file with read_chain.", "chain")
-    notes = list(chain.notes)
-    smiles = select_smiles(chain, settings.min_days, settings.max_days or math.inf, settings.min_delta, notes)
+    settings = _Settings(**given, starts=starts, seed=seed, prior=prior)
+    _check_chains(chain, vix_options)
+    today, notes = chain.as_of.date() if chain.as_of else None, list(chain.notes)
+    curve = None if variance_curve is None else _read_curve(variance_curve, today, notes)
+    limits = settings.min_days, settings.max_days or math.inf, settings.min_delta
+    smiles = select_smiles(chain, *limits, notes)
+    level = total_variance(curve, smiles[-1].maturity) / smiles[-1].maturity if curve and smiles else None
+    space = make_space(model, _by_name(fixed, "fixed"), _by_name(bounds, "bounds"), settings.prior, level)
     if (count := sum(len(smile.strikes) for smile in smiles)) <= len(space.bounds):
         raise InputError(
             f"{counted(count, 'quote')} cannot determine {counted(len(space.bounds), 'parameter')}."
             " Widen --min-days, --max-days or --min-delta, or hold parameters with --fix."
         )
+    targets = [weighted(smiles, settings.weights, curve)]
+    if vix_options is not None:
+        targets.append(weighted(_vix_smiles(vix_options, limits, notes), settings.weights, curve, on_vix=True))
     with single_threaded():
-        x, converged = _search(space, weighted(smiles, settings.weights), settings, progress)
-        fitted, at_bounds = space.model(x), space.at_bounds(x)
-        fits = expiry_fits(fitted, chain, smiles)
-    rmse = math.sqrt(sum(fit.quotes * fit.rmse_vol**2 for fit in fits) / count)
+        x, converged = _search(space, targets, settings, progress)
+        fitted = space.model(x).replace(fitted={"as_of": today, "variance_curve": curve is not None})
+        vols = [target.vols(fitted) for target in targets]
+        fits = expiry_fits(fitted, chain, targets[0], vols[0])
+        on_vix = vix_fits(fitted, targets[1]) if vix_options else []
+    rmse, vix_rmse, at_bounds = overall_rmse(fits), overall_rmse(on_vix) if on_vix else None, space.at_bounds(x)
     notes += [f"{name} is at its bound of {bound:g}: widen --bound or --fix it" for name, bound in at_bounds.items()]
+    notes += _doubts(space, targets, rmse, vix_rmse, converged) + future_warnings(on_vix)
     return Calibration(
         model=fitted,
         rmse_vol=rmse,
@@ -135,47 +248,134 @@ def calibrate(
         at_bounds=list(at_bounds),
         as_of=chain.as_of,
         seconds=time.perf_counter() - began,
-        warnings=notes + _doubts(space, smiles, rmse, converged) + variance_warnings(fits),
+        warnings=notes if curve else notes + variance_warnings(fits),
         smiles=smiles,
+        vix_rmse_vol=vix_rmse,
+        vix_expiries=on_vix,
+        vix_smiles=targets[1].smiles if on_vix else [],
+        model_vols=[each for target in vols for each in target],
     )
 
 
-def _search(space: Space, target: Target, settings: _Settings, progress: bool) -> tuple[Array, bool]:
+def _check_chains(chain: Chain, vix_options: Chain | None) -> None:
+    for name, given in {"chain": chain, **({} if vix_options is None else {"vix_options": vix_options})}.items():
+        if not isinstance(given, Chain):
+            raise InputError(f"is a {type(given).__name__}, not a Chain. Read the file with read_chain.", name)
+    if chain.kind == "vix":
+        raise InputError(
+            "holds options on the VIX, which is not the model's asset. Give options on the S&P 500, and these as"
+            " --vix-options.",
+            "chain",
+        )
+    if vix_options is None:
+        return
+    for expiry in vix_options.expiries:
+        if not expiry.on_vix and (expiry.root or not 5 < expiry.forward < 200):
+            raise InputError(
+                f"holds {expiry.label} with a forward of {expiry.forward:g}, which is not on the VIX. Give options on"
+                " the VIX, in index points.",
+                "vix_options",
+            )
+    if chain.as_of and vix_options.as_of and chain.as_of.date() != vix_options.as_of.date():
+        raise InputError(
+            f"is of {vix_options.as_of:%Y-%m-%d}, and the chain of {chain.as_of:%Y-%m-%d}. Give quotes of one day.",
+            "vix_options",
+        )
+
+
+def _read_curve(given: Any, today: datetime.date | None, notes: list[str]) -> Quotes:
+    try:
+        market, assumed = with_files_read(Market(variance_curve=given, as_of=today))
+        curve = market.variance_curve
+        assert isinstance(curve, VarianceCurve)
+        notes += assumed + staleness("The variance curve", curve.as_of, today, "Build it from this chain.")
+        return quotes_of(curve, today)
+    except InputError as error:
+        raise InputError(error.problem, error.field.removeprefix("market."), error.file, error.line) from None
+
+
+def _vix_smiles(chain: Chain, limits: tuple[float, float, float], notes: list[str]) -> list[Smile]:
+    own = [note for note in chain.notes if "VVIX" not in note]
+    if not (smiles := select_smiles(chain, *limits, own)):
+        raise InputError("has no quote within the limits. Widen --min-days, --max-days or --min-delta.", "vix_options")
+    notes += [f"options on the VIX: {note}" for note in own]
+    return smiles
+
+
+def _by_name(given: Any, name: str) -> dict[str, Any]:
+    """A mapping, a Series, or a data frame with a parameter in each column or each row."""
+    if hasattr(given, "columns") and all(isinstance(label, str) for label in given.index):
+        given = given if set(given.columns) <= PARAMETERS else given.T
+    try:
+        return {} if given is None else dict(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{shown(given)} names no parameters. Give a mapping from their names.", name) from None
+
+
+def _search(space: Space, targets: list[Target], settings: _Settings, progress: bool) -> tuple[Array, bool]:
     if not space.bounds:
         return np.zeros(0), True
-    few, found = target.thinned(expiries=6, strikes=15), []
+    few, found = [target.thinned(expiries=3 if target.on_vix else 6, strikes=15) for target in targets], []
     starts = settings.starts or (6 if "jump_mean" in space.kind.model_fields else 3)
     with progress_bar("Calibrating", starts + 1, progress) as advance:
-        for start in space.starts(target.smiles, starts, settings.seed):
+        for start in space.starts(targets[0].smiles, starts, settings.seed):
             found.append(_descend(space, few, start, 1e-3, _MAX_STEPS // 2))
             advance(1)
         # Two minima can swap places between the few quotes and all of them.
-        best = min((fit.x for fit in found), key=lambda x: float(np.sum(_residuals(x, space, target) ** 2)))
-        final = _descend(space, target, best, 1e-7, _MAX_STEPS)
+        best = min((fit.x for fit in found), key=lambda x: float(np.sum(_residuals(x, space, targets) ** 2)))
+        # The search averages g to each expiry. What that leaves out hardly depends on the parameters,
+        # so it is found once and added back.
+        model, asset = space.model(best), targets[0]
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            offset = asset.residuals(model) - asset.residuals(model, averaged=True) if asset.curve else 0.0
+        # Neither the offset nor the prior is known to more digits.
+        gain = 1e-5 if asset.curve or space.prior else 1e-7
+        final = _descend(space, targets, best, gain, _MAX_STEPS, offset)
     return final.x, final.status > 0
 
 
-def _descend(space: Space, target: Target, start: Array, gain: float, steps: int) -> Any:
+def _descend(
+    space: Space, targets: list[Target], start: Array, gain: float, steps: int, offset: Array | float = 0.0
+) -> Any:
     """A trust-region search, until a step lowers the squared error by less than the share `gain`."""
     from scipy.optimize import least_squares
 
     options: dict[str, Any] = {"ftol": gain, "xtol": 1e-8, "gtol": 1e-13, "max_nfev": steps}
-    return least_squares(_residuals, start, bounds=tuple(space.limits), args=(space, target), **options)
+    return least_squares(_residuals, start, bounds=tuple(space.limits), args=(space, targets, offset), **options)
 
 
-def _residuals(x: Array, space: Space, target: Target) -> Array:
+def _residuals(x: Array, space: Space, targets: list[Target], offset: Array | float = 0.0) -> Array:
+    model = space.model(x)
     # Only the final model's prices need to be accurate, and they are computed again.
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        return target.residuals(space.model(x))
+        parts = [targets[0].residuals(model, averaged=True) + offset]
+    # Errors count relative to the level of volatility, which on the VIX is several times the asset's.
+    parts += [other.residuals(model) * targets[0].mean_vol / other.mean_vol for other in targets[1:]]
+    errors = np.concatenate(parts)
+    # The prior scales with the error, so it does not move a perfect fit.
+    return np.append(errors, np.linalg.norm(errors) * space.penalties(model))
 
 
-def _doubts(space: Space, smiles: list[Smile], rmse: float, converged: bool) -> list[str]:
+def _doubts(space: Space, targets: list[Target], rmse: float, vix_rmse: float | None, converged: bool) -> list[str]:
+    smiles, curve = targets[0].smiles, targets[0].curve
     doubts = []
     if not converged:
         doubts.append(f"the search was still improving after {_MAX_STEPS} steps: --fix a parameter that drifts")
     if rmse > _POOR_FIT:
         doubts.append(f"the model misses the quotes by {100 * rmse:.1f} volatility points: see the errors by expiry")
-    if smiles[-1].maturity < 1.5 * smiles[0].maturity and len(space.bounds.keys() & {"v0", "kappa", "theta"}) > 1:
+    if vix_rmse and vix_rmse > _POOR_VIX_FIT:
+        doubts.append(
+            f"the model misses the options on the VIX by {100 * vix_rmse:.1f} volatility points: a smile that rises"
+            " needs jumps in variance, as in svjj"
+        )
+    if curve and smiles[-1].maturity > 1.1 * curve.times[-1]:
+        doubts.append(
+            f"the variance curve ends in {curve.times[-1]:.3g} years, and its last forward variance is held out to"
+            f" {smiles[-1].label}: give a longer curve, or --max-days"
+        )
+    if curve and smiles[-1].maturity < 1.5 * smiles[0].maturity and len(targets) == 1 and "kappa" in space.bounds:
+        doubts.append("expiries so close together barely tell kappa from sigma_v: add expiries, or --fix kappa")
+    elif smiles[-1].maturity < 1.5 * smiles[0].maturity and len(space.bounds.keys() & {"v0", "kappa", "theta"}) > 1:
         doubts.append(
             "expiries so close together cannot tell v0, kappa and theta apart, so prices at other maturities are"
             " arbitrary: add expiries, or --fix two of them"

@@ -7,31 +7,47 @@ import re
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from volpde.errors import InputError, shown
-from volpde.market import cells
-from volpde.market.calendars import trading_days
+from volpde.market.calendars import early_closes, trading_days
+from volpde.market.io import cells
 
 MINUTES_A_YEAR = 525_600
 OPEN = datetime.time(9, 30)
 CLOSE = datetime.time(16, 0)
-LAST_QUOTE = datetime.time(16, 15)
 
+_NEW_YORK = ZoneInfo("America/New_York")
 _DAY = datetime.timedelta(days=1)
 
 
-def in_new_york(moment: datetime.datetime, default: datetime.time) -> datetime.datetime:
-    """`moment` without a zone. Midnight stands for a date alone, which gets the time `default`."""
-    if moment.time() == datetime.time():
-        return datetime.datetime.combine(moment.date(), default)
-    return moment.astimezone(ZoneInfo("America/New_York")).replace(tzinfo=None) if moment.tzinfo else moment
+def closing(day: datetime.date) -> datetime.datetime:
+    """The close of `day`: 16:00, or earlier on a half day."""
+    return datetime.datetime.combine(day, early_closes(day.year).get(day, CLOSE))
 
 
-def parse_as_of(as_of: datetime.date | str) -> datetime.datetime:
-    """The time of the quotes as a user gives it. A date alone means that day's closing quotes."""
-    text = str(as_of).strip()
-    if not text[:4].isdigit() or (moment := cells.parse_moment(text)) is None:
-        raise InputError(f'{shown(as_of)} is not a time. Write it like 2020-03-20 or "2020-03-20 16:15".', "--as-of")
-    return in_new_york(moment, LAST_QUOTE)
+def last_quote(day: datetime.date) -> datetime.datetime:
+    """Index options trade for a quarter of an hour after the close."""
+    return closing(day) + datetime.timedelta(minutes=15)
+
+
+def is_date_alone(moment: datetime.datetime) -> bool:
+    """Midnight stands for a date alone, unless it has a zone."""
+    return moment.time() == datetime.time() and moment.tzinfo is None
+
+
+def unzoned(moment: datetime.datetime) -> datetime.datetime:
+    """`moment` on New York's wall clock, where one without a zone already is."""
+    return moment.astimezone(_NEW_YORK).replace(tzinfo=None) if moment.tzinfo else moment
+
+
+def in_new_york(moment: datetime.datetime) -> datetime.datetime:
+    """The time of a quote. A date alone means that day's closing quotes."""
+    return last_quote(moment.date()) if is_date_alone(moment) else unzoned(moment)
+
+
+def minutes_between(as_of: datetime.datetime, expires: datetime.datetime) -> float:
+    """By New York's wall clock, whose changes do not count; to an expiry in another zone, the time that passes."""
+    if expires.tzinfo and expires.utcoffset() != expires.astimezone(_NEW_YORK).utcoffset():
+        return (expires - as_of.replace(tzinfo=_NEW_YORK)).total_seconds() / 60
+    return (unzoned(expires) - as_of).total_seconds() / 60
 
 
 def title_stamp(title: list[list[str]]) -> datetime.datetime | None:
@@ -40,7 +56,7 @@ def title_stamp(title: list[list[str]]) -> datetime.datetime | None:
         for text in (*row, *map(", ".join, pairwise(row))):
             text = re.sub(r"^date: *", "", text, flags=re.IGNORECASE)
             if ":" in text and cells.order_shown(text) != "either" and (moment := cells.parse_moment(text)):
-                return in_new_york(moment, LAST_QUOTE)
+                return in_new_york(moment)
     return None
 
 
@@ -48,8 +64,8 @@ def last_quoted(stamp: datetime.datetime) -> datetime.datetime:
     """The last time up to `stamp` at which the regular session was open."""
     day = stamp.date()
     if _is_open(day) and stamp.time() >= OPEN:
-        return min(stamp, datetime.datetime.combine(day, LAST_QUOTE))
-    return datetime.datetime.combine(_open_by(day - _DAY), LAST_QUOTE)
+        return min(stamp, last_quote(day))
+    return last_quote(_open_by(day - _DAY))
 
 
 def is_week_end(day: datetime.date) -> bool:
@@ -59,12 +75,23 @@ def is_week_end(day: datetime.date) -> bool:
 
 def monthly_expiry(day: datetime.date) -> datetime.date | None:
     """The day of the month's standard expiry if `day` is that, or the Saturday that stood for it until 2015."""
-    first = day.replace(day=1)
-    friday = first + _DAY * (14 + (4 - first.weekday()) % 7)
+    friday = _third_friday(day)
     if abs((day - friday).days) > 1:
         return None
     expiry = _open_by(friday)
     return expiry if day == expiry or (day > friday and day.year <= 2015) else None
+
+
+def standard_expiry(month: datetime.date, on_vix: bool) -> datetime.date:
+    """The month's third Friday or, on the VIX, 30 days before the next month's; before a holiday, a day earlier."""
+    if on_vix:
+        return _open_by(standard_expiry(month.replace(day=1) + 31 * _DAY, False) - 30 * _DAY)
+    return _open_by(_third_friday(month))
+
+
+def _third_friday(month: datetime.date) -> datetime.date:
+    first = month.replace(day=1)
+    return first + _DAY * (14 + (4 - first.weekday()) % 7)
 
 
 def _is_open(day: datetime.date) -> bool:

@@ -4,20 +4,37 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError
-from volpde.market.clock import MINUTES_A_YEAR
+from volpde._core.arrays import Array
+from volpde._core.display import Tabulated, TextTable
+from volpde._core.errors import InputError
+from volpde.market.calendars import as_moment
+from volpde.market.clock import MINUTES_A_YEAR, unzoned
+from volpde.market.symbols import VIX_ROOTS
 
 
-@dataclass(frozen=True)
-class Smile:
+@dataclass(frozen=True, repr=False)
+class Smile(Tabulated):
     """Out-of-the-money options with a bid: puts below the forward and calls from it up, by strike.
 
-    `prices` are undiscounted mids. `vols`, `bid_vols` and `ask_vols` are Black volatilities, as decimals.
+    Attributes
+    ----------
+    label : str
+        The expiry's name.
+    maturity : float
+        Years to expiry.
+    forward : float
+        The asset's forward price.
+    strikes : ndarray
+        Increasing.
+    prices : ndarray
+        Undiscounted mids.
+    vols, bid_vols, ask_vols : ndarray
+        Black volatilities of the mids, bids and asks, as decimals.
     """
 
     label: str
@@ -34,12 +51,39 @@ class Smile:
         arrays = (getattr(self, field.name)[chosen] for field in fields(self)[3:])
         return Smile(self.label, self.maturity, self.forward, *arrays)
 
+    def _tables(self) -> Iterator[TextTable]:
+        rows = [
+            (f"{strike:.8g}", *(f"{vol:.2%}" if math.isfinite(vol) else "" for vol in vols))
+            for strike, *vols in zip(self.strikes, self.bid_vols, self.vols, self.ask_vols, strict=True)
+        ]
+        title = f"Implied volatilities at {self.label}, forward {self.forward:.3f}"
+        yield TextTable(rows, ("strike", "bid", "mid", "ask"), title, left=0)
 
-@dataclass(frozen=True)
-class Expiry:
-    """Calls and puts that expire together, by increasing strike. Prices are as quoted, and NaN where there is none.
 
-    `rate` is continuously compounded. `expires` is New York time, or None if the file gave only the time left.
+@dataclass(frozen=True, repr=False)
+class Expiry(Tabulated):
+    """Calls and puts that expire together.
+
+    Attributes
+    ----------
+    minutes : float
+        Minutes to expiry.
+    rate : float
+        Per year, continuously compounded.
+    forward : float
+        The asset's forward price.
+    strikes : ndarray
+        Increasing.
+    call_bids, call_asks, put_bids, put_asks : ndarray
+        Prices as quoted, one for each strike, and NaN where there is none.
+    root : str
+        The options' root, such as SPXW.
+    expires : datetime or None
+        In New York time, or None if the file gave only the time left.
+    american : bool
+        Whether the options may be exercised early.
+    zero_ask_calls, zero_ask_puts : tuple of float
+        The strikes whose quotes were left out for an ask of 0.
     """
 
     minutes: float
@@ -52,6 +96,24 @@ class Expiry:
     put_asks: Array
     root: str = ""
     expires: datetime.datetime | None = None
+    american: bool = False
+    zero_ask_calls: tuple[float, ...] = ()
+    zero_ask_puts: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        strikes = np.asarray(self.strikes, dtype=float)
+        for name in ("strikes", "call_bids", "call_asks", "put_bids", "put_asks"):
+            values = np.asarray(getattr(self, name), dtype=float)
+            if values.ndim != 1 or values.shape != strikes.shape:
+                raise InputError(f"has the shape {values.shape}. Give one number for each strike.", name)
+            object.__setattr__(self, name, values[np.argsort(strikes, kind="stable")])
+        if self.expires is not None:
+            object.__setattr__(self, "expires", unzoned(as_moment(self.expires, "expires")))
+
+    @property
+    def on_vix(self) -> bool:
+        """Whether these are options on the VIX, and not on an asset."""
+        return self.root in VIX_ROOTS
 
     @property
     def maturity(self) -> float:
@@ -91,6 +153,12 @@ class Expiry:
         vols = [implied_vol(price, self.forward, strikes, self.maturity, is_call[kept]) for price in prices]
         return Smile(self.label, self.maturity, self.forward, strikes, prices[0], *vols)
 
+    def _tables(self) -> Iterator[TextTable]:
+        columns = (self.strikes, self.call_bids, self.call_asks, self.put_bids, self.put_asks)
+        rows = [["" if math.isnan(x) else f"{x:.8g}" for x in row] for row in zip(*columns, strict=True)]
+        title = f"Expiry {self.label}, forward {self.forward:.3f}"
+        yield TextTable(rows, ("strike", "call bid", "call ask", "put bid", "put ask"), title, left=0)
+
 
 def parity_forward(expiry: Expiry) -> float:
     """F = K + e^{rT}(C − P) at the strike where call and put are nearest in price, as the Cboe takes it.
@@ -110,5 +178,8 @@ def parity_forward(expiry: Expiry) -> float:
     slack = spreads / 2 + 1e-3 * usual + 0.05 * expiry.maturity * np.abs(gaps[pairs])
     agrees = np.abs(forwards - usual) <= slack
     if usual <= 0 or 3 * agrees.sum() <= len(pairs):
-        raise InputError("its prices break put-call parity: check the rate, the units, and which side is the calls")
+        raise InputError(
+            "its prices break put-call parity: check the rate, the units, which side is the calls,"
+            " and that they are not American"
+        )
     return float(forwards[agrees][0])

@@ -7,11 +7,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde.curves import Quotes
 from volpde.engines.black import black_vega, implied_vol
 from volpde.engines.transform import european_prices
 from volpde.market.chain import Chain
 from volpde.market.expiry import Smile
+from volpde.market.fit_level import log_contract_clock, on_clock
+from volpde.market.fit_vix import vix_smile
 from volpde.market.notes import counted, listed
 from volpde.models import Model
 
@@ -20,17 +23,32 @@ Weights = Literal["equal", "expiry", "vega", "spread"]
 # Below this share of the forward a model's price is rounding noise, and so would be its volatility.
 _LEAST_PRICE = 1e-11
 _LEAST_SPREAD = 0.002
+# The same for options on the VIX, whose pricer has fewer digits.
+_LEAST_VIX_PRICE = 1e-7
 
 
 class Target(NamedTuple):
-    """Smiles, and a weight on each squared error in volatility."""
+    """Smiles, a weight on each squared error in volatility, and the variance curve, if any, that gives the level."""
 
     smiles: list[Smile]
     weights: list[Array]
+    curve: Quotes | None = None
+    on_vix: bool = False
 
-    def residuals(self, model: Model) -> Array:
+    @property
+    def mean_vol(self) -> float:
+        """The weighted mean of the market's volatilities."""
+        return float(sum(weight @ smile.vols for smile, weight in zip(self.smiles, self.weights, strict=True)))
+
+    def vols(self, model: Model, averaged: bool = False) -> list[Array]:
+        """The model's volatilities for each smile."""
+        if self.on_vix:
+            return vix_vols(model, self.smiles, self.curve)[1]
+        return model_vols(model, self.smiles, self.curve, averaged)
+
+    def residuals(self, model: Model, averaged: bool = False) -> Array:
         """√weight · (model − market), for all quotes."""
-        errors = np.concatenate(model_vols(model, self.smiles)) - np.concatenate([smile.vols for smile in self.smiles])
+        errors = np.concatenate(self.vols(model, averaged)) - np.concatenate([smile.vols for smile in self.smiles])
         return np.sqrt(np.concatenate(self.weights)) * errors
 
     def thinned(self, expiries: int, strikes: int) -> Target:
@@ -41,7 +59,7 @@ class Target(NamedTuple):
             kept, own = _representatives(self.weights[i], strikes)
             smiles.append(self.smiles[i].where(kept))
             weights.append(own * share / own.sum())
-        return Target(smiles, weights)
+        return self._replace(smiles=smiles, weights=weights)
 
 
 def _representatives(weights: Array, most: int) -> tuple[Array, Array]:
@@ -51,14 +69,29 @@ def _representatives(weights: Array, most: int) -> tuple[Array, Array]:
     return positions, np.bincount(nearest, weights)
 
 
-def model_vols(model: Model, smiles: list[Smile]) -> list[Array]:
-    """The model's Black volatilities at each smile's strikes."""
+def model_vols(model: Model, smiles: list[Smile], curve: Quotes | None = None, averaged: bool = False) -> list[Array]:
+    """The model's Black volatilities at each smile's strikes, at the level of `curve`. `averaged` is `on_clock`'s."""
+    clock, prices = log_contract_clock(model, curve), []
+    for smile in smiles:
+        scaled, horizon = on_clock(model, clock, smile.maturity, averaged)
+        prices.append(european_prices(scaled, smile.strikes, horizon, smile.forward) / smile.forward)
+    return _implied(prices, smiles, _LEAST_PRICE)
+
+
+def vix_vols(model: Model, smiles: list[Smile], curve: Quotes | None = None) -> tuple[list[float], list[Array]]:
+    """The model's VIX futures in points, and its Black volatilities on them at each quote's moneyness."""
+    clock = log_contract_clock(model, curve)
+    found = [vix_smile(model, clock, smile.maturity, smile.strikes / smile.forward) for smile in smiles]
+    return [100 * future for future, _ in found], _implied([prices for _, prices in found], smiles, _LEAST_VIX_PRICE)
+
+
+def _implied(prices: list[Array], smiles: list[Smile], least: float) -> list[Array]:
+    """The volatilities of out-of-the-money prices in units of the forward."""
     sizes = [len(smile.strikes) for smile in smiles]
-    forward, maturity = np.repeat([(smile.forward, smile.maturity) for smile in smiles], sizes, axis=0).T
-    strikes = np.concatenate([smile.strikes for smile in smiles])
-    prices = np.concatenate([european_prices(model, smile.strikes, smile.maturity, smile.forward) for smile in smiles])
-    prices = np.clip(prices, _LEAST_PRICE * forward, (1 - 1e-9) * np.minimum(strikes, forward))
-    return np.split(implied_vol(prices, forward, strikes, maturity, strikes >= forward), np.cumsum(sizes)[:-1])
+    maturity = np.repeat([smile.maturity for smile in smiles], sizes)
+    strikes = np.concatenate([smile.strikes / smile.forward for smile in smiles])
+    clipped = np.clip(np.concatenate(prices), least, (1 - 1e-9) * np.minimum(strikes, 1))
+    return np.split(implied_vol(clipped, 1.0, strikes, maturity, strikes >= 1), np.cumsum(sizes)[:-1])
 
 
 def select_smiles(chain: Chain, min_days: float, max_days: float, min_delta: float, notes: list[str]) -> list[Smile]:
@@ -83,7 +116,7 @@ def select_smiles(chain: Chain, min_days: float, max_days: float, min_delta: flo
     return smiles
 
 
-def weighted(smiles: list[Smile], kind: Weights) -> Target:
+def weighted(smiles: list[Smile], kind: Weights, curve: Quotes | None = None, on_vix: bool = False) -> Target:
     """The smiles with weights that sum to 1."""
 
     def weight(smile: Smile) -> Array:
@@ -95,4 +128,4 @@ def weighted(smiles: list[Smile], kind: Weights) -> Target:
 
     weights = list(map(weight, smiles))
     total = sum(weight.sum() for weight in weights)
-    return Target(smiles, [weight / total for weight in weights])
+    return Target(smiles, [weight / total for weight in weights], curve, on_vix)

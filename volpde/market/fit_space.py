@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError, shown, unknown
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError, shown, unknown
+from volpde._core.numbers import parse_number
 from volpde.market.expiry import Smile
 from volpde.models import SVJJ, Bates, Heston, Model
-from volpde.numbers import parse_number
 
 FITTED: dict[str, type[Model]] = {cls.name: cls for cls in (Heston, Bates, SVJJ)}
 
@@ -38,6 +38,28 @@ _RANGES = {
     "variance_jump_mean": _Range((0, 1), (0.01, 0.15), 0.05),
     "jump_coupling": _Range((-3, 0.95), (-1.2, 0), 1),
 }
+PARAMETERS = frozenset(_RANGES)
+
+
+class _Prior(NamedTuple):
+    """The centre and the width of a normal prior, and the default bounds that go with it."""
+
+    centre: float
+    width: float
+    bounds: tuple[float, float]
+
+
+# Quotes barely tell a rare, huge jump from a commoner, smaller one, but variance contracts square the difference.
+# Once the jumps are held back, few expiries would let kappa drift in their place.
+_PRIORS = {
+    "kappa": _Prior(3, 4, _RANGES["kappa"].bounds),
+    "jump_mean": _Prior(-0.05, 0.05, (-0.5, 0.25)),
+    "jump_std": _Prior(0.05, 0.05, (0, 0.3)),
+    "variance_jump_mean": _Prior(0.05, 0.05, (0, 0.5)),
+    "jump_coupling": _Prior(0, 0.5, (-3, 0.95)),
+}
+# A model's errors are smooth in strike and expiry, so a chain of any size counts as only this many observations.
+_OBSERVATIONS = 20
 
 
 @dataclass(frozen=True)
@@ -47,6 +69,7 @@ class Space:
     kind: type[Model]
     fixed: dict[str, float]
     bounds: dict[str, tuple[float, float]]
+    prior: bool
 
     @property
     def units(self) -> Array:
@@ -63,6 +86,12 @@ class Space:
         parameters: dict[str, Any] = self.fixed | dict(zip(self.bounds, values.tolist(), strict=True))
         return self.kind(**parameters)
 
+    def penalties(self, model: Model) -> Array:
+        """Terms whose squares sum to the share by which the prior raises the squared error."""
+        priors = {name: _PRIORS[name] for name in self.bounds if self.prior and name in _PRIORS}
+        scores = [(getattr(model, name) - prior.centre) / prior.width for name, prior in priors.items()]
+        return np.array(scores) / np.sqrt(_OBSERVATIONS)
+
     def starts(self, smiles: list[Smile], count: int, seed: int) -> Array:
         """The middle of the usual ranges, and then a Latin hypercube over them."""
         ends = {"v0": smiles[0], "theta": smiles[-1]}
@@ -78,22 +107,31 @@ class Space:
     def at_bounds(self, x: Array) -> dict[str, float]:
         """The parameters that have run to a bound, and that bound."""
         gaps = np.abs(self.limits - x)
-        near = gaps.min(axis=0) <= 1e-3 * np.minimum(np.diff(self.limits, axis=0)[0], 1)
+        near = gaps.min(axis=0) <= 5e-3 * np.minimum(np.diff(self.limits, axis=0)[0], 1)
         return {name: pair[gaps[:, i].argmin()] for i, (name, pair) in enumerate(self.bounds.items()) if near[i]}
 
 
-def make_space(model: str, fixed: Mapping[str, Any], bounds: Mapping[str, Any]) -> Space:
-    """The space of `model`, with the user's fixed parameters and bounds checked."""
+def make_space(
+    model: str, fixed: Mapping[str, Any], bounds: Mapping[str, Any], prior: bool, level: float | None
+) -> Space:
+    """The space of `model`, with the user's fixed parameters and bounds checked.
+
+    v0 and theta are held at `level`, if there is one, unless the user has fixed or bounded them.
+    """
     if (kind := FITTED.get(str(model).lower())) is None:
         raise InputError(unknown("model to calibrate", model, FITTED), "model")
     names = list(kind.model_fields)
+    prior = prior and "jump_mean" in names
     for field, given in (("fixed", fixed), ("bounds", bounds)):
         for name in given.keys() - set(names):
             raise InputError(unknown(f"parameter of {kind.name}", name, names), field)
     for name in fixed.keys() & bounds.keys():
         raise InputError("is also fixed. Keep one of the two.", f"bounds.{name}")
     held = {name: parse_number(value, f"fixed.{name}") for name, value in fixed.items()}
-    space = Space(kind, held, {name: _bounds(name, bounds.get(name)) for name in names if name not in held})
+    if level is not None:
+        held = {name: level for name in ("v0", "theta") if name not in bounds} | held
+    free = {name: _bounds(name, bounds.get(name), prior) for name in names if name not in held}
+    space = Space(kind, held, free, prior)
     for corner in space.limits:
         try:
             space.model(corner)
@@ -102,11 +140,11 @@ def make_space(model: str, fixed: Mapping[str, Any], bounds: Mapping[str, Any]) 
     return space
 
 
-def _bounds(name: str, given: Any) -> tuple[float, float]:
-    field, defaults = f"bounds.{name}", _RANGES[name].bounds
+def _bounds(name: str, given: Any, prior: bool) -> tuple[float, float]:
+    field, defaults = f"bounds.{name}", (_PRIORS if prior and name in _PRIORS else _RANGES)[name].bounds
     if given is None:
         return defaults
-    if not isinstance(given, list | tuple) or len(given) != 2:
+    if np.array(given, dtype=object).shape != (2,):
         raise InputError(f"{shown(given)} is not a range. Give a least and a greatest value.", field)
     low, high = (usual if end is None else parse_number(end, field) for end, usual in zip(given, defaults, strict=True))
     if low >= high:

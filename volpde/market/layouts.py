@@ -2,39 +2,49 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError, shown
-from volpde.market.cells import name_key
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError, shown
+from volpde.market.io.cells import name_key
+from volpde.market.io.table import Table
 from volpde.market.notes import listed
-from volpde.market.table import Table
+from volpde.market.symbols import Symbol, parse_symbol
 
 NAMES = {
     "strike": ("strike", "strike price", "strikes", "exercise price", "k"),
-    "bid": ("bid", "best bid", "bid price", "bid eod", "px bid"),
-    "ask": ("ask", "best offer", "best ask", "ask price", "offer", "ask eod", "px ask"),
-    "mid": ("mid", "mid price", "mark", "price", "option price", "premium", "settle"),
+    "bid": ("bid", "best bid", "best bid price", "bid price", "bid eod", "px bid"),
+    "ask": ("ask", "best offer", "best ask", "best ask price", "ask price", "offer", "ask eod", "px ask"),
+    "mid": ("mid", "mid price", "mark", "mark price", "price", "option price", "premium", "settle"),
     "type": ("option type", "cp flag", "call put", "put call", "cp", "right", "type", "kind"),
     "expiry": ("expiration", "expiration date", "expiry", "expiry date", "expire date", "exdate", "maturity date"),
     "quoted": ("quote datetime", "quote time", "quote date", "as of", "data date", "trade date", "date", "timestamp"),
     "traded": ("last trade date",),
     "minutes": ("minutes", "minutes to expiry", "minutes to expiration"),
     "days": ("days", "dte", "days to expiry", "days to expiration", "days to maturity"),
-    "years": ("years", "maturity", "time to expiry", "time to maturity", "t"),
+    "years": ("years", "years to expiry", "years to expiration", "years to maturity"),
+    "term": ("maturity", "time to expiry", "time to maturity", "time to expiration", "t", "ttm", "tte", "tau"),
+    "style": ("exercise style", "option style", "exercise type", "style", "exercise"),
     "root": ("root", "option root"),
-    "symbol": ("contract symbol", "option symbol", "calls", "symbol", "ticker", "contract", "contract name"),
+    "symbol": (
+        "contract symbol",
+        "option symbol",
+        "calls",
+        "symbol",
+        "ticker",
+        "contract",
+        "contract name",
+        "instrument name",
+        "instrument",
+    ),
     "underlying": ("underlying symbol", "underlying", "ticker", "symbol"),
     "settlement": ("am settlement", "settlement", "settlement type"),
     "spot": ("underlying price", "underlying last", "spot", "spot price"),
     "forward": ("forward", "forward price"),
 }
 _SIDES = {"c": True, "call": True, "calls": True, "p": False, "put": False, "puts": False}
-# The options industry's symbol: root, expiry as YYMMDD, C or P, and the strike in thousandths.
-SYMBOL = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}?) *(\d{6})([CP])\d{8}")
 
 
 def _sided(side: str, kind: str) -> list[str]:
@@ -73,15 +83,23 @@ def column(table: Table, kind: str) -> int | None:
     return next(iter(table.find(*NAMES[kind])), None)
 
 
-def read_quotes(table: Table, notes: list[str]) -> Quotes:
+def read_symbols(table: Table) -> list[Symbol | None]:
+    """Each row's option symbol, or nothing if the table has none."""
+    for at in (i for name in NAMES["symbol"] for i in table.find(name)):
+        if any(map(parse_symbol, table.sample(at))):
+            return list(map(parse_symbol, table.text(at)))
+    return []
+
+
+def read_quotes(table: Table, symbols: list[Symbol | None], notes: list[str]) -> Quotes:
     """Every option in the table. A price that is not there is NaN."""
     rows = np.arange(len(table))
     if table.header_line is None and len(table.names) == 5:
         notes.append("with no header, the columns were read as strike, call bid, call ask, put bid, put ask")
-        strikes, sides = _strikes(table, 0, notes), [(1, 2), (3, 4)]
+        strikes, sides = _strikes(table, 0), [(1, 2), (3, 4)]
     else:
         sides = _price_columns(table, notes)
-        strikes = _strikes(table, _strike_column(table), notes)
+        strikes = _listed_strikes(table, symbols)
     is_call = np.repeat([True, False], len(table)) if len(sides) == 2 else _types(table)
     bids, asks = (np.concatenate([table.numbers(side[i]) for side in sides]) for i in (0, 1))
     return Quotes(np.tile(rows, len(sides)), is_call, np.tile(strikes, len(sides)), bids, asks)
@@ -92,22 +110,23 @@ def _lacking(table: Table, what: str) -> InputError:
     return InputError(f"has no {what}. {names} Add or rename a column.", file=table.path, line=table.header_line)
 
 
-def _strike_column(table: Table) -> int:
+def _listed_strikes(table: Table, symbols: list[Symbol | None]) -> Array:
     found = table.find(*NAMES["strike"])
+    if not found and symbols:
+        for row in (row for row, symbol in enumerate(symbols) if not (symbol and symbol.strike > 0)):
+            raise table.error("has no symbol that gives its strike. Mend it, or add a column strike.", row)
+        return np.array([symbol.strike for symbol in symbols if symbol])
     if not found:
         raise _lacking(table, "column named strike")
     if any(table.text(other) != table.text(found[0]) for other in found[1:]):
         raise InputError("has two columns of strikes that differ. Give each strike one row.", file=table.path)
-    return found[0]
+    return _strikes(table, found[0])
 
 
-def _strikes(table: Table, at: int, notes: list[str]) -> Array:
+def _strikes(table: Table, at: int) -> Array:
     strikes = table.numbers(at)
     for row in np.flatnonzero(~(strikes > 0))[:1]:
         raise table.error(f"{shown(table.text(at)[row])} is no strike. Give a number above 0.", row, at)
-    if table.find("cp flag") and table.find("strike price") and strikes.min() >= 500 and not (strikes % 250).any():
-        notes.append("strike_price was read in thousandths, as OptionMetrics writes it")
-        return strikes / 1000
     return strikes
 
 
@@ -142,7 +161,7 @@ def _types(table: Table) -> Array:
     candidates = [i for name in NAMES["type"] for i in table.find(name)] + list(range(len(table.names)))
     for at in candidates:
         sample = table.sample(at)
-        if 2 * sum(text.lower() in _SIDES or bool(SYMBOL.fullmatch(text)) for text in sample) > len(sample):
+        if 2 * sum(text.lower() in _SIDES or bool(parse_symbol(text)) for text in sample) > len(sample):
             sides = {text: _side(text) for text in dict.fromkeys(table.text(at))}
             for text in (text for text, side in sides.items() if side is None):
                 raise table.error(
@@ -153,4 +172,4 @@ def _types(table: Table) -> Array:
 
 
 def _side(text: str) -> bool | None:
-    return match[3] == "C" if (match := SYMBOL.fullmatch(text)) else _SIDES.get(text.lower())
+    return symbol.is_call if (symbol := parse_symbol(text)) else _SIDES.get(text.lower())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 
 
 def counted(count: int, thing: str) -> str:

@@ -4,26 +4,42 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.description import Date, Description, Positive
-from volpde.errors import InputError
-from volpde.files import PathLike
+from volpde._core.arrays import Array
+from volpde._core.description import Date, Description, Positive
+from volpde._core.display import Tabulated, TextTable, figure
+from volpde._core.errors import InputError
 from volpde.market.calendars import trading_days
 from volpde.market.closes import Closes, read_closes
+from volpde.market.io.frames import Tabular
 from volpde.market.notes import counted, listed
-
-# No index has moved this far in a day; a split of 3 for 2, or a slipped decimal mark, does.
-_SUSPECT_RETURN = 0.35
+from volpde.market.splits import jump_warnings
 
 
-@dataclass(frozen=True)
-class Realized:
-    """What the closes from `start` to `end` realised, annualised, as decimals."""
+@dataclass(frozen=True, repr=False)
+class Realized(Tabulated):
+    """What a run of closes realised.
+
+    Attributes
+    ----------
+    realized_vol, realized_variance : float
+        Annualised, as decimals.
+    returns : int
+        The number of returns, one less than the closes.
+    start, end : date
+        The first close and the last.
+    annualization : float
+        Returns per year.
+    column : str
+        The name of the prices' column.
+    warnings : list of str
+        What casts doubt on the figures.
+    """
 
     realized_vol: float
     realized_variance: float
@@ -38,6 +54,14 @@ class Realized:
         """Plain data, as `--json` prints it."""
         return asdict(self) | {"start": str(self.start), "end": str(self.end)}
 
+    def _tables(self) -> Iterator[TextTable]:
+        rows = [
+            ("realised volatility", f"{self.realized_vol:.4%}"),
+            ("realised variance", figure(self.realized_variance)),
+            ("returns", f"{self.returns:,}, at {self.annualization:g} a year"),
+        ]
+        yield TextTable(rows, title=f"column {self.column}, {self.start} to {self.end}", left=2)
+
 
 class _Window(Description):
     start: Date | None
@@ -47,29 +71,45 @@ class _Window(Description):
 
 
 def realized_variance(
-    closes: Closes | PathLike,
-    start: datetime.date | str | None = None,
-    end: datetime.date | str | None = None,
+    closes: Closes | Tabular,
+    start: datetime.date | np.datetime64 | str | None = None,
+    end: datetime.date | np.datetime64 | str | None = None,
     *,
     calendar: str | None = None,
     annualization: float | str = 252,
 ) -> Realized:
     """V = annualization · Σ ln²(Sᵢ/Sᵢ₋₁) / n over the closes from `start` to `end`, both included.
 
-    With a `calendar`, the closes are those of the exchange's trading days, and each of them must be there.
+    Parameters
+    ----------
+    closes : Closes, path, DataFrame or Series
+        What `read_closes` returns or takes.
+    start, end : date or str, optional
+        The first close and the last; by default those of the data.
+    calendar : str, optional
+        An exchange, such as NYSE. The closes are then those of its trading days, and each of them must be there.
+    annualization : float, default 252
+        Returns per year.
+
+    Returns
+    -------
+    Realized
+        The annualised variance and volatility, as decimals.
     """
     given: dict[str, Any] = {"start": start, "end": end, "calendar": calendar, "annualization": annualization}
     window = _Window(**given)
     closes = closes if isinstance(closes, Closes) else read_closes(closes)
     if window.start and window.end and window.end <= window.start:
         raise InputError(f"{window.end} is not after the start, {window.start}. Give a later date.", "end")
-    first, last = window.start or closes.dates[0].item(), window.end or closes.dates[-1].item()
+    known = [closes.dates[0].item(), closes.dates[-1].item(), *closes.faults]
+    first, last = window.start or min(known), window.end or max(known)
     warnings = list(closes.notes)
     if window.calendar:
         dates = trading_days(window.calendar, first, last)
         prices = closes.on(dates, "Add what is missing, or leave out the calendar.")
         warnings += closed_day_warnings(closes, dates, window.calendar)
     else:
+        closes.refuse_faults(first, last, "Or choose dates that leave it out.")
         inside = (closes.dates >= np.datetime64(first)) & (closes.dates <= np.datetime64(last))
         dates, prices = closes.dates[inside], closes.prices[inside]
     if len(dates) < 2:
@@ -84,15 +124,8 @@ def realized_variance(
     variance = window.annualization * float(np.mean(returns**2))
     return Realized(
         *(math.sqrt(variance), variance, len(returns), dates[0].item(), dates[-1].item()),
-        *(window.annualization, closes.column, warnings + jump_warnings(dates, returns)),
+        *(window.annualization, closes.column, warnings + jump_warnings(dates, returns, (closes.dates, closes.prices))),
     )
-
-
-def jump_warnings(dates: Array, returns: Array) -> list[str]:
-    """A warning for returns so large that the closes are more likely wrong."""
-    large = np.flatnonzero(np.abs(returns) > _SUSPECT_RETURN)
-    moves = [f"{returns[i]:+.0%} on {dates[i + 1]}" for i in large]
-    return [f"the log return is {listed(moves)}: check the closes for a split or a slip"] if moves else []
 
 
 def closed_day_warnings(closes: Closes, days: Array, calendar: str) -> list[str]:

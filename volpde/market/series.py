@@ -11,16 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError, shown
-from volpde.market import cells, clock
-from volpde.market.layouts import NAMES, SYMBOL, column
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError, shown
+from volpde.market import clock
+from volpde.market.io import cells
+from volpde.market.io.table import Table
+from volpde.market.layouts import NAMES, column
 from volpde.market.notes import counted, listed
-from volpde.market.table import Table
+from volpde.market.symbols import MORNING_ROOTS, VIX_ROOTS, Symbol
 
-_MORNING_ROOTS = ("SPX", "NDX", "RUT", "DJX")
 _MORNING = {"am": True, "1": True, "true": True, "pm": False, "0": False, "false": False}
 _UNITS = {"minutes": 1, "days": 1440, "years": clock.MINUTES_A_YEAR}
+# Hardly any option runs longer, so larger times to expiry are taken for days.
+_MOST_YEARS = 15
 
 
 class Series(NamedTuple):
@@ -32,18 +35,22 @@ class Series(NamedTuple):
 
 
 def quote_time(
-    table: Table, as_of: datetime.datetime | None, notes: list[str]
+    table: Table, as_of: datetime.datetime | None, all_hours: bool, notes: list[str]
 ) -> tuple[datetime.datetime | None, Array]:
-    """When the quotes were made, and the rows of that time."""
-    at = next((i for name in NAMES["quoted"] for i in table.find(name) if _holds_dates(table, i)), None)
+    """When the quotes were made, in New York, and the rows of that time.
+
+    `as_of` is as the user gave it. `all_hours` is true of a market that never closes, as those of coins.
+    """
+    at = next((i for name in NAMES["quoted"] for i in table.find(name) if holds_dates(table, i)), None)
     if at is not None:
-        return _snapshot(table, at, as_of, notes)
+        return _snapshot(table, at, as_of, all_hours, notes)
+    as_of = as_of and clock.in_new_york(as_of)
     stamp, source = clock.title_stamp(table.title), "the file's stamp"
     if stamp is None and as_of is None and (at := column(table, "traded")) is not None:
-        trades = [clock.in_new_york(moment, clock.LAST_QUOTE) for moment in table.moments(at).values() if moment]
+        trades = [clock.in_new_york(moment) for moment in table.moments(at).values() if moment]
         stamp, source = max(trades, default=None), "its last trade"
-        if stamp and stamp.time() >= datetime.time(15, 55):
-            stamp = datetime.datetime.combine(stamp.date(), clock.LAST_QUOTE)
+        if stamp and stamp >= clock.closing(stamp.date()) - datetime.timedelta(minutes=5):
+            stamp = clock.last_quote(stamp.date())
     quoted = clock.last_quoted(stamp) if stamp else None
     if quoted and as_of is None:
         notes.append(f"the quotes were taken as of {quoted:%Y-%m-%d %H:%M}, from {source}; --as-of sets another time")
@@ -52,7 +59,7 @@ def quote_time(
     return as_of or quoted, np.arange(len(table))
 
 
-def _holds_dates(table: Table, at: int) -> bool:
+def holds_dates(table: Table, at: int) -> bool:
     sample = table.sample(at)
     dates = sum(
         bool(cells.parse_moment(text) or cells.order_shown(text) or cells.parse_serial(text)) for text in sample
@@ -61,24 +68,59 @@ def _holds_dates(table: Table, at: int) -> bool:
 
 
 def _snapshot(
-    table: Table, at: int, as_of: datetime.datetime | None, notes: list[str]
+    table: Table, at: int, as_of: datetime.datetime | None, all_hours: bool, notes: list[str]
 ) -> tuple[datetime.datetime, Array]:
     """The quotes of one day of a panel, and of those the last that were made by `as_of`."""
-    times = {text: clock.in_new_york(moment, clock.LAST_QUOTE) for text, moment in _moments(table, at).items()}
-    days = sorted({time.date() for time in times.values()})
-    if as_of.date() not in days if as_of else len(days) > 1:
-        span = f"of {len(days)} dates, from {days[0]} to {days[-1]}" if len(days) > 1 else f"of {days[0]}"
-        lack = f", but none of {as_of.date()}" if as_of else ""
-        raise InputError(f"holds quotes {span}{lack}. Choose a date with --as-of.", file=table.path)
-    day = as_of.date() if as_of else days[0]
-    stamps = np.array([times[text] for text in table.text(at)])
-    today = sorted({time for time in times.values() if time.date() == day})
-    rows = np.flatnonzero((stamps >= today[0]) & (stamps <= today[-1]))
+    moments = _moments(table, at)
+    if all_hours and not all(moment.tzinfo for moment in moments.values()):
+        moments = {text: moment.replace(tzinfo=moment.tzinfo or datetime.UTC) for text, moment in moments.items()}
+        notes.append(f"{table.names[at]} was read in UTC, as exchanges of coins write it")
+    times = {text: clock.in_new_york(moment) for text, moment in moments.items()}
+    chosen = _one_day(table, moments, times, as_of)
+    rows = np.flatnonzero([text in chosen for text in table.text(at)])
+    today = sorted({times[text] for text in chosen})
+    given = clock.in_new_york(as_of) if as_of and not clock.is_date_alone(as_of) else None
+    is_midnight = not (given or all_hours) and all(moments[text].time() == datetime.time() for text in chosen)
+    if is_midnight and all(map(cells.unix_unit, chosen)):
+        notes.append(f"{table.names[at]} is midnight in UTC, and was read as that date's close; --as-of sets the time")
+    elif is_midnight and all(moments[text].tzinfo for text in chosen):
+        notes.append(
+            f"{table.names[at]} is midnight in its zone, which is {today[-1]:%Y-%m-%d %H:%M} in New York;"
+            " if it stands for a date alone, give the time with --as-of"
+        )
     if len(today) == 1 or not _repeats_options(table, rows):
-        return as_of or today[-1], rows
-    latest = max((time for time in today if not as_of or time <= as_of), default=today[0])
+        return given or today[-1], rows
+    latest = max((time for time in today if not given or time <= given), default=today[0])
     notes.append(f"of the day's {counted(len(today), 'quote time')}, only {latest:%H:%M} was used; see --as-of")
-    return latest, np.flatnonzero(stamps == latest)
+    return latest, np.flatnonzero([times[text] == latest for text in table.text(at)])
+
+
+def _one_day(
+    table: Table,
+    moments: dict[str, datetime.datetime],
+    times: dict[str, datetime.datetime],
+    as_of: datetime.datetime | None,
+) -> set[str]:
+    """The stamps of the wanted day: by their own dates as written, or by New York's, which `times` holds."""
+    if as_of is None and any(len({time.date() for time in view.values()}) == 1 for view in (moments, times)):
+        return set(moments)
+    if as_of is not None:
+        wanted = [(moments, as_of.date()), (times, clock.in_new_york(as_of).date())]
+        if as_of.tzinfo:
+            # A moment is compared with each stamp in that stamp's zone.
+            own = {
+                text for text, at in moments.items() if at.tzinfo and as_of.astimezone(at.tzinfo).date() == at.date()
+            }
+            if own:
+                return own
+            wanted.reverse()
+        for view, day in wanted:
+            if chosen := {text for text, time in view.items() if time.date() == day}:
+                return chosen
+    days = sorted({moment.date() for moment in moments.values()})
+    span = f"of {len(days)} dates, from {days[0]} to {days[-1]}" if len(days) > 1 else f"of {days[0]}"
+    lack = f", but none of {as_of.date()}" if as_of else ""
+    raise InputError(f"holds quotes {span}{lack}. Choose a date with --as-of.", file=table.path)
 
 
 def _repeats_options(table: Table, rows: Array) -> bool:
@@ -98,24 +140,24 @@ def _moments(table: Table, at: int) -> dict[str, datetime.datetime]:
 def group_rows(
     table: Table,
     rows: Array,
+    symbols: list[Symbol | None],
     as_of: datetime.datetime | None,
     settlement: str | None,
     minutes: float | None,
     notes: list[str],
 ) -> dict[Series, list[int]]:
     """The `rows` by series. `minutes` is the time left of a file that holds one expiry and does not say which."""
-    symbols = _symbols(table)
     roots = _roots(table, symbols)
     dated = next(
-        (i for name in (*NAMES["expiry"], "maturity") for i in table.find(name) if _holds_dates(table, i)), None
+        (i for name in (*NAMES["expiry"], "maturity") for i in table.find(name) if holds_dates(table, i)), None
     )
-    unit = next((unit for unit in _UNITS if column(table, unit) not in (None, dated)), None)
+    unit = next((unit for unit in (*_UNITS, "term") if column(table, unit) not in (None, dated)), None)
     if minutes is not None and (dated is not None or symbols or unit):
         raise InputError("gives its own expiries. Leave out --minutes.", file=table.path)
     if as_of and (dated is not None or symbols):
         series = _by_date(table, rows, dated, symbols, roots, as_of, settlement, notes)
     elif unit or minutes is not None:
-        left = _time_left(table, unit) if unit else np.full(len(table), minutes)
+        left = _time_left(table, unit, notes) if unit else np.full(len(table), minutes)
         series = [Series(float(left[row]), roots[row][0], None) for row in rows]
     elif dated is not None or symbols:
         raise InputError('does not say when it was quoted. Give --as-of, like "2020-03-20 16:15".', file=table.path)
@@ -127,20 +169,16 @@ def group_rows(
     return groups
 
 
-def _time_left(table: Table, unit: str) -> Array:
+def _time_left(table: Table, unit: str, notes: list[str]) -> Array:
     at = table.find(*NAMES[unit])[0]
-    minutes = table.numbers(at) * _UNITS[unit]
+    left = table.numbers(at)
+    if unit == "term":
+        unit, other = ("days", "years") if (left > _MOST_YEARS).any() else ("years", "days")
+        notes.append(f"{table.names[at]} was read in {unit}; if it holds {other}, name the column {other}")
+    minutes = left * _UNITS[unit]
     for row in np.flatnonzero(~(minutes <= 100 * clock.MINUTES_A_YEAR))[:1]:
         raise table.error(f"{shown(table.text(at)[row])} is no time to expiry in {unit}. Correct it.", row, at)
     return minutes
-
-
-def _symbols(table: Table) -> list[re.Match[str] | None]:
-    """Each row's option symbol, or nothing if the table has none."""
-    for at in (i for name in NAMES["symbol"] for i in table.find(name)):
-        if any(map(SYMBOL.fullmatch, table.sample(at))):
-            return list(map(SYMBOL.fullmatch, table.text(at)))
-    return []
 
 
 @functools.lru_cache(maxsize=256)
@@ -149,15 +187,17 @@ def root_name(text: str) -> str:
     return cells.name_key(text).upper()
 
 
-def _roots(table: Table, symbols: list[re.Match[str] | None]) -> list[tuple[str, bool]]:
+def _roots(table: Table, symbols: list[Symbol | None]) -> list[tuple[str, bool]]:
     """Each row's root, and whether it is the option's own rather than the underlying's ticker."""
     if (at := column(table, "root")) is not None and not symbols:
         return [(root_name(text), True) for text in table.text(at)]
-    if symbols:
-        return [(root_name(symbol[1]), True) if symbol else ("", False) for symbol in symbols]
+    if any(symbol and symbol.root for symbol in symbols):
+        return [(root_name(symbol.root), True) if symbol else ("", False) for symbol in symbols]
     at = column(table, "underlying")
     if at is None or any(map(cells.is_value, table.sample(at))):
-        return [("", False)] * len(table)
+        # A Cboe download starts with its ticker, as in `^SPX (Standard & Poors 500 Index)`.
+        titles = (re.match(r"[$^]?([A-Z]{1,5}) \(", row[0]) for row in table.title)
+        return [(next((title[1] for title in titles if title), ""), False)] * len(table)
     return [(root_name(text), False) for text in table.text(at)]
 
 
@@ -165,34 +205,60 @@ def _by_date(
     table: Table,
     rows: Array,
     dated: int | None,
-    symbols: list[re.Match[str] | None],
+    symbols: list[Symbol | None],
     roots: list[tuple[str, bool]],
     as_of: datetime.datetime,
     settlement: str | None,
     notes: list[str],
 ) -> list[Series]:
-    moments = _moments(table, dated) if dated is not None else {}
-    days = table.text(dated) if dated is not None else [f"20{symbol[2]}" if symbol else "" for symbol in symbols]
+    days: list[datetime.datetime | None]
+    if dated is None:
+        days = [symbol and _symbol_expiry(symbol, root) for symbol, (root, _) in zip(symbols, roots, strict=True)]
+        if any(symbol and symbol.lacks_day for symbol in symbols):
+            notes.append("the symbols give no day, so each option was taken to expire on its month's standard day")
+    else:
+        days = list(map(_moments(table, dated).get, table.text(dated)))
+        for row, (stated, symbol) in enumerate(zip(days, symbols, strict=False)):
+            if stated and symbol and symbol.expires.tzinfo and not (stated.tzinfo and stated.hour):
+                days[row] = symbol.expires
     flags = table.text(at) if (at := column(table, "settlement")) is not None else [""] * len(table)
     keys = [(days[row], roots[row], flags[row]) for row in rows]
     series, unsure = {}, []
     for key in dict.fromkeys(keys):
-        day, (root, is_own), flag = key
-        if (moment := moments.get(day) or cells.parse_moment(day)) is None:
+        moment, (root, is_own), flag = key
+        if moment is None:
             raise table.error("has no symbol that gives its expiry. Add a column expiration.", rows[keys.index(key)])
         monthly = clock.monthly_expiry(moment.date())
         morning = _MORNING.get(cells.name_key(flag))
-        if morning is None and root in _MORNING_ROOTS and (is_own or not settlement):
+        if morning is None and root in VIX_ROOTS:
+            morning = True
+        if morning is None and root in MORNING_ROOTS and (is_own or not settlement):
             morning = is_own or monthly is not None
-        if morning is None and not (root or settlement) and monthly and moment.time() == datetime.time():
-            unsure.append(monthly)
-        morning = settlement == "am" and not is_own if morning is None else morning
-        moment = datetime.datetime.combine(monthly, moment.timetz()) if monthly else moment
-        expires = clock.in_new_york(moment, clock.OPEN if morning else clock.CLOSE)
-        series[key] = Series((expires - as_of).total_seconds() / 60, root, expires)
+        day = monthly or moment.date()
+        # No option expires at midnight, so here it is a date even with a zone.
+        if moment.time() != datetime.time():
+            expires = datetime.datetime.combine(day, moment.timetz())
+        elif morning or (morning is None and settlement == "am" and not is_own):
+            expires = datetime.datetime.combine(day, clock.OPEN)
+        else:
+            expires = clock.closing(day)
+            if morning is None and not (root or settlement) and monthly:
+                unsure.append(monthly)
+        if moment.tzinfo and not expires.tzinfo:
+            notes.append("expiries at midnight in a zone were read as dates, with New York's hours")
+        series[key] = Series(clock.minutes_between(as_of, expires), root, clock.unzoned(expires))
     if unsure:
         notes.append(f"options of {listed(unsure)} were taken to expire at 16:00; if at the open, give --settlement am")
     return [series[key] for key in keys]
+
+
+def _symbol_expiry(symbol: Symbol, root: str) -> datetime.datetime:
+    return _standard_expiry(symbol.expires, root in VIX_ROOTS) if symbol.lacks_day else symbol.expires
+
+
+@functools.lru_cache(maxsize=256)
+def _standard_expiry(month: datetime.datetime, on_vix: bool) -> datetime.datetime:
+    return datetime.datetime.combine(clock.standard_expiry(month.date(), on_vix), datetime.time())
 
 
 def check_one_underlying(roots: Iterable[str], table: Table) -> None:

@@ -4,23 +4,51 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError
+from volpde._core.arrays import Array
+from volpde._core.display import Tabulated, TextTable
+from volpde._core.errors import InputError
+from volpde._core.numbers import parse_number
 from volpde.market import clock
 from volpde.market.chain import Chain
 from volpde.market.expiry import Expiry
 from volpde.market.notes import listed
-from volpde.numbers import parse_number
 
 
 @dataclass(frozen=True, kw_only=True)
 class VarianceTerm:
-    """One expiry's model-free variance strike, the strip of options behind it, and its weight in the index."""
+    """One expiry's model-free variance strike, the strip of options behind it, and its weight in the index.
+
+    Attributes
+    ----------
+    expiry : str
+        The expiry's name.
+    minutes : float
+        Minutes to expiry.
+    rate : float
+        Per year, continuously compounded.
+    forward : float
+        The asset's forward price.
+    k0 : float
+        The strike at which the strip turns from puts to calls.
+    strikes : int
+        How many the strip has.
+    lowest_strike, highest_strike : float
+        The ends of the strip.
+    variance, vol : float
+        The variance strike and its root, annualised, as decimals.
+    truncated : bool
+        Whether the strip ends where options still have value, so that the variance is too low.
+    sparse : bool
+        Whether strikes near the money lie more than a standard deviation apart.
+    weight : float
+        Its weight in the index.
+    """
 
     expiry: str
     minutes: float
@@ -33,15 +61,27 @@ class VarianceTerm:
     variance: float
     vol: float
     truncated: bool
-    """Whether the strip ends where options still have value, so that the variance is too low."""
     sparse: bool
-    """Whether strikes near the money lie more than a standard deviation apart."""
     weight: float = 0.0
 
 
-@dataclass(frozen=True)
-class VixResult:
-    """The index in points, which is None if no expiry is near enough to `days`, and a term for each expiry."""
+@dataclass(frozen=True, repr=False)
+class VixResult(Tabulated):
+    """The VIX of an option chain.
+
+    Attributes
+    ----------
+    vix : float or None
+        In index points; None if no expiry is near enough to `days`.
+    days : float
+        The index's term, in calendar days.
+    as_of : datetime or None
+        The time of the quotes.
+    terms : list of VarianceTerm
+        One for each expiry.
+    warnings : list of str
+        What casts doubt on the figures.
+    """
 
     vix: float | None
     days: float
@@ -52,6 +92,20 @@ class VixResult:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
         return asdict(self) | {"as_of": self.as_of and f"{self.as_of:%Y-%m-%d %H:%M}"}
+
+    def _tables(self) -> Iterator[TextTable]:
+        rows = [
+            (
+                *(term.expiry, f"{term.minutes / 1440:.2f}", f"{term.forward:.3f}", term.strikes),
+                *(f"{term.lowest_strike:g} to {term.highest_strike:g}", f"{term.variance:.8f}", f"{term.vol:.3%}"),
+                f"{term.weight:.4f}" if term.weight else "",
+                ", ".join(flag for flag in ("truncated", "sparse") if getattr(term, flag)),
+            )
+            for term in self.terms
+        ]
+        level = "no index" if self.vix is None else f"VIX {self.vix:.4f}"
+        title = f"{level} at {self.days:g} days" + (f", as of {self.as_of:%Y-%m-%d %H:%M}" if self.as_of else "")
+        yield TextTable(rows, ("expiry", "days", "forward", "strikes", "range", "variance", "vol", "weight", ""), title)
 
 
 def variance_term(expiry: Expiry) -> VarianceTerm:
@@ -106,6 +160,18 @@ def vix_index(chain: Chain, days: float | str = 30) -> VixResult:
 
     If all expiries lie on one side, the nearest stands in alone, with a warning, provided that it is within a third
     of `days`.
+
+    Parameters
+    ----------
+    chain : Chain
+        What `read_chain` returns.
+    days : float, default 30
+        The index's term, in calendar days.
+
+    Returns
+    -------
+    VixResult
+        The index in points, and each expiry's variance strike.
     """
     days = parse_number(days, "--days")
     if not 0 < days <= 36_500:
@@ -128,7 +194,7 @@ def vix_index(chain: Chain, days: float | str = 30) -> VixResult:
     if used:
         total = sum(term.weight * term.minutes * term.variance for term in used)
         level = 100 * math.sqrt(total / sum(term.weight * term.minutes for term in used))
-    return VixResult(level, days, chain.as_of, terms, warnings + _strip_warnings(terms))
+    return VixResult(level, days, chain.as_of, terms, warnings + _departures(expiries, terms) + _strip_warnings(terms))
 
 
 def _weights(expiries: list[Expiry], target: float, warnings: list[str]) -> dict[int, float]:
@@ -157,6 +223,31 @@ def _weights(expiries: list[Expiry], target: float, warnings: list[str]) -> dict
         return {nearest: 1.0}
     warnings.append(f"{lack} and the nearest is {which}, so no index can be formed; --days sets another term")
     return {}
+
+
+def _departures(expiries: list[Expiry], terms: list[VarianceTerm]) -> list[str]:
+    """Where the Cboe's rule, under which a zero ask counts as a zero bid, ends a wing sooner than ours."""
+    found = []
+    for expiry, term in sorted(zip(expiries, terms, strict=True), key=lambda pair: -pair[1].weight):
+        if expiry.zero_ask_calls or expiry.zero_ask_puts:
+            try:
+                theirs = variance_term(_with_zero_bids(expiry))
+            except InputError:
+                found.append(f"no variance for {term.expiry}")
+                continue
+            if theirs.strikes != term.strikes:
+                found.append(f"{theirs.vol:.3%} in place of {term.vol:.3%} for {term.expiry}")
+    rule = "quotes with a zero ask, such as 0/0, were passed over; the Cboe ends a wing at two zero bids or asks"
+    return [f"{rule}, which gives {listed(found)}"] if found else []
+
+
+def _with_zero_bids(expiry: Expiry) -> Expiry:
+    strikes = np.union1d(expiry.strikes, expiry.zero_ask_calls + expiry.zero_ask_puts)
+    prices = np.full((4, len(strikes)), math.nan)
+    prices[:, np.isin(strikes, expiry.strikes)] = expiry.call_bids, expiry.call_asks, expiry.put_bids, expiry.put_asks
+    for side, zeros in ((prices[:2], expiry.zero_ask_calls), (prices[2:], expiry.zero_ask_puts)):
+        side[:, np.isin(strikes, zeros) & np.isnan(side[0])] = 0
+    return Expiry(expiry.minutes, expiry.rate, expiry.forward, strikes, *prices)
 
 
 def _strip_warnings(terms: list[VarianceTerm]) -> list[str]:

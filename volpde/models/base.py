@@ -3,23 +3,37 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
-from volpde.arrays import Array
-from volpde.description import Correlation, Description, Variance
-from volpde.errors import InputError
-from volpde.models.piecewise import Piecewise, today
-from volpde.registry import Registry
+from volpde._core.arrays import Array
+from volpde._core.description import Correlation, Description, Variance
+from volpde._core.errors import InputError, shown
+from volpde._core.registry import Registry
+from volpde.grids.quadrature import gauss_laguerre
+from volpde.models.piecewise import Piecewise, is_piecewise, today
+from volpde.models.provenance import Provenance
 
 MODELS: Registry[Model] = Registry("model")
+_UNFITTED = Provenance.model_construct()
 
 
 class Reversion(NamedTuple):
-    """The three constants of a mean-reverting variance."""
+    """The three constants of a mean-reverting variance.
+
+    Attributes
+    ----------
+    kappa : float
+        The speed of mean reversion, per year.
+    theta : float
+        The long-run variance.
+    sigma_v : float
+        The volatility of variance.
+    """
 
     kappa: float
     theta: float
@@ -27,7 +41,19 @@ class Reversion(NamedTuple):
 
 
 class Jumps(NamedTuple):
-    """At rate `intensity`, v gains Z ~ Exp(mean `variance_mean`) and ln S gains J ~ N(mean + coupling·Z, std²)."""
+    """At rate `intensity`, v gains Z ~ Exp(mean `variance_mean`) and ln S gains J ~ N(mean + coupling·Z, std²).
+
+    Attributes
+    ----------
+    intensity : float
+        Expected jumps per year.
+    mean, std : float
+        Of the jump in ln S, given no jump in v.
+    variance_mean : float
+        Of the jump in v.
+    coupling : float
+        The slope of the log jump's mean in the variance jump.
+    """
 
     intensity: float
     mean: float
@@ -54,9 +80,12 @@ class Jumps(NamedTuple):
         """Values of J and their probabilities, fine enough to average a kinked function to about 1e-6."""
         normal = np.linspace(-8, 8, 4001)
         density = np.exp(-(normal**2) / 2)
-        exponential, weights = np.polynomial.laguerre.laggauss(64 if self.coupling else 1)
+        exponential, weights = gauss_laguerre(64 if self.coupling else 1)
         sizes = self.mean + self.coupling * self.variance_mean * exponential[:, None] + self.std * normal
         return sizes.ravel(), np.outer(weights, density / density.sum()).ravel()
+
+
+NO_JUMPS = Jumps(0.0, 0.0, 0.0)
 
 
 class Model(Description):
@@ -66,6 +95,8 @@ class Model(Description):
     """
 
     name: ClassVar[str]
+    # No field, so that it is neither a parameter nor a greek.
+    _fitted: Provenance = PrivateAttr(default_factory=lambda: _UNFITTED, init=False)
 
     if TYPE_CHECKING:
 
@@ -78,6 +109,27 @@ class Model(Description):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         MODELS.add(cls)
+
+    def __init__(self, /, **fields: Any) -> None:
+        if "fitted" not in fields or "fitted" in type(self).model_fields:
+            super().__init__(**fields)
+            return
+        # The mapping of a fitted model's file builds the model as it is, with its version.
+        super().__init__(**{key: value for key, value in fields.items() if key not in ("fitted", "version")})
+        try:
+            fitted = fields["fitted"]
+            if not isinstance(fitted, Provenance | Mapping):
+                raise InputError(f"{shown(fitted)} is not a section. Give one like {{as_of: 2020-03-20}}.")
+            self._fitted = Provenance(**{str(key): value for key, value in dict(fitted).items()})
+        except InputError as error:
+            raise error.under("fitted") from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed. That of a fitted model keeps its date."""
+        copy = super().replace(**changes)
+        if "fitted" not in changes:
+            copy._fitted = self._fitted
+        return copy
 
     def drift(self, v: Array) -> Array:
         """The drift of v, in variance per year."""
@@ -110,7 +162,7 @@ class Model(Description):
     def shifted(self, parameter: str, by: float) -> Self:
         """A copy with one parameter moved, at all times alike. It is not validated, so it may step past a bound."""
         value = getattr(self, parameter)
-        if isinstance(value, Piecewise):
+        if is_piecewise(value):
             return self.model_copy(
                 update={parameter: value.model_copy(update={"values": tuple(x + by for x in value.values)})}
             )
@@ -118,7 +170,7 @@ class Model(Description):
 
     def pieces(self, end: float, start: float = 0.0) -> list[tuple[float, float, Self]]:
         """(from, to, model with constant parameters) for each stretch of [start, end], in years from today."""
-        varying = {name: value for name, value in self if isinstance(value, Piecewise)}
+        varying = {name: value for name, value in vars(self).items() if is_piecewise(value)}
         if not varying:
             return [(start, end, self)]
         changes = sorted({t for value in varying.values() for t in value.times if start + 1e-12 < t < end - 1e-12})
@@ -126,6 +178,10 @@ class Model(Description):
             (a, b, self.model_copy(update={name: value.at((a + b) / 2) for name, value in varying.items()}))
             for a, b in pairwise([start, *changes, end])
         ]
+
+    def stretched(self, at: float, years: float) -> float:
+        """The model's own time that passes in so many calendar `years` from `at`. A variance curve changes it."""
+        return years
 
     def coefficients(self, v: Array) -> Array:
         """The coefficients of F_vv and of F_v, stacked: ½ diffusion² and drift."""
@@ -175,4 +231,7 @@ class VarianceModel(Model):
     """A model with random variance. Subclass it with fields, `drift` and `diffusion` to price with your own."""
 
     v0: Variance = Field(description="today's instantaneous variance, such as 0.04 for 20% volatility")
-    rho: Correlation | None = Field(default=None, description="correlation of the asset with its variance")
+    rho: Correlation | None = Field(
+        default=None,
+        description="correlation of the asset with its variance, from -1 to 1; needed where the price depends on it",
+    )

@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from volpde.arrays import Array
-from volpde.description import Volatility
+from volpde._core.arrays import Array
+from volpde._core.description import Volatility
 from volpde.models.base import Model, Reversion, VarianceModel
 from volpde.models.piecewise import Parameter, today
 
@@ -17,7 +17,7 @@ class BlackScholes(Model):
     """Constant volatility: v = vol² at all times."""
 
     name: ClassVar[str] = "black_scholes"
-    vol: Volatility = Field(description="the constant volatility, such as 20%")
+    vol: Volatility = Field(description="the constant volatility, annualised, such as 0.2 or 20%")
 
     @property
     def v0(self) -> float:
@@ -50,8 +50,13 @@ class MeanReverting(VarianceModel):
     """Variance with a speed κ, a level θ and a volatility σ, each constant or piecewise constant in time."""
 
     kappa: Parameter = Field(description="speed of mean reversion, per year")
-    theta: Parameter = Field(description="long-run variance")
-    sigma_v: Parameter = Field(description="volatility of variance")
+    theta: Parameter = Field(description="long-run variance, annualised, such as 0.04 for 20% volatility")
+    sigma_v: Parameter = Field(
+        description="volatility of variance (vol-of-vol): the σ of dv, as a decimal, with time in years"
+    )
+
+    _powers: ClassVar[tuple[int, int]]
+    """(a, b) in a built-in model, whose drift is κvᵃ(θ − v) and whose squared diffusion is σ²vᵇ."""
 
     @property
     def reversion(self) -> Reversion:
@@ -61,6 +66,18 @@ class MeanReverting(VarianceModel):
     def drift(self, v: Array) -> Array:
         kappa, theta, _ = self.reversion
         return kappa * (theta - v)
+
+    def coefficient_derivatives(self, parameter: str, v: Array) -> Array:
+        """∂`coefficients`/∂parameter: exact for a built-in model, and a central difference for any subclass of one."""
+        if not type(self).__module__.startswith("volpde.models."):
+            return super().coefficient_derivatives(parameter, v)
+        (a, b), (kappa, theta, sigma_v) = self._powers, self.reversion
+        derivatives = np.zeros((2, *np.shape(v)))
+        if parameter == "sigma_v":
+            derivatives[0] = sigma_v * v**b
+        elif parameter in ("kappa", "theta"):
+            derivatives[1] = (theta - v if parameter == "kappa" else kappa) * (v**a if a else 1.0)
+        return derivatives
 
     def drift_path(self, v: float, t: Array) -> Array:
         if type(self).drift is not MeanReverting.drift:
@@ -73,6 +90,7 @@ class Heston(MeanReverting):
     """dv = κ(θ − v)dt + σ√v dW (Heston, 1993). The Feller condition 2κθ ≥ σ² need not hold."""
 
     name: ClassVar[str] = "heston"
+    _powers: ClassVar[tuple[int, int]] = (0, 1)
 
     @property
     def affine(self) -> Reversion | None:
@@ -88,6 +106,7 @@ class Garch(MeanReverting):
     """The GARCH diffusion, dv = κ(θ − v)dt + σv dW."""
 
     name: ClassVar[str] = "garch"
+    _powers: ClassVar[tuple[int, int]] = (0, 2)
 
     def diffusion(self, v: Array) -> Array:
         return today(self.sigma_v) * v
@@ -97,6 +116,7 @@ class ThreeHalves(MeanReverting):
     """The 3/2 model, dv = κv(θ − v)dt + σv^1.5 dW."""
 
     name: ClassVar[str] = "three_halves"
+    _powers: ClassVar[tuple[int, int]] = (1, 3)
 
     def drift(self, v: Array) -> Array:
         kappa, theta, _ = self.reversion

@@ -6,14 +6,14 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from volpde.description import NonNegative, Number, Variance, Volatility
-from volpde.errors import InputError
+from volpde._core.description import NonNegative, Number, Variance, Volatility
+from volpde._core.errors import InputError
 from volpde.models.base import Jumps
 from volpde.models.diffusions import BlackScholes, Heston
 
 _Intensity = Annotated[NonNegative, Field(le=1000, description="expected jumps per year")]
-_Mean = Annotated[Number, Field(ge=-5, le=5, description="mean of the jump in ln S")]
-_Deviation = Annotated[Volatility, Field(description="standard deviation of the jump in ln S")]
+_Mean = Annotated[Number, Field(ge=-5, le=5, description="mean of the jump in ln S, such as -0.1")]
+_Deviation = Annotated[Volatility, Field(description="standard deviation of the jump in ln S, such as 0.15")]
 
 
 class Merton(BlackScholes):
@@ -46,7 +46,7 @@ class SVJJ(Bates):
     """Bates, and at each jump v gains an exponential Z, which moves the log jump's mean by `jump_coupling`·Z."""
 
     name: ClassVar[str] = "svjj"
-    variance_jump_mean: Variance = Field(description="mean of the jump in v")
+    variance_jump_mean: Variance = Field(description="mean of the jump in v, an annualised variance")
     jump_coupling: Number = Field(default=0.0, description="slope of the log jump's mean in the variance jump")
 
     @model_validator(mode="after")

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import datetime
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde._core.files import PathLike
+from volpde._core.signatures import given_settings, takes_settings
 from volpde.contracts import Contract
-from volpde.errors import InputError
+from volpde.curves import RateCurve, VarianceCurve
+from volpde.engines.settings import Market, Method, Scheme, Solver
+from volpde.grids import Grid
 from volpde.models import Model
 from volpde.plots.style import COLORS, new_figure, plain, styled
-from volpde.pricing import price_trade
+from volpde.pricing.trade import Trade, from_keywords
+from volpde.pricing.valuation import price_trade
 from volpde.schemes.base import as_scheme
-from volpde.trade import Trade, from_keywords
 
 _SCHEMES = (
     "implicit_euler",
@@ -33,14 +39,50 @@ _MARKERS = "osD^v<>"
 _ROUNDING = 1e-11
 
 
+@takes_settings(Market, Solver)
 def plot_convergence(
-    model: Model, contract: Contract, schemes: Sequence[Any] | None = None, *, ax: Axes | None = None, **settings: Any
+    model: Model,
+    contract: Contract,
+    schemes: Sequence[Any] | None = None,
+    *,
+    ax: Axes | None = None,
+    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    spot: float | None = None,
+    as_of: datetime.date | str | None = None,
+    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
+    spot_move: float = 0.0,
+    method: Method = "pde",
+    tolerance: float | None = None,
+    scheme: str | Mapping[str, Any] | Scheme | None = None,
+    order: int = 4,
+    damping: int | None = None,
+    grid: Grid | Mapping[str, Any] | None = None,
+    boundaries: Mapping[str, Any] | None = None,
+    paths: int = 100_000,
+    seed: int = 0,
 ) -> Axes:
     """Each scheme's relative error against the number of time steps, on one space grid and without extrapolation.
 
-    The error is from the scheme's own limit on that grid, so that the slope is its order in time. `schemes` are names
-    or objects; by default all that are built in and suit the trade. The other keywords are those of `price`.
+    The error is from the scheme's own limit on that grid, so that the slope is its order in time.
+
+    Parameters
+    ----------
+    model : Model
+        The dynamics under the pricing measure, such as a `Heston`.
+    contract : Contract
+        What is paid, such as a `VolatilitySwap`.
+    schemes : list of str or Scheme, optional
+        By default all that are built in and suit the trade.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a figure of its own.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
+    settings = given_settings(plot_convergence, locals())
     return draw_convergence(from_keywords(model, contract, None, settings), schemes, ax)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,11 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volpde.arrays import Array
-from volpde.config.plot import AXIS_OF, PlotSettings
+from volpde._core.arrays import Array
+from volpde._core.description import parse_date
+from volpde._core.errors import InputError
+from volpde.config.plot import AXIS_OF, DAYS_A_YEAR, PlotSettings
 from volpde.contracts import AverageVolatilitySwap
-from volpde.description import parse_date
-from volpde.errors import InputError
+
+# A trade with less than this left to run, in years, has its time in days.
+_SHORT = 0.25
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,38 @@ class Coordinate:
         enough = (n for n in range(self.digits, 18) if len({f"{x:.{n}g}" for x in others}) == len(others))
         return f"{self.symbol} = {self.drawn(value):.{next(enough)}g}" + "%" * self.is_percent
 
+    def ticks(self, nodes: Array) -> dict[float, str] | None:
+        """Ticks among `nodes`, by their drawn place; None where round numbers serve."""
+        return None
+
+
+@dataclass(frozen=True)
+class Days(Coordinate):
+    """Time in calendar days."""
+
+    def drawn(self, values: ArrayLike) -> Array:
+        return np.asarray(values, dtype=float) * DAYS_A_YEAR
+
+    def stated(self, value: float, beside: Sequence[float] | Array = ()) -> str:
+        return super().stated(value, beside) + " days"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dates(Days):
+    """Time that is drawn evenly in days since `as_of`, and named by the dates of its fixings."""
+
+    clock: Clock
+
+    def stated(self, value: float, beside: Sequence[float] | Array = ()) -> str:
+        return self.clock.date(value).isoformat()
+
+    def ticks(self, nodes: Array) -> dict[float, str]:
+        shown = nodes[:: max(math.ceil((len(nodes) - 1) / 3.9), 1)]
+        dates = [self.clock.date(t) for t in shown]
+        is_long = (dates[-1] - dates[0]).days > DAYS_A_YEAR
+        names = [f"{date:%b %Y}" if is_long else f"{date.day} {date:%b}" for date in dates]
+        return dict(zip(self.drawn(shown).tolist(), names, strict=True))
+
 
 COORDINATES = {
     "t": Coordinate("time $t$, years", "$t$", digits=3),
@@ -44,13 +80,31 @@ COORDINATES = {
     "I": Coordinate("accumulated variance $I$", "$I$"),
     "S": Coordinate("spot $S$", "$S$", digits=6),
 }
+_PARAMETERS = {
+    "kappa": Coordinate(r"mean reversion $\kappa$", r"$\kappa$"),
+    "theta": Coordinate(r"long-run variance $\theta$", r"$\theta$"),
+    "sigma_v": Coordinate(r"volatility of variance $\sigma_v$", r"$\sigma_v$"),
+    "rho": Coordinate(r"correlation $\rho$", r"$\rho$"),
+}
 _USUAL = {"t": "t", "v": "vol", "I": "realized_vol", "S": "S"}
+
+
+def coordinate(name: str, clock: Clock) -> Coordinate:
+    """How a coordinate or a model's parameter is drawn for the trade that has this clock."""
+    if name == "t" and clock.dates:
+        years = dict.fromkeys(str(date.year) for date in (clock.dates[0], clock.dates[-1]))
+        return Dates("date, " + "\N{EN DASH}".join(years), "$t$", clock=clock)
+    if name == "t" and clock.is_short:
+        return Days("time $t$, days", "$t$", digits=3)
+    return COORDINATES.get(name) or _PARAMETERS.get(name) or Coordinate(name.replace("_", " "), name.replace("_", " "))
 
 
 def coordinates_for(axes: Iterable[str], settings: PlotSettings) -> dict[str, str]:
     """The coordinate that shows each of `axes`: the one that the settings name, else the trader's."""
     names = {axis: _USUAL[axis] for axis in axes}
     for name, field in settings.mentions():
+        if name == settings.parameter:
+            continue
         if AXIS_OF[name] not in names:
             valid = ", ".join(key for key, axis in AXIS_OF.items() if axis in names)
             raise InputError(f"this trade does not depend on {name}. Use one of: {valid}.", field)
@@ -62,7 +116,8 @@ def coordinates_for(axes: Iterable[str], settings: PlotSettings) -> dict[str, st
 class Clock:
     """How much of the accrual lies behind each time: `past` years until `start`, and `total` by `maturity`.
 
-    A realised volatility σ so far stands for I = weight · years · σ^power.
+    A realised volatility σ so far stands for I = weight · years · σ^power. A dated trade's `dates`, from
+    `as_of` through the fixings to come, lie at `times`: the solver spaces the fixings evenly.
     """
 
     start: float
@@ -71,10 +126,14 @@ class Clock:
     total: float
     weight: float = 1.0
     power: int = 2
+    today: float = 0.0
+    times: tuple[float, ...] = ()
+    dates: tuple[datetime.date, ...] = ()
 
     @classmethod
     def of(cls, contract: Mapping[str, Any], market: Mapping[str, Any], today: float, maturity: float) -> Clock:
         """The clock of a contract as a config states it, which is all that a saved surface knows."""
+        calendar: dict[str, Any] = {"today": today}
         if "start" in contract:
             from volpde.market.calendars import trading_days
 
@@ -82,12 +141,63 @@ class Clock:
             days, per_year = trading_days(contract["calendar"], first, last)[1:], contract.get("annualization", 252)
             start, returns = max((first - as_of).days, 0) / 365, len(days)
             past, total = int(np.sum(days <= np.datetime64(as_of))) / per_year, returns / per_year
+            dates = [max(first, as_of), *map(parse_date, days[days > np.datetime64(as_of)])]
+            fixings = {as_of: today} | dict(zip(dates, np.linspace(start, maturity, len(dates)).tolist(), strict=True))
+            calendar |= {"dates": tuple(fixings), "times": tuple(fixings.values())}
         else:
             opening, returns = contract.get("forward_start", 0.0), contract.get("sampling", {}).get("returns")
             start, past, total = max(opening, today), max(today - opening, 0.0), maturity - opening
         if contract.get("type") != AverageVolatilitySwap.name:
-            return cls(start, maturity, past, total)
-        return cls(start, maturity, past, total, math.sqrt(2 * returns / (math.pi * total)) if returns else 1.0, 1)
+            return cls(start, maturity, past, total, **calendar)
+        weight = math.sqrt(2 * returns / (math.pi * total)) if returns else 1.0
+        return cls(start, maturity, past, total, weight, 1, **calendar)
+
+    def date(self, t: float) -> datetime.date:
+        """The date of the time t."""
+        return datetime.date.fromordinal(round(np.interp(t, self.times, [date.toordinal() for date in self.dates])))
+
+    def spelt(self, t: float) -> str:
+        """The time t as a config would give it, for a message."""
+        if self.dates and self.times[0] <= t <= self.times[-1]:
+            return self.date(t).isoformat()
+        return f"{t * DAYS_A_YEAR:.4g}d" if self.is_short else f"{t:g}"
+
+    @property
+    def is_short(self) -> bool:
+        return self.maturity - self.today < _SHORT
+
+    @property
+    def is_young(self) -> bool:
+        """So early, what has been realised hardly matters, and a figure over it is drawn `half_way`."""
+        return self.past < 0.1 * self.total
+
+    def half_way(self, times: Array) -> float:
+        """That of `times` which is nearest the middle of the accrual."""
+        return float(times[np.abs(self.years(times) - self.total / 2).argmin()])
+
+    def in_years(self, settings: PlotSettings) -> PlotSettings:
+        """`settings` with their dates as times."""
+        at, ends = settings.at, settings.ranges
+        if at.t is not None:
+            at = at.model_copy(update={"t": self.time(at.t, "at.t")})
+        if ends.t:
+            first, last = (self.time(end, "ranges.t") for end in ends.t)
+            if first > last:
+                raise InputError(f"[{ends.t[0]}, {ends.t[1]}] is not a range. Give the lower end first.", "ranges.t")
+            ends = ends.model_copy(update={"t": (first, last)})
+        return settings.model_copy(update={"at": at, "ranges": ends})
+
+    def time(self, when: float | datetime.date, field: str) -> float:
+        """`when` in years. A day with no fixing stands for the fixing before it."""
+        if not isinstance(when, datetime.date):
+            return when
+        if not self.dates:
+            raise InputError(f"{when} is a date, but this trade has none. Give years, or days like 10d.", field)
+        if not self.dates[0] <= when <= self.dates[-1]:
+            raise InputError(f"{when} is outside the trade's life. Give {self.dates[0]} to {self.dates[-1]}.", field)
+        if (waited := (when - self.dates[0]).days / DAYS_A_YEAR) < self.start:
+            return waited
+        return max(t for t, date in zip(self.times, self.dates, strict=True) if date <= when)
 
     def years(self, t: ArrayLike) -> Array:
         """The years of accrual behind t."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 from volpde.plots.style import COLORS, new_axes
 
 if TYPE_CHECKING:
@@ -15,7 +15,20 @@ if TYPE_CHECKING:
 
 
 def plot_replication(replication: Replication, ax: Axes | None = None) -> Axes:
-    """The portfolio's payoff beside the log contract that it stands in for, in variance points, with its strikes."""
+    """The portfolio's payoff beside the log contract that it stands in for, in variance points, with its strikes.
+
+    Parameters
+    ----------
+    replication : Replication
+        What `replicate` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a figure of its own.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     ax, strikes, points = new_axes(ax), np.unique(replication.strikes), 1e4 / replication.notional
     margin = 0.1 * (strikes[-1] - strikes[0])
     levels = np.union1d(np.linspace(max(strikes[0] - margin, strikes[0] / 2), strikes[-1] + margin, 600), strikes)
@@ -38,6 +51,18 @@ def plot_hedge(report: HedgeReport, ax: Axes | None = None) -> Axes:
 
     Hedges differ by powers of ten, so the amounts are on a logarithmic axis. That would bend a histogram out of
     shape, but leaves a cumulative share as it is.
+
+    Parameters
+    ----------
+    report : HedgeReport
+        What `hedge` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a figure of its own.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     ax = new_axes(ax)
     largest = 100 * max(errors.largest for errors in report.strategies.values()) or 1.0

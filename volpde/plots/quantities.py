@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 from volpde.contracts import CONTRACTS
-from volpde.plots.style import plain
+from volpde.plots.style import PlainNumbers, plain
 from volpde.surfaces import Surface
 
 _SIGNED = ListedColormap(colormaps["RdBu_r"](np.linspace(0.04, 0.96, 255)), "signed")
@@ -36,9 +37,9 @@ _VARIED = {
     "d_dividend_yield": ("q", "the dividend yield"),
 }
 _OTHERS = {
-    "value": ("value $F$", "Present value"),
-    "d_v0_v0": (r"$\partial^2 F/\partial v^2$", "Curvature in the instantaneous variance"),
-    "d_spot_spot": (r"$\partial^2 F/\partial S^2$", "Curvature in the spot"),
+    "value": ("value $P$", "Present value"),
+    "d_v0_v0": (r"$\partial^2 P/\partial v^2$", "Curvature in the instantaneous variance"),
+    "d_spot_spot": (r"$\partial^2 P/\partial S^2$", "Curvature in the spot"),
     "hedge_ratio": (r"$\beta$", "Hedge ratio in variance swaps"),
 }
 
@@ -66,32 +67,35 @@ class Quantity:
     def title(self) -> str:
         return self._described()[1]
 
+    @cached_property
+    def numbers(self) -> PlainNumbers:
+        """One notation for all the panels that show this quantity."""
+        return PlainNumbers()
+
     def _described(self) -> tuple[str, str]:
         if self.name == "fair_strike":
             return {
-                "vix": ("future, index points", "Futures price"),
+                "index_points": ("future, index points", "Futures price"),
                 "variance": (r"$\sqrt{K_\mathrm{var}}$, %", "Fair strike, as a volatility"),
                 "volatility": (r"$K_\mathrm{vol}$, %", "Fair strike"),
-            }[self._leg()]
+            }.get(self._unit(), ("fair strike", "Fair strike"))
         if self.name in _OTHERS:
             return _OTHERS[self.name]
         if self.name in _VARIED:
             symbol, words = _VARIED[self.name]
-            return rf"$\partial F/\partial {symbol}$", f"Sensitivity to {words}"
+            return rf"$\partial P/\partial {symbol}$", f"Sensitivity to {words}"
         parameter = plain(self.name.removeprefix("d_"))
-        return rf"$\partial F/\partial$({parameter})", f"Sensitivity to {parameter}"
+        return rf"$\partial P/\partial$({parameter})", f"Sensitivity to {parameter}"
 
-    def _leg(self) -> str:
+    def _unit(self) -> str:
         kind = CONTRACTS.classes.get(self.surface.config["contract"].get("type"))
-        if kind and kind.underlying == "vix":
-            return "vix"
-        return "volatility" if getattr(kind, "pays_volatility", False) else "variance"
+        return (kind.payoff_unit() if kind else None) or ""
 
     def drawn(self, values: Array) -> Array:
         """`values` in the units of `symbol`."""
-        if self.name != "fair_strike" or self._leg() == "vix":
+        if self.name != "fair_strike" or self._unit() not in ("variance", "volatility"):
             return values
-        return 100 * (np.sqrt(np.maximum(values, 0.0)) if self._leg() == "variance" else values)
+        return 100 * (np.sqrt(np.maximum(values, 0.0)) if self._unit() == "variance" else values)
 
     def denoised(self, values: Array) -> Array:
         """A quantity that is constant but for rounding, as that constant: else the noise would fill the figure."""

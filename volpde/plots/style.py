@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter
+from PIL import Image
 
-from volpde.errors import InputError, unknown
-from volpde.files import PathLike, atomic
+from volpde._core.errors import InputError, unknown
+from volpde._core.files import PathLike, atomic
 
 FORMATS = ("png", "svg", "pdf")
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -27,6 +30,9 @@ TODAY: dict[str, Any] = {
     "zorder": 10,
     "label": "today",
 }
+DPI = 130
+# For the parts of a vector file that are pixels.
+_PRINT_DPI = 300
 # From which size ticks are shortened, by what factor, and with what suffix.
 _LARGE = ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e4, 1e3, "k"))
 
@@ -55,11 +61,22 @@ def plain(text: str) -> str:
 
 
 class PlainNumbers(Formatter):
-    """Ticks that each state their whole number, like 0.025 or 250k: a factor in a corner is too easily missed."""
+    """Ticks that each state their whole number, like 0.025 or 250k: a factor in a corner is too easily missed.
+
+    The notation suits the size `largest`, if that is set, so that several axes can share it.
+    """
+
+    largest = 0.0
 
     def format_ticks(self, values: list[float]) -> list[str]:
-        largest = max(map(abs, values), default=0.0)
+        largest = self.largest or max(map(abs, values), default=0.0)
         size, suffix = next(((size, suffix) for least, size, suffix in _LARGE if largest >= least), (1.0, ""))
+        if 1e3 <= self.largest < 1e4:
+            # A quantity in thousands looks like its neighbours on the sheet; a strike of 4,500 stays as it is.
+            size, suffix = 1e3, "k"
+        elif 0 < largest < 1e-3:
+            power = math.floor(math.log10(largest))
+            size, suffix = 10.0**power, f"e{self(power)}"
         return [self(x / size) + suffix if abs(x) > 1e-12 * largest else "0" for x in values]
 
     def __call__(self, x: float, pos: int | None = None) -> str:
@@ -75,8 +92,30 @@ def figure_format(path: PathLike) -> str:
 
 
 def save_figure(drawing: Any, path: PathLike) -> Path:
-    """Write a figure, or the figure of some axes, as PNG, SVG or PDF."""
+    """Write a figure, or the figure of some axes, as PNG, SVG or PDF.
+
+    Parameters
+    ----------
+    drawing : Figure or Axes
+        What a plot function returns.
+    path : path
+        The file, whose suffix gives the format.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+    """
     kind = figure_format(path)
+    figure = drawing if isinstance(drawing, Figure) else drawing.figure
     with atomic(path) as scratch:
-        (drawing if isinstance(drawing, Figure) else drawing.figure).savefig(scratch, format=kind, dpi=130)
+        figure.savefig(scratch, format=kind, dpi=DPI if kind == "png" else _PRINT_DPI)
     return Path(path)
+
+
+def save_pixels(canvas: FigureCanvasAgg, path: Path) -> Path:
+    """Write what is on a canvas as PNG, with the quickest compression and no transparency."""
+    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba().tobytes())
+    with atomic(path) as scratch:
+        image.convert("RGB").save(scratch, format="png", compress_level=1, dpi=(DPI, DPI))
+    return path

@@ -2,7 +2,8 @@
 
 Coordinates are t, vol (√v) or v, realized_vol or I, and S. `ranges` gives their ends and `at` holds those that do not
 vary, both in decimals: ranges={"vol": (0.05, 0.3)}, at={"t": 0.5}. By default the figure covers the surface's window
-and passes through today's state. Along t it is drawn at the times that the surface keeps.
+and passes through today's state. A time may also be "10d" or, for a dated trade, a date.
+Along t it is drawn at the times that the surface keeps.
 """
 
 from __future__ import annotations
@@ -13,9 +14,9 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from volpde._core.errors import InputError, unknown
 from volpde.config.plot import AXIS_OF, PlotSettings, Point
-from volpde.errors import InputError, unknown
-from volpde.plots.panels import draw_heatmap, draw_slices, draw_surface
+from volpde.plots.panels import Plane, draw_heatmap, draw_slices, draw_surface
 from volpde.plots.quantities import Quantity
 from volpde.plots.sheets import overview_sheet
 from volpde.plots.style import ALERT, new_axes
@@ -35,15 +36,36 @@ def plot_surface(
     at: At = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """`quantity` as a 3-D surface over two coordinates, such as ("vol", "t"). `ax` must have projection="3d"."""
+    """`quantity` as a 3-D surface over two coordinates.
+
+    Parameters
+    ----------
+    surface : Surface
+        What `solve` returns.
+    quantity : str, default "value"
+        "value", "fair_strike" or a greek of the surface.
+    axes : pair of str, optional
+        Two of the coordinates t, vol (√v) or v, realized_vol or I, and S, such as ("vol", "t").
+    ranges : mapping, optional
+        The ends of coordinates, in years and decimals, such as {"vol": (0.05, 0.3)}; by default the window.
+    at : mapping, optional
+        Where the other coordinates are held, such as {"t": 0.5}; by default at today's state.
+    ax : matplotlib.axes.Axes, optional
+        Axes with projection="3d"; by default on a figure of their own.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     view, shown = _view(surface, ranges, at, axes=axes), Quantity(surface, quantity)
     if ax is None:
         # An automatic layout cannot measure 3-D axes.
         ax = Figure(figsize=(7.4, 6.0)).add_axes((0.1, 0.04, 0.8, 0.86), projection="3d")
     elif ax.name != "3d":
         raise InputError('these axes are flat. Make them with projection="3d", or use plot_heatmap.', "ax")
-    draw_surface(view, shown, ax)
-    return _titled(ax, shown, shown.title, view.caption(view.held(*view.plane or ())))
+    draw_surface(plane := Plane.of(view, shown), ax)
+    return _titled(ax, shown, shown.title, plane.caption)
 
 
 def plot_heatmap(
@@ -55,9 +77,31 @@ def plot_heatmap(
     at: At = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """`quantity` as colour over two coordinates, such as ("vol", "realized_vol")."""
+    """`quantity` as colour over two coordinates.
+
+    Parameters
+    ----------
+    surface : Surface
+        What `solve` returns.
+    quantity : str, default "value"
+        "value", "fair_strike" or a greek of the surface.
+    axes : pair of str, optional
+        Two of the coordinates t, vol (√v) or v, realized_vol or I, and S, such as ("vol", "t").
+    ranges : mapping, optional
+        The ends of coordinates, in years and decimals, such as {"vol": (0.05, 0.3)}; by default the window.
+    at : mapping, optional
+        Where the other coordinates are held, such as {"t": 0.5}; by default at today's state.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a figure of its own.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     view, shown, ax = _view(surface, ranges, at, axes=axes), Quantity(surface, quantity), new_axes(ax)
-    return _titled(ax, shown, shown.heading, draw_heatmap(view, shown, ax))
+    draw_heatmap(plane := Plane.of(view, shown), ax)
+    return _titled(ax, shown, shown.heading, plane.caption)
 
 
 def plot_slices(
@@ -69,7 +113,29 @@ def plot_slices(
     at: Mapping[str, float | Sequence[float]] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """`quantity` along one coordinate, at five times. A list in `at` chooses the lines: {"vol": [0.1, 0.2]}."""
+    """`quantity` along one coordinate, by default at five times.
+
+    Parameters
+    ----------
+    surface : Surface
+        What `solve` returns.
+    quantity : str, default "value"
+        "value", "fair_strike" or a greek of the surface.
+    along : str, optional
+        The coordinate along which the lines run: t, vol (√v), v, realized_vol, I or S.
+    ranges : mapping, optional
+        The ends of coordinates, in years and decimals, such as {"vol": (0.05, 0.3)}; by default the window.
+    at : mapping, optional
+        Where the other coordinates are held, such as {"t": 0.5}; by default at today's state. A list chooses the lines:
+        {"vol": [0.1, 0.2]}.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a figure of its own.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     at = dict(at or {})
     listed = [name for name, value in at.items() if hasattr(value, "__len__") and not isinstance(value, str)]
     by, values = None, []
@@ -84,6 +150,8 @@ def plot_slices(
     view, shown, ax = _view(surface, ranges, at, along=along), Quantity(surface, quantity), new_axes(ax)
     if by == view.along:
         raise InputError(f"the lines run along {by}, so they cannot also differ in it. Choose another.", "along")
+    if by == "t":
+        values = [view.clock.time(value, "at.t") for value in values]
     return _titled(ax, shown, shown.title, draw_slices(view, shown, ax, by, values))
 
 
@@ -95,7 +163,26 @@ def plot_overview(
     ranges: Ranges = None,
     at: At = None,
 ) -> Figure:
-    """One sheet with a heat map of each of `quantities`, by default of all that the surface has."""
+    """One sheet with a heat map of each quantity.
+
+    Parameters
+    ----------
+    surface : Surface
+        What `solve` returns.
+    quantities : list of str, optional
+        By default all that the surface has.
+    axes : pair of str, optional
+        Two of the coordinates t, vol (√v) or v, realized_vol or I, and S, such as ("vol", "t").
+    ranges : mapping, optional
+        The ends of coordinates, in years and decimals, such as {"vol": (0.05, 0.3)}; by default the window.
+    at : mapping, optional
+        Where the other coordinates are held, such as {"t": 0.5}; by default at today's state.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The sheet.
+    """
     return overview_sheet(_view(surface, ranges, at, axes=axes, quantities=quantities))
 
 

@@ -1,9 +1,11 @@
-"""The VIX that a model implies. Keywords are those of `price`."""
+"""The VIX that a model implies."""
 
 from __future__ import annotations
 
+import datetime
 import math
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +13,36 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from volpde._core.files import PathLike
+from volpde._core.signatures import given_settings, takes_settings
 from volpde.analytics import vix_density, vix_futures, vix_implied_vols, vix_level
 from volpde.analytics.inputs import expected, non_negative, with_v0
 from volpde.contracts import VixCall
-from volpde.files import PathLike
+from volpde.curves import RateCurve, VarianceCurve
+from volpde.engines.settings import Market, Method, Scheme, Solver
+from volpde.grids import Grid
 from volpde.models import Model
 from volpde.plots.style import COLORS, figure_format, new_axes, save_figure
-from volpde.trade import Trade
+from volpde.pricing.trade import Trade
 
 _POINTS = "VIX, index points"
 
 
 def plot_vix_level(model: Model, ax: Axes | None = None) -> Axes:
-    """Today's VIX against today's volatility √v0, with the model's own state and its floor marked."""
+    """Today's VIX against today's volatility √v0, with the model's own state and its floor marked.
+
+    Parameters
+    ----------
+    model : Model
+        The dynamics under the pricing measure, such as a `Heston`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a figure of its own.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     ax, today = new_axes(ax), math.sqrt(model.v0)
     vols = np.linspace(0, min(max(2.5 * today, 0.4), 5.0), _count(model))
     levels = [vix_level(with_v0(model, vol**2)) for vol in vols]
@@ -34,8 +53,47 @@ def plot_vix_level(model: Model, ax: Axes | None = None) -> Axes:
     return _labelled(ax, r"instantaneous volatility $\sqrt{v_0}$, %", _POINTS, "The VIX today")
 
 
-def plot_vix_futures(model: Model, horizon: float = 1.0, ax: Axes | None = None, **settings: Any) -> Axes:
-    """The futures curve out to `horizon` years."""
+@takes_settings(Market, Solver)
+def plot_vix_futures(
+    model: Model,
+    horizon: float = 1.0,
+    ax: Axes | None = None,
+    *,
+    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    spot: float | None = None,
+    as_of: datetime.date | str | None = None,
+    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
+    spot_move: float = 0.0,
+    method: Method | None = None,
+    tolerance: float | None = None,
+    scheme: str | Mapping[str, Any] | Scheme | None = None,
+    order: int = 4,
+    damping: int | None = None,
+    grid: Grid | Mapping[str, Any] | None = None,
+    boundaries: Mapping[str, Any] | None = None,
+    paths: int = 100_000,
+    seed: int = 0,
+) -> Axes:
+    """The curve of VIX futures.
+
+    Parameters
+    ----------
+    model : Model
+        The dynamics under the pricing measure, such as a `Heston`.
+    horizon : float, default 1.0
+        The longest maturity, in years.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a figure of its own.
+    method : str, optional
+        pde, transform or monte_carlo; by default the transform if the model is affine, and otherwise the PDE.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    settings = given_settings(plot_vix_futures, locals())
     ax, times = new_axes(ax), non_negative(horizon, "horizon") * np.linspace(0, 1, _count(model)) ** 2
     curve = vix_futures(model, times, **settings)
     ax.plot(times, curve, label="future")
@@ -43,10 +101,50 @@ def plot_vix_futures(model: Model, horizon: float = 1.0, ax: Axes | None = None,
     return _labelled(ax, "maturity, years", _POINTS, "VIX futures")
 
 
+@takes_settings(Market, Solver)
 def plot_vix_density(
-    model: Model, maturity: float, levels: ArrayLike | None = None, ax: Axes | None = None, **settings: Any
+    model: Model,
+    maturity: float,
+    levels: ArrayLike | None = None,
+    ax: Axes | None = None,
+    *,
+    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    spot: float | None = None,
+    as_of: datetime.date | str | None = None,
+    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
+    spot_move: float = 0.0,
+    method: Method | None = None,
+    tolerance: float | None = None,
+    scheme: str | Mapping[str, Any] | Scheme | None = None,
+    order: int = 4,
+    damping: int | None = None,
+    grid: Grid | Mapping[str, Any] | None = None,
+    boundaries: Mapping[str, Any] | None = None,
+    paths: int = 100_000,
+    seed: int = 0,
 ) -> Axes:
-    """The density of the VIX at `maturity`, by default over the range in which it is likely to end."""
+    """The density of the VIX at `maturity`.
+
+    Parameters
+    ----------
+    model : Model
+        The dynamics under the pricing measure, such as a `Heston`.
+    maturity : float
+        Years from today to expiry.
+    levels : array_like, optional
+        In index points; by default the range in which the VIX is likely to end.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a figure of its own.
+    method : str, optional
+        pde, transform or monte_carlo; by default the transform if the model is affine, and otherwise the PDE.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    settings = given_settings(plot_vix_density, locals())
     ax, (future, likely) = new_axes(ax), _likely_range(model, maturity, settings)
     levels = np.linspace(*likely, 300 if model.affine else 40) if levels is None else non_negative(levels, "levels")
     density = vix_density(model, maturity, levels, **settings)
@@ -59,10 +157,50 @@ def plot_vix_density(
     return _labelled(ax, _POINTS, "density, per index point", f"The VIX at maturity {maturity:.4g}")
 
 
+@takes_settings(Market, Solver)
 def plot_vix_smile(
-    model: Model, maturity: float, strikes: ArrayLike | None = None, ax: Axes | None = None, **settings: Any
+    model: Model,
+    maturity: float,
+    strikes: ArrayLike | None = None,
+    ax: Axes | None = None,
+    *,
+    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    spot: float | None = None,
+    as_of: datetime.date | str | None = None,
+    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
+    spot_move: float = 0.0,
+    method: Method | None = None,
+    tolerance: float | None = None,
+    scheme: str | Mapping[str, Any] | Scheme | None = None,
+    order: int = 4,
+    damping: int | None = None,
+    grid: Grid | Mapping[str, Any] | None = None,
+    boundaries: Mapping[str, Any] | None = None,
+    paths: int = 100_000,
+    seed: int = 0,
 ) -> Axes:
-    """The implied volatilities of VIX options. Strikes at which options are worth nothing are left out."""
+    """The implied volatilities of VIX options. Strikes at which options are worth nothing are left out.
+
+    Parameters
+    ----------
+    model : Model
+        The dynamics under the pricing measure, such as a `Heston`.
+    maturity : float
+        Years from today to expiry.
+    strikes : array_like, optional
+        In index points; by default the range in which the VIX is likely to end.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a figure of its own.
+    method : str, optional
+        pde, transform or monte_carlo; by default the transform if the model is affine, and otherwise the PDE.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    settings = given_settings(plot_vix_smile, locals())
     ax, (future, likely) = new_axes(ax), _likely_range(model, maturity, settings)
     strikes = np.linspace(*likely, 2 * _count(model)) if strikes is None else non_negative(strikes, "strikes")
     with warnings.catch_warnings():
@@ -75,18 +213,19 @@ def plot_vix_smile(
 
 def save_vix_figures(trade: Trade, folder: PathLike, format: str = "png") -> list[Path]:
     """Write vix_level, vix_futures, vix_density and vix_smile for a trade on the VIX, with its terms marked."""
-    model, maturity, strike = trade.problem.model, trade.problem.accrual.horizon, trade.problem.contract.strike_level
+    model, maturity, strike = trade.inputs.model, trade.inputs.accrual.horizon, trade.problem.contract.strike_level
+    market: dict[str, Any] = {"variance_curve": trade.inputs.market.variance_curve, "as_of": trade.inputs.market.as_of}
     paths = [Path(folder) / f"vix_{name}.{format}" for name in ("level", "futures", "density", "smile")]
     figure_format(paths[0])
-    curve = plot_vix_futures(model, min(max(2 * maturity, 1.0), 100.0))
-    density, smile = plot_vix_density(model, maturity), plot_vix_smile(model, maturity)
+    curve = plot_vix_futures(model, min(max(2 * maturity, 1.0), 100.0), **market)
+    density, smile = plot_vix_density(model, maturity, **market), plot_vix_smile(model, maturity, **market)
     for ax, place, label in ((curve, maturity, "maturity"), (density, strike, "strike"), (smile, strike, "strike")):
         if place is not None:
             ax.axvline(place, color=COLORS[-1], linestyle=":", label=f"{label} {place:.4g}")
             ax.legend(frameon=False)
-    return [
-        save_figure(ax, path) for ax, path in zip((plot_vix_level(model), curve, density, smile), paths, strict=True)
-    ]
+    # The VIX as a function of v is the model's own, and a curve would rescale it.
+    axes = (None if trade.inputs.quotes else plot_vix_level(model), curve, density, smile)
+    return [save_figure(ax, path) for ax, path in zip(axes, paths, strict=True) if ax]
 
 
 def _likely_range(model: Model, maturity: float, settings: dict[str, Any]) -> tuple[float, tuple[float, float]]:

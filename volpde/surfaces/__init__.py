@@ -1,7 +1,6 @@
 """Values and greeks over whole windows of states."""
 
 from volpde.surfaces.solving import solve
-from volpde.surfaces.storage import load_surface
-from volpde.surfaces.surface import Surface
+from volpde.surfaces.surface import Surface, load_surface
 
 __all__ = ["Surface", "load_surface", "solve"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,19 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import AccuracyWarning, InputError, shown, unknown
+from volpde._core.files import PathLike
+from volpde._core.numbers import parse_array
+from volpde._core.signatures import given_settings, takes_settings
 from volpde.contracts import Contract, StruckContract
+from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines import Problem
-from volpde.engines.pde.window import Window
-from volpde.errors import AccuracyWarning, InputError, shown, unknown
-from volpde.greeks import Greeks
-from volpde.grids import Axis
+from volpde.engines.pde.domain.window import Window
+from volpde.engines.settings import Market, Method, Scheme, Solver
+from volpde.grids import Axis, Grid
 from volpde.models import Model
-from volpde.numbers import parse_number
-from volpde.pricing import price_trade
-from volpde.surfaces.source import Source, window_engine
+from volpde.pricing.greeks import Greeks
+from volpde.pricing.trade import Trade, from_keywords
+from volpde.pricing.valuation import price_trade
+from volpde.surfaces.source import Source, in_calendar_time, surface_equation, with_surface_greeks
 from volpde.surfaces.surface import Surface
-from volpde.trade import Trade, from_keywords
 
 Times = Sequence[float] | Array | float | None
 Ranges = Mapping[str, Sequence[float]] | None
@@ -29,6 +34,7 @@ Ranges = Mapping[str, Sequence[float]] | None
 MAX_TIMES = 10_000
 
 
+@takes_settings(Market, Solver)
 def solve(
     model: Model,
     contract: Contract,
@@ -36,41 +42,76 @@ def solve(
     greeks: Greeks = None,
     times: Times = None,
     window: Ranges = None,
-    **settings: Any,
+    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    spot: float | None = None,
+    as_of: datetime.date | str | None = None,
+    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
+    spot_move: float = 0.0,
+    method: Method = "pde",
+    tolerance: float | None = None,
+    scheme: str | Mapping[str, Any] | Scheme | None = None,
+    order: int = 4,
+    damping: int | None = None,
+    grid: Grid | Mapping[str, Any] | None = None,
+    boundaries: Mapping[str, Any] | None = None,
+    paths: int = 100_000,
+    seed: int = 0,
 ) -> Surface:
     """The value and `greeks` of `contract` over time and state, to the tolerance throughout the window.
 
-    `times` are those to keep, in years since inception; by default nineteen, evenly spaced. Memory follows them, not
-    the number of steps. `window` gives ranges, such as {"v": (0.01, 0.09), "I": (0, 0.05)}; by default they run from 0
-    to well beyond where the trade is likely to go. The other keywords are those of `price`.
+    Parameters
+    ----------
+    model : Model
+        The dynamics under the pricing measure, such as a `Heston`.
+    contract : Contract
+        What is paid, such as a `VolatilitySwap`.
+    greeks : str or list of str, optional
+        "all", or names such as "d_v0", "d_kappa" and "hedge_ratio". Each d_x is the derivative of the value per unit of
+        x.
+    times : array_like, optional
+        The times to keep, in years since inception; by default nineteen, evenly spaced. Memory follows them, not the
+        number of steps.
+    window : mapping, optional
+        The range of each state, such as {"v": (0.01, 0.09), "I": (0, 0.05)}; by default from 0 to well beyond where the
+        trade is likely to go.
+
+    Returns
+    -------
+    Surface
+        The value in money and its greeks, to be read at any point of the window.
     """
+    settings = given_settings(solve, locals())
     surface = solve_trade(from_keywords(model, contract, greeks, settings), times, window)
     if surface.converged is False:
-        warnings.warn(surface.warnings[0], AccuracyWarning, stacklevel=2)
+        warnings.warn(surface.warnings[0], AccuracyWarning, stacklevel=3)
     return surface
 
 
 def solve_trade(trade: Trade, times: Times = None, ranges: Ranges = None) -> Surface:
     """`solve` for a trade that is already prepared. A missed tolerance shows only in the surface's `warnings`."""
-    problem = trade.problem
-    default = window_engine(problem).default_window(problem)
+    equation = surface_equation(trade.problem)
+    trade = with_surface_greeks(trade)
+    problem, default = in_calendar_time(trade), equation.default_window()
+    if clock := trade.inputs.clock:
+        now = problem.maturity - problem.accrual.horizon
+        default = replace(default, times=tuple((now + clock.calendar(np.array(default.times) - now)).tolist()))
     kept = default.times if times is None else _times(problem, times)
     early = tuple(t for t in kept if t < problem.maturity * (1 - 1e-10)) or default.times[:1]
-    window = Window(early, _ranges(problem, default, ranges or {}))
+    window = Window(early, _ranges(problem, default, {} if ranges is None else ranges))
     source = _struck(trade)
     table, slices, errors = source.tabulate(window)
     today = problem.maturity - problem.accrual.horizon
-    state = {"v": problem.model.v0, "I": problem.accrual.accrued, "S": problem.market.spot}
     return Surface(
         window={"t": (today, problem.maturity), **window.ranges},
         times=kept,
-        state={"t": today} | {name: float(state[name] or 0.0) for name in window.ranges},
+        state={"t": today} | equation.state,
         config=_config(source),
         errors=errors,
         converged=slices.converged,
         scheme=slices.scheme,
         grid=slices.grid,
-        warnings=list(slices.warnings),
+        warnings=[*slices.warnings, *trade.warnings],
         _table=table,
         _source=source,
     )
@@ -87,14 +128,17 @@ def _struck(trade: Trade) -> Source:
         contract = contract.struck_at(strike)
     else:
         contract = contract.model_copy(update={"strike": strike})
-    return Source(replace(trade, problem=replace(problem, contract=contract)), strike)
+    return Source(
+        replace(trade, problem=replace(problem, contract=contract), inputs=replace(trade.inputs, contract=contract)),
+        strike,
+    )
 
 
 def _times(problem: Problem, times: Times) -> tuple[float, ...]:
-    given = np.ravel(np.array(times, dtype=object))
+    given = parse_array(times, "times")
     if not 1 <= given.size <= MAX_TIMES:
         raise InputError(f"{given.size} are out of range. Keep between 1 and {MAX_TIMES} times.", "times")
-    kept = np.unique([parse_number(t, "times") for t in given])
+    kept = np.unique(given)
     today, slack = problem.maturity - problem.accrual.horizon, 1e-10 * problem.maturity
     for t in kept[(kept < today - slack) | (kept > problem.maturity + slack)]:
         raise InputError(
@@ -111,7 +155,7 @@ def _ranges(problem: Problem, default: Window, given: Mapping[str, Sequence[floa
     for name, (low, high) in default.ranges.items():
         if name in given:
             ranges[name] = _range(given[name], f"window.{name}")
-        elif isinstance(axis := getattr(grid, name), Axis):
+        elif isinstance(axis := getattr(grid, name, None), Axis):
             ranges[name] = (axis.lower, axis.upper)
         else:
             ranges[name] = (getattr(grid, f"{name}_min", None) or low, getattr(grid, f"{name}_max", None) or high)
@@ -119,7 +163,7 @@ def _ranges(problem: Problem, default: Window, given: Mapping[str, Sequence[floa
 
 
 def _range(ends: Sequence[float], field: str) -> tuple[float, float]:
-    numbers = [parse_number(end, field) for end in np.ravel(np.array(ends, dtype=object))]
+    numbers = parse_array(ends, field).ravel().tolist()
     if len(numbers) != 2 or not 0 <= numbers[0] <= numbers[1]:
         raise InputError(f"{shown(ends)} is not a range. Give two numbers in order, from 0 up, like (0, 0.1).", field)
     return numbers[0], numbers[1]
@@ -134,7 +178,7 @@ def _config(source: Source) -> dict[str, Any]:
     )
     return {
         "model": problem.model.to_dict(),
-        "market": problem.market.to_dict(),
+        "market": source.trade.inputs.market.to_dict(),
         "contract": contract.to_dict(),
         "greeks": list(source.trade.greeks),
         "solver": {"tolerance": problem.solver.tolerance},

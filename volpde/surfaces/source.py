@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde.contracts import ConditionalVarianceSwap
+from volpde.curves import accumulated
 from volpde.engines import Problem
-from volpde.engines.pde import equation_of
-from volpde.engines.pde.window import Slices, Window
-from volpde.errors import InputError
-from volpde.ledger import Ledger
-from volpde.surfaces.table import Table
-from volpde.trade import Trade
+from volpde.engines.pde.domain.window import Window
+from volpde.engines.pde.equation import PricingEquation
+from volpde.engines.pde.equations.law.kinks import Kinks
+from volpde.engines.pde.solver import Slices, equation_for, tabulate
+from volpde.grids.interpolation import interpolation_matrix
+from volpde.pricing.greeks import engine_greeks
+from volpde.pricing.present_value import PresentValue
+from volpde.pricing.trade import Trade, from_keywords
+from volpde.surfaces.frame import FramedPart
+from volpde.surfaces.table import SliceTable, per_vol
+
+_SAMPLES = 9
+# From this tolerance up, the frame's correction is held in single precision, which halves a file.
+_SINGLE_PRECISION = 1e-6
 
 
 @dataclass(frozen=True)
@@ -28,80 +37,177 @@ class Source:
     trade: Trade
     strike: float
 
-    @property
-    def problem(self) -> Problem:
-        return self.trade.problem
-
     @cached_property
-    def engine(self) -> Any:
-        return window_engine(self.problem)
+    def problem(self) -> Problem:
+        """In calendar time."""
+        return in_calendar_time(self.trade)
 
-    def tabulate(self, window: Window) -> tuple[Table, Slices, dict[str, float]]:
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Source | None:
+        """The trade behind a file, unless it needs code or data that the file does not hold."""
+        if config["contract"].get("fixings"):
+            return None
+        try:
+            trade = from_keywords(
+                config["model"], config["contract"], config["greeks"], config["market"] | config["solver"]
+            )
+        except InputError:
+            return None
+        return cls(with_surface_greeks(trade), trade.problem.contract.strike_level or 0.0)
+
+    def tabulate(self, window: Window) -> tuple[SliceTable, Slices, dict[str, float]]:
         """The table for a window, the engine's own account of it, and each quantity's estimated error."""
-        slices = self.engine.solve_window(self.problem, window)
+        slices = self._tabulate(self.trade.problem, window)
         times = np.array(window.times)
-        grid = np.meshgrid(times, *(axis.nodes for axis in slices.axes.values()), indexing="ij", sparse=True)
-        state = dict(zip(slices.axes, grid[1:], strict=True))
-        values = self._in_money(grid[0], state, slices.values)
-        if "hedge_ratio" in self.trade.greeks:
-            values["hedge_ratio"] = self._hedge_ratio(window, slices)
-        allowed = self._scaled(slices.allowed, values)
-        errors = {} if slices.errors is None else self._scaled(slices.errors, values)
-        return Table(times, slices.axes, values, allowed, self.problem.maturity), slices, errors
+        delta = self._hedge_delta(window, slices) if "hedge_ratio" in self.trade.greeks else None
+        t, *nodes = np.meshgrid(times, *(axis.nodes for axis in slices.axes.values()), indexing="ij", sparse=True)
+        state = dict(zip(slices.axes, nodes, strict=True))
+        values = self._in_money(t, state, slices.values, delta)
+        framed = None if slices.kinks is None else self._framed(slices.kinks, t, state, delta)
+        table = SliceTable(times, slices.axes, values, {}, self.problem.maturity, framed)
+        names = [name for name in values if name != "d_v0" or name in self.trade.greeks]
+        hedge = self._hedge_scale(table, window) if delta is not None else 0.0
+        errors = {} if slices.errors is None else self._scaled(slices.errors, names, hedge)
+        return replace(table, allowed=self._scaled(slices.allowed, names, hedge)), slices, errors
 
     def at_maturity(self, name: str, state: Mapping[str, Array]) -> Array:
         """One quantity at maturity. The hedge ratio is its limit there, the payoff's slope in V."""
         needs = {"hedge_ratio": "d_accrued", "d_vol": "d_v0"}.get(name, name)
-        problem = replace(self.problem, greeks=(needs,) if needs.startswith("d_") else ())
-        quantities = self.engine.at_maturity(problem, state)
+        problem = replace(self.trade.problem, greeks=(needs,) if needs.startswith("d_") else ())
+        quantities = equation_for(problem).at_maturity(state)
         if name == "hedge_ratio":
             return np.asarray(-problem.contract.position(self.strike) * problem.accrual.period * quantities[1])
         alone = replace(self, trade=replace(self.trade, problem=problem, greeks=(name,) * len(problem.greeks)))
-        return alone._in_money(np.array(problem.maturity), state, quantities)[name]
+        return alone._in_money(np.array(self.problem.maturity), state, quantities)[name]
 
-    def _in_money(self, t: Array, state: Mapping[str, Array], quantities: Array) -> dict[str, Array]:
-        ledger = Ledger(self.problem, self.strike, self.problem.maturity - t)
+    def _tabulate(self, problem: Problem, window: Window) -> Slices:
+        """The engine's slices, which on a variance curve it finds in business time."""
+        if (clock := self.trade.inputs.clock) is None:
+            return tabulate(problem, window)
+        today, times = problem.maturity - problem.accrual.horizon, np.array(window.times)
+        slices = tabulate(problem, replace(window, times=tuple((today + clock.business(times - today)).tolist())))
+        return replace(
+            slices, kinks=slices.kinks and replace(slices.kinks, calls=replace(slices.kinks.calls, times=times))
+        )
+
+    def _in_money(
+        self, t: Array, state: Mapping[str, Array], quantities: Array, delta: Array | None = None
+    ) -> dict[str, Array]:
+        """The surface's quantities from the engine's. The hedge ratio is −(∂F/∂v)/delta."""
+        present = PresentValue(self.problem, self.strike, self.problem.maturity - t)
         greeks = dict(zip(self.problem.greeks, quantities[1:], strict=True))
         if "d_vol" in self.trade.greeks:
-            greeks["d_vol"] = 2 * np.sqrt(state["v"]) * greeks["d_v0"]
-        money = {"value": ledger.value(quantities[0])}
-        if self.problem.contract.is_swap:
+            greeks["d_vol"] = per_vol(state["v"], greeks["d_v0"])
+        money = {"value": present.value(quantities[0])}
+        # A conditional swap's fair strike is a ratio of two solutions, and not its floating leg.
+        if self.problem.contract.is_swap and not isinstance(self.problem.contract, ConditionalVarianceSwap):
             money["fair_strike"] = quantities[0].copy()
-        named = (name for name in self.trade.greeks if name in greeks)
-        return money | {name: ledger.greek(name, greeks[name], money["value"]) for name in named}
+        named = (*self.trade.greeks, *(["d_v0"] if "d_vol" in greeks else []))
+        money |= {name: present.greek(name, greeks[name], money["value"]) for name in named if name in greeks}
+        if self.problem.contract.is_discounted and not self.trade.inputs.market.is_flat:
+            # The flat rate discounts rightly only from today.
+            years, curve = (
+                t - (self.problem.maturity - self.problem.accrual.horizon),
+                self.trade.inputs.market.curves[0],
+            )
+            factor = np.exp(accumulated(curve, years) - self.problem.market.rate * years)
+            money = {name: x if name == "fair_strike" else factor * x for name, x in money.items()}
+        if delta is not None:
+            exposure = self.problem.contract.position(self.strike) * greeks["d_v0"]
+            money["hedge_ratio"] = np.where(np.abs(delta) > 1e-10, -exposure / np.where(delta == 0, 1.0, delta), 0.0)
+        return money
 
-    def _scaled(self, errors: Array, values: Mapping[str, Array]) -> dict[str, float]:
-        """Errors of the engine's quantities as errors of those in `values`."""
+    def _framed(self, kinks: Kinks, t: Array, state: Mapping[str, Array], delta: Array | None) -> FramedPart:
+        """Money is affine in the engine's rows, so each factor is what one unit of a row adds."""
+        problem, accrual = self.problem, self.problem.accrual
+        rows, shape = 1 + len(problem.greeks), (t.size, state["v"].size)
+        nothing = self._in_money(t, state, np.zeros((rows, 1, 1, 1)), delta)
+        factors: dict[str, dict[int, Array]] = {name: {} for name in nothing if name != "d_vol"}
+        for row, unit in enumerate(np.eye(rows).reshape(rows, rows, 1, 1, 1)):
+            money = self._in_money(t, state, unit, delta)
+            for name, each in factors.items():
+                if (factor := money[name] - nothing[name]).any():
+                    each[row] = np.broadcast_to(factor[..., 0], shape).copy()
+        starts = {accrual.start, *(start for start, _, _ in problem.model.pieces(accrual.horizon))}
+        starts = {*starts, *(clock.knots if (clock := self.trade.inputs.clock) else ())} - {0.0}
+        changes = tuple(problem.maturity - accrual.horizon + start for start in sorted(starts))
+        strikes = tuple(kink * accrual.period for kink in problem.contract.payoff.kinks)
+        if problem.solver.tolerance >= _SINGLE_PRECISION:
+            # Rounded here and not on saving, so that a file reads the same as the surface that wrote it.
+            kinks = replace(kinks, calls=replace(kinks.calls, rest=kinks.calls.rest.astype(np.float32).astype(float)))
+        return FramedPart(kinks, factors, strikes, changes)
+
+    def _scaled(self, errors: Array, names: Sequence[str], hedge: float) -> dict[str, float]:
+        """Errors of the engine's quantities as errors of the surface's."""
         position = abs(self.problem.contract.position(self.strike))
         scaled = dict(zip(("value", *self.problem.greeks), (position * errors).tolist(), strict=True))
         scaled["fair_strike"] = float(errors[0])
         if "d_v0" in scaled:
             scaled["d_vol"] = 2 * self.problem.model.v0**0.5 * scaled["d_v0"]
-        if "hedge_ratio" in values:
-            exposure = np.abs(values["d_v0"]).mean() if "d_v0" in values else position
-            scaled["hedge_ratio"] = float(scaled["d_v0"] * np.abs(values["hedge_ratio"]).mean() / (exposure or 1.0))
-        return {name: scaled[name] for name in values}
+            scaled["hedge_ratio"] = hedge * scaled["d_v0"]
+        return {name: scaled[name] for name in names}
 
-    def _hedge_ratio(self, window: Window, slices: Slices) -> Array:
-        """−(∂F/∂v)/(∂X/∂v), where the variance swap X is straight in I, so that one column of it serves."""
+    def _hedge_scale(self, table: SliceTable, window: Window) -> float:
+        """The mean size of the hedge ratio over that of d_v0."""
+
+        def size(name: str) -> float:
+            if table.framed is None:
+                return float(np.abs(table.values[name]).mean())
+            lines = (np.linspace(*window.ranges[key], _SAMPLES) for key in ("v", "I"))
+            t, v, I = (x.ravel() for x in np.meshgrid(table.times[:: 1 + len(table.times) // _SAMPLES], *lines))
+            return float(np.abs(table.read(name, t, {"v": v, "I": I})[0]).mean())
+
+        exposure = size("d_v0") if "d_v0" in table.values else abs(self.problem.contract.position(self.strike))
+        return size("hedge_ratio") / (exposure or 1.0)
+
+    def _hedge_delta(self, window: Window, slices: Slices) -> Array:
+        """∂X/∂v of the variance swap X, of shape (times, v, 1): X is straight in I, so one column of it serves."""
         v, low = slices.axes["v"], window.ranges["I"][0]
+        if slices.kinks is not None:
+            calls = slices.kinks.calls
+            weights = interpolation_matrix(calls.fine_v, v.nodes.clip(calls.fine_v.lower, calls.fine_v.upper), 6)
+            slopes = calls.means[1 + self.problem.greeks.index("d_v0")] @ weights.T
+            return np.asarray(slopes[..., None] / slices.kinks.period)
         column = Window(window.times, {"v": (v.lower, v.upper), "I": (low, low)})
-        hedge = self.engine.solve_window(self.problem.variance_swap(), column)
+        hedge = self._tabulate(self.trade.problem.variance_swap(), column)
         times = np.array(window.times)
         t, nodes = (x.ravel() for x in np.meshgrid(times, v.nodes, indexing="ij"))
-        table = Table(times, hedge.axes, {"d_v0": hedge.values[1]}, {}, self.problem.maturity)
-        delta = table.read("d_v0", t, {"v": nodes, "I": np.full_like(t, low)})[0].reshape(len(times), -1, 1)
-        exposure = self.problem.contract.position(self.strike) * slices.values[1 + self.problem.greeks.index("d_v0")]
-        return np.where(np.abs(delta) > 1e-10, -exposure / np.where(delta == 0, 1.0, delta), 0.0)
+        table = SliceTable(times, hedge.axes, {"d_v0": hedge.values[1]}, {}, self.problem.maturity)
+        return table.read("d_v0", t, {"v": nodes, "I": np.full_like(t, low)})[0].reshape(len(times), -1, 1)
 
 
-def window_engine(problem: Problem) -> Any:
-    """The module that solves this problem's equation over a window."""
+def in_calendar_time(trade: Trade) -> Problem:
+    """The trade's problem with the times that a user sees, and flat rates that discount as the curves do from today."""
+    problem, inputs = trade.problem, trade.inputs
+    if inputs.clock is None:
+        return problem
+    speed = problem.accrual.horizon / inputs.accrual.horizon
+    rates = {"rate": problem.market.rate * speed, "dividend_yield": problem.market.dividend_yield * speed}
+    return replace(problem, model=inputs.model, accrual=inputs.accrual, market=problem.market.model_copy(update=rates))
+
+
+def with_surface_greeks(trade: Trade) -> Trade:
+    """The trade with those of its greeks that are coupled equations, and a note on the others."""
+    is_flat = trade.inputs.market.is_flat
+    if not is_flat and trade.problem.contract.needs_spot and any(trade.inputs.market.curves):
+        raise InputError(
+            "has no surface on curves unless the rates are 0. Give flat rates and no variance curve.", "contract"
+        )
+    repriced = () if is_flat else ("d_time", "d_rate", "d_dividend_yield")
+    names = tuple(n for n in trade.greeks if (n.startswith("d_") or n == "hedge_ratio") and n not in repriced)
+    notes = list(trade.warnings)
+    if left := [name for name in trade.greeks if name not in names]:
+        notes.append(f"Left out {', '.join(left)}: this surface cannot hold them. price gives them at today's state.")
+    if trade.inputs.clock:
+        notes.append("v is the model's variance before the curve scales it, and the greeks hold that scale fixed.")
+    problem = replace(trade.problem, greeks=engine_greeks(names))
+    return replace(trade, problem=problem, greeks=names, warnings=tuple(dict.fromkeys(notes)))
+
+
+def surface_equation(problem: Problem) -> PricingEquation:
+    """The equation whose solution is this problem's surface."""
     if problem.solver.method != "pde":
         raise InputError(f"{problem.solver.method} gives single prices, not surfaces. Use pde.", "solver.method")
     if problem.accrual.horizon == 0:
         raise InputError("the trade has expired, so it has a value but no surface. Use price.", "contract")
-    module = f"volpde.engines.pde.{equation_of(problem)}_window"
-    if find_spec(module) is None:
-        raise InputError("has no surface. Use price for single states, or sample continuously.", "contract")
-    return import_module(module)
+    return equation_for(problem)

@@ -12,55 +12,83 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volpde.arrays import Array
-from volpde.engines.pde.window import Window
-from volpde.errors import AccuracyWarning, InputError, unknown
-from volpde.files import PathLike
+from volpde._core.arrays import Array
+from volpde._core.display import Tabulated, TextTable, plus_minus, verdict
+from volpde._core.errors import AccuracyWarning, InputError, unknown
+from volpde._core.files import PathLike
+from volpde.engines.pde.domain.window import Window
+from volpde.surfaces.export import dataset, write_csv
 from volpde.surfaces.source import Source
-from volpde.surfaces.table import Table
+from volpde.surfaces.storage import DESCRIBED, read_archive, write_archive
+from volpde.surfaces.table import SliceTable
 
 _TIMES_AT_ONCE = 200
+_EVEN_NODES = 101
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Surface:
+class Surface(Tabulated):
     """`surface["d_kappa"](t=0.5, v=0.02, I=0.01)`; calling the surface itself reads `value`. Arrays broadcast.
 
     t is in years since inception, v is the instantaneous variance and I the variance accumulated so far, not
     annualised. `value` is the present value at t, in money, and the greeks are its derivatives. A VIX contract
     has no I, and an option on the asset has S instead.
+
+    Attributes
+    ----------
+    window : dict
+        The range of each coordinate, t first. Reading outside it is refused.
+    times : tuple of float
+        The times that are kept. Others are interpolated or, where that would miss the tolerance, solved for.
+    state : dict
+        Where the trade stands today.
+    config : dict
+        The model, contract, market, greeks and tolerance.
+    errors : dict
+        Each quantity's largest estimated error in the window; empty on a fixed grid.
+    converged : bool or None
+        Whether the tolerance was met; None where it was not tested.
+    scheme : str or None
+        The scheme that ran.
+    grid : dict
+        The size of the discretisation.
+    warnings : list of str
+        What casts doubt on the figures.
     """
 
     window: dict[str, tuple[float, float]]
-    """The range of each coordinate, t first. Reading outside it is refused."""
     times: tuple[float, ...]
-    """The times that are kept. Others are interpolated or, where that would miss the tolerance, solved for."""
     state: dict[str, float]
-    """Where the trade stands today."""
     config: dict[str, Any]
-    """The model, contract, market, greeks and tolerance."""
     errors: dict[str, float]
-    """Each quantity's largest estimated error in the window; empty on a fixed grid."""
     converged: bool | None
     scheme: str | None
     grid: dict[str, Any]
     warnings: list[str]
-    _table: Table
+    _table: SliceTable
     _source: Source | None
-    _recent: dict[Any, Table] = field(default_factory=dict)
+    _recent: dict[Any, SliceTable] = field(default_factory=dict)
 
     @property
     def quantities(self) -> tuple[str, ...]:
         """`value`, `fair_strike` for swaps and futures, and the greeks."""
-        return tuple(self._table.values)
+        return tuple(self._table.allowed)
 
     @property
     def nodes(self) -> dict[str, Array]:
-        """The kept times and the solver's nodes within the window, its edges included."""
+        """The kept times and the solver's nodes within the window, its edges included.
+
+        A moving frame has no fixed nodes in I, so there they are 101 even ones and the strikes.
+        """
         nodes = {"t": np.array(self.times)}
         for name, axis in self._table.axes.items():
             low, high = self.window[name]
-            inner = axis.nodes[(axis.nodes > low * (1 + 1e-9)) & (axis.nodes < high * (1 - 1e-9))]
+            line = axis.nodes
+            if name == "I" and (framed := self._table.framed):
+                even = np.linspace(low, high, _EVEN_NODES)
+                is_strike = np.isclose(even[:, None], framed.strikes, rtol=1e-9, atol=0).any(axis=1)
+                line = np.append(even[~is_strike], framed.strikes)
+            inner = line[(line > low * (1 + 1e-9)) & (line < high * (1 - 1e-9))]
             nodes[name] = np.unique([low, *inner, high])
         return nodes
 
@@ -75,27 +103,17 @@ class Surface:
     def __call__(self, *coordinates: ArrayLike, **named: ArrayLike) -> Any:
         return self._read("value", *coordinates, **named)
 
-    def __repr__(self) -> str:
-        ranges = ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in self.window.items())
-        return f"<Surface of {', '.join(self.quantities)} for {ranges}>"
-
     def save(self, path: PathLike) -> Path:
         """Write a versioned `.npz` file, with no pickle, which `load_surface` reads."""
-        from volpde.surfaces.storage import save_surface
-
-        return save_surface(self, path)
+        return write_archive({key: getattr(self, key) for key in DESCRIBED}, self._table, path)
 
     def to_csv(self, path: PathLike) -> Path:
         """Write one row for each point of `nodes`, with a column for each quantity."""
-        from volpde.surfaces.export import write_csv
-
-        return write_csv(self, path)
+        return write_csv(self.nodes, {name: self[name] for name in self}, path)
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` on `nodes`. It needs the extra `xarray`."""
-        from volpde.surfaces.export import dataset
-
-        return dataset(self)
+        return dataset(self.nodes, {name: self[name] for name in self}, self.config)
 
     def _read(self, quantity: str, *coordinates: ArrayLike, **named: ArrayLike) -> Any:
         points = self._points(dict(zip(self.window, coordinates, strict=False)) | named, len(coordinates) + len(named))
@@ -103,6 +121,12 @@ class Surface:
         state = {name: x.ravel() for name, x in points.items()}
         t = state.pop("t")
         values, errors = self._table.read(quantity, t, state)
+        if errors.any():
+            self._mend(quantity, t, state, values, errors)
+        return values.reshape(shape) if shape else float(values[0])
+
+    def _mend(self, quantity: str, t: Array, state: Mapping[str, Array], values: Array, errors: Array) -> None:
+        """Replace the `values` that interpolating in time may have taken outside the tolerance."""
         if {"sampling", "start"} & self.config["contract"].keys():
             # Between fixings there is no state to interpolate to.
             errors[errors > 0] = np.inf
@@ -112,11 +136,15 @@ class Surface:
                 self._disclose(quantity, t[doubtful], errors[doubtful])
             else:
                 values[doubtful] = self._solve(quantity, t[doubtful], {key: x[doubtful] for key, x in state.items()})
-        return values.reshape(shape) if shape else float(values[0])
 
     def _points(self, given: Mapping[str, ArrayLike], count: int) -> dict[str, Array]:
         if given.keys() != self.window.keys() or count != len(given):
             raise InputError(f"{', '.join(given) or 'nothing'} does not name a point. Give {', '.join(self.window)}.")
+        if all(
+            isinstance(x := given[name], float | int) and low <= x <= high for name, (low, high) in self.window.items()
+        ):
+            # One plain point within the window is the commonest read, and needs none of the work below.
+            return {name: np.array(given[name], dtype=float) for name in self.window}
         try:
             arrays = np.broadcast_arrays(*(np.asarray(given[name], dtype=float) for name in self.window))
         except (TypeError, ValueError) as error:
@@ -149,13 +177,13 @@ class Surface:
             values[chosen] = self._tabulated(Window(tuple(some.tolist()), ranges)).read(quantity, t[chosen], part)[0]
         return values
 
-    def _tabulated(self, window: Window) -> Table:
+    def _tabulated(self, window: Window) -> SliceTable:
         """The last table is kept, since the same points are often read for one quantity after another."""
         assert self._source is not None
         if (key := (window.times, *window.ranges.items())) not in self._recent:
             table, slices, _ = self._source.tabulate(window)
             if slices.converged is False:
-                warnings.warn(slices.warnings[0], AccuracyWarning, stacklevel=5)
+                warnings.warn(slices.warnings[0], AccuracyWarning, stacklevel=6)
                 return table
             self._recent.clear()
             self._recent[key] = table
@@ -170,4 +198,29 @@ class Surface:
                 "t",
             )
         message = f"{quantity} was interpolated between kept times, with an error of up to {errors.max():.1e}."
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+
+    def _tables(self) -> Iterator[TextTable]:
+        contract, model = (self.config[section].get("type", f"a {section}") for section in ("contract", "model"))
+        title = f"Surface of {contract} under {model}: tolerance {verdict(self.converged)}"
+        rows = [(name, *(f"{x:g}" for x in (*ends, self.state[name]))) for name, ends in self.window.items()]
+        yield TextTable(rows, ("", "from", "to", "today"), title)
+        errors = [(name, plus_minus(self.errors.get(name))) for name in self.quantities]
+        yield TextTable(errors, ("quantity", "largest error" if self.errors else ""))
+
+
+def load_surface(path: PathLike) -> Surface:
+    """The surface that `Surface.save` wrote to `path`.
+
+    Parameters
+    ----------
+    path : path
+        An `.npz` file.
+
+    Returns
+    -------
+    Surface
+        The surface as it was saved.
+    """
+    described, table, source = read_archive(path)
+    return Surface(**described, _table=table, _source=source)

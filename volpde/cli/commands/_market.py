@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from volpde.errors import InputError
+from volpde._core.errors import InputError
 
 DateOrder = Annotated[str | None, typer.Option(metavar="dmy|mdy", help="How to read a date such as 01/02/2024.")]
 Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, for a number such as 1.234.")]
@@ -19,12 +19,15 @@ ChainFiles = Annotated[list[Path], typer.Argument(metavar="CHAIN...", help="Opti
 Rate = Annotated[
     list[str],
     typer.Option(
-        metavar="R", help="Continuous, like 4%. Repeat it for each expiry, or name a file of days and yields."
+        metavar="R", help="Continuous, like 4%. Repeat it for each expiry, or name a curve's or the Treasury's file."
     ),
 ]
 AsOf = Annotated[
     str | None,
-    typer.Option(metavar="TIME", help='New York time of the quotes, like "2020-03-20 16:15"; by default the file\'s.'),
+    typer.Option(
+        metavar="TIME",
+        help='Time of the quotes, like "2020-03-20 16:15" (New York) or with a zone; by default the file\'s.',
+    ),
 ]
 Minutes = Annotated[
     list[str] | None, typer.Option(metavar="N", help="Minutes to expiry, once for each file that names no expiry.")

@@ -3,33 +3,46 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from volpde._core.errors import InputError, shown
 from volpde.cli.commands import _market as market
-from volpde.cli.commands._figure import Plot, check_figure
+from volpde.cli.commands._figure import Plot
+from volpde.cli.commands._model_file import ModelName, Out, check_outputs
 from volpde.cli.options import Json
-from volpde.cli.output import figure, finish, print_json, print_table
-from volpde.errors import InputError, shown
-
-if TYPE_CHECKING:
-    from volpde.market import Calibration
+from volpde.cli.output import finish, print_report
 
 _OPTIONS = {
     name: f"--{name.replace('_', '-')}"
-    for name in ("model", "weights", "min_days", "max_days", "min_delta", "starts", "seed")
+    for name in (
+        "model",
+        "weights",
+        "min_days",
+        "max_days",
+        "min_delta",
+        "starts",
+        "seed",
+        "variance_curve",
+        "vix_options",
+    )
 } | {"fixed": "--fix", "bounds": "--bound"}
 
 
 def command(
     files: market.ChainFiles,
     rate: market.Rate,
-    model: Annotated[str, typer.Option(metavar="NAME", help="heston, bates or svjj.")] = "heston",
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the model here, for a config to name.")
-    ] = None,
+    model: ModelName = "heston",
+    out: Out = None,
     plot: Plot = None,
+    variance_curve: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take the level from this curve, and fit the smiles' shape.")
+    ] = None,
+    vix_options: Annotated[
+        list[Path] | None, typer.Option(metavar="CHAIN", help="Also fit these options on the VIX. Repeatable.")
+    ] = None,
+    prior: Annotated[bool, typer.Option(help="Hold back rare, huge jumps.")] = True,
     fix: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter, like kappa=2. Repeatable.")
     ] = None,
@@ -54,7 +67,7 @@ def command(
     """Fit Heston, Bates or SVJJ to an option chain."""
     from volpde.market import calibrate, read_chain
 
-    _check_outputs([*files, *map(Path, rate)], out, plot)
+    check_outputs([*files, *map(Path, rate), *(vix_options or ()), *filter(None, [variance_curve])], out, plot)
     fixed = _pairs(fix, "--fix", "kappa=2")
     bounds = {name: _range(text) for name, text in _pairs(bound, "--bound", "sigma_v=0.1:2").items()}
     with market.as_options(**_OPTIONS):
@@ -62,9 +75,17 @@ def command(
             files, rate, as_of, minutes=minutes, root=root, settlement=settlement,
             date_order=date_order, decimal=decimal, sheet=sheet,
         )  # fmt: skip
+        on_vix = None
+        if vix_options:
+            if len(rate) > 1:
+                raise InputError(
+                    "is given for each expiry, which cannot serve two chains. Give one, or a file.", "--rate"
+                )
+            on_vix = read_chain(vix_options, rate, as_of, date_order=date_order, decimal=decimal)
         fit = calibrate(
             chain, model, fixed=fixed, bounds=bounds, weights=weights, min_days=min_days, max_days=max_days,
-            min_delta=min_delta, starts=starts, seed=seed, progress=True,
+            min_delta=min_delta, starts=starts, seed=seed, progress=True, variance_curve=variance_curve,
+            vix_options=on_vix, prior=prior,
         )  # fmt: skip
     if out:
         fit.save(out)
@@ -73,38 +94,8 @@ def command(
         from volpde.plots.style import save_figure
 
         save_figure(plot_smiles(fit), plot)
-    if as_json:
-        print_json(fit.to_dict())
-    else:
-        _show(fit, [path for path in (out, plot) if path])
+    print_report(fit, as_json, out, plot)
     finish(fit.converged, fit.warnings)
-
-
-def _check_outputs(inputs: list[Path], out: Path | None, plot: Path | None) -> None:
-    """Refuse before the search what would fail, or destroy a file, after it."""
-    taken = {path.resolve() for path in inputs}
-    for option, path in (("--out", out), ("--plot", plot)):
-        if path is not None:
-            if path.resolve() in taken or path.is_dir():
-                raise InputError(f"{path} is a folder or another of this command's files. Name a new file.", option)
-            taken.add(path.resolve())
-    if out is not None and out.is_file() and out.stat().st_size and not _is_model_file(out):
-        raise InputError(f"{out} exists and is no model file, so it is not overwritten. Name a new file.", "--out")
-    check_figure(plot)
-
-
-def _is_model_file(path: Path) -> bool:
-    """Whether it holds a model and nothing else, either bare or under `model`."""
-    from volpde.config.yaml_file import read_yaml
-    from volpde.models import MODELS
-
-    try:
-        data = read_yaml(path)[0]
-    except InputError:
-        return False
-    if isinstance(data, dict) and data.keys() - {"version"} == {"model"}:
-        data = data["model"]
-    return isinstance(data, dict) and str(data.get("type")) in MODELS.classes
 
 
 def _pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
@@ -122,21 +113,3 @@ def _range(text: str) -> tuple[str | None, str | None]:
     if not colon:
         raise InputError(f"{shown(text)} is not a range. Write it like 0.1:2, or :2 for one end.", "--bound")
     return low or None, high or None
-
-
-def _show(fit: Calibration, written: list[Path]) -> None:
-    parameters = [(name, figure(value, 6), "at a bound" * (name in fit.at_bounds)) for name, value in fit.model]
-    print_table(parameters, title=f"{fit.model.name}, error {100 * fit.rmse_vol:.3f} volatility points (rms)")
-    print()
-    rows = [
-        (
-            *(row.expiry, row.quotes, f"{100 * row.rmse_vol:.3f}", f"{100 * row.mean_error:+.3f}"),
-            *(f"{100 * row.max_error:.3f}", f"{row.within_spread:.0%}"),
-            *(f"{vol:.2%}" if vol else "" for vol in (row.model_swap_vol, row.market_swap_vol)),
-        )
-        for row in fit.expiries
-    ]
-    header = ("expiry", "quotes", "rms", "mean", "largest", "within bid-ask", "model swap", "market swap")
-    print_table(rows, header, "model less market in volatility points, and variance swap strikes")
-    if written:
-        print(f"\nwrote {' and '.join(map(str, written))}")

@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from volpde.cli.output import print_table, warn
-from volpde.errors import InputError
+from volpde._core.display import TextTable
+from volpde._core.errors import InputError
+from volpde.cli.output import print_tables, warn
 
 
 def command(
@@ -23,7 +24,8 @@ def command(
     from volpde.config.examples import DEFAULT, companions, example, examples
 
     if list_all:
-        print_table([(key, text.partition("\n")[0].lstrip("# ")) for key, text in examples().items()], left=2)
+        rows = [(key, text.partition("\n")[0].lstrip("# ")) for key, text in examples().items()]
+        print_tables([TextTable(rows, left=2)])
         return
     name = (name or DEFAULT).removesuffix(".yaml")
     text = example(name)
@@ -37,7 +39,7 @@ def command(
 
 
 def _write(folder: Path, contents: dict[str, bytes]) -> None:
-    from volpde.files import atomic
+    from volpde._core.files import atomic
 
     for name, content in contents.items():
         if (folder / name).is_file() and (folder / name).read_bytes() != content:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from volpde._core.errors import InputError, unknown
 from volpde.cli.options import AllGreeks, Json, Set
 from volpde.cli.output import finish, print_json
-from volpde.errors import InputError, unknown
 
 
 def command(
@@ -17,7 +18,10 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures.")] = Path("figures"),
     overrides: Set = None,
     greeks: AllGreeks = False,
-    format: Annotated[str | None, typer.Option(metavar="KIND", help="png (the default), svg or pdf.")] = None,
+    format: Annotated[str | None, typer.Option(metavar="KIND", help="png (the default), svg, pdf or html.")] = None,
+    panel: Annotated[
+        str | None, typer.Option(metavar="KIND", help="Only the surface, heatmap or slices, with no title or footer.")
+    ] = None,
     save: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Also write the surface, as .npz or .csv. Repeatable.")
     ] = None,
@@ -31,6 +35,7 @@ def command(
     from volpde.plots.report import write_figures
 
     chosen = ["plot.quantities=all"] * greeks + [f"plot.format={str(format).lower()}"] * (format is not None)
+    chosen += [f"plot.panel={panel}"] * (panel is not None)
     figures = write_figures(config, out, [*(overrides or ()), *chosen], convergence)
     surface = figures.surface
     saved = [surface.save(path) if path.suffix.lower() == ".npz" else surface.to_csv(path) for path in save or ()]
@@ -39,4 +44,6 @@ def command(
         print_json({"files": [*figures.paths, *saved], **report, "warnings": figures.warnings})
     else:
         print(*figures.paths, *saved, sep="\n")
+    if figures.caption:
+        print(f"drawn {figures.caption}", file=sys.stderr)
     finish(surface.converged, figures.warnings)

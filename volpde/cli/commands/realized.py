@@ -9,7 +9,7 @@ import typer
 
 from volpde.cli.commands._market import DateOrder, Decimal, Sheet, as_options
 from volpde.cli.options import Json
-from volpde.cli.output import figure, finish, print_json, print_table
+from volpde.cli.output import finish, print_json, print_tables
 
 
 def command(
@@ -40,10 +40,5 @@ def command(
     if as_json:
         print_json(result.to_dict())
     else:
-        rows = [
-            ("realised volatility", f"{result.realized_vol:.4%}"),
-            ("realised variance", figure(result.realized_variance)),
-            ("returns", f"{result.returns:,}, at {result.annualization:g} a year"),
-        ]
-        print_table(rows, title=f"column {result.column}, {result.start} to {result.end}", left=2)
+        print_tables(result._tables())
     finish(True, result.warnings)

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from volpde.cli.commands import _market as market
 from volpde.cli.options import Json
-from volpde.cli.output import finish, print_json, print_table
-
-if TYPE_CHECKING:
-    from volpde.market import VixResult
+from volpde.cli.output import finish, print_json, print_tables
 
 
 def command(
@@ -39,20 +36,5 @@ def command(
     if as_json:
         print_json(result.to_dict())
     else:
-        _show(result)
+        print_tables(result._tables())
     finish(True, result.warnings)
-
-
-def _show(result: VixResult) -> None:
-    rows = [
-        (
-            *(term.expiry, f"{term.minutes / 1440:.2f}", f"{term.forward:.3f}", term.strikes),
-            *(f"{term.lowest_strike:g} to {term.highest_strike:g}", f"{term.variance:.8f}", f"{term.vol:.3%}"),
-            f"{term.weight:.4f}" if term.weight else "",
-            ", ".join(flag for flag in ("truncated", "sparse") if getattr(term, flag)),
-        )
-        for term in result.terms
-    ]
-    level = "no index" if result.vix is None else f"VIX {result.vix:.4f}"
-    title = f"{level} at {result.days:g} days" + (f", as of {result.as_of:%Y-%m-%d %H:%M}" if result.as_of else "")
-    print_table(rows, ("expiry", "days", "forward", "strikes", "range", "variance", "vol", "weight", ""), title)

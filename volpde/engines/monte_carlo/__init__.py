@@ -6,28 +6,43 @@ import math
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde._core.progress import progress_bar
+from volpde.contracts import Contract
+from volpde.engines.coverage import check_payoff
+from volpde.engines.monte_carlo import asset_variance as _asset_variance  # noqa: F401
 from volpde.engines.monte_carlo import pilot
+from volpde.engines.monte_carlo import timer as _timer  # noqa: F401
+from volpde.engines.monte_carlo import weighted as _weighted  # noqa: F401
 from volpde.engines.monte_carlo.paths import check_work
 from volpde.engines.monte_carlo.sampler import Sampler, Statistics
 from volpde.engines.monte_carlo.scenarios import Scenario, differences
+from volpde.engines.monte_carlo.underlyings import READERS, PathReader
 from volpde.engines.problem import Estimate, Problem
 from volpde.engines.soundness import check_finite
-from volpde.errors import InputError
-from volpde.progress import progress_bar
+from volpde.engines.tolerance import allowed_errors
 
-__all__ = ["expect"]
+__all__ = ["PathReader", "covers", "expect"]
 
 # A standard error that rests on fewer paths than this is itself unreliable.
 _LEAST_SUPPORT = 10
 _LONG_WORK = 5e7
+_LEAST_STEPS = 32
+
+
+def covers(contract: Contract) -> bool:
+    """Whether a `PathReader` is registered for the contract's underlying. Any payoff of it can then be simulated."""
+    return contract.underlying in READERS.classes
 
 
 def expect(problem: Problem) -> Estimate:
     """The mean payoff over `solver.paths` paths, and its greeks on the same random numbers."""
+    check_payoff(problem, "monte_carlo")
     _check_greeks(problem)
     paths, warnings = problem.solver.paths, check_finite(problem)
-    sampler = Sampler(problem, Scenario.of(problem), steps=32)
+    with_asset = READERS.find(problem.contract.underlying).reads_asset(problem)
+    sampler = Sampler(problem, Scenario.of(problem, with_asset), _LEAST_STEPS)
     _work(sampler, 1 + 2 * len(problem.greeks))
     seen = pilot.survey(sampler)
     sampler, bias = pilot.informed(sampler, seen), 0.0
@@ -41,7 +56,7 @@ def expect(problem: Problem) -> Estimate:
     with progress_bar("Simulating", paths, _work(sampler, len(scenarios)) > _LONG_WORK) as advance:
         found = sampler.statistics(scenarios, matrix, paths, pilot.FINAL, advance=advance)
     errors = np.maximum(found.errors, [bias, *bump_errors])
-    allowed = problem.allowed_errors(found.means, seen.mean, seen.typical_v)
+    allowed = allowed_errors(problem, found.means, seen.mean, seen.typical_v)
 
     steps = sampler.schedule().moves
     if not sound:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from volpde.arrays import Array
-from volpde.jit import kernel
+from volpde._core.arrays import Array
+from volpde._core.jit import kernel
 
 
 def stream(seed: int, *key: int) -> Generator:

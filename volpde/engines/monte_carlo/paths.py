@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.engines.monte_carlo.noise import Arrivals, draw
 from volpde.engines.monte_carlo.schedule import Schedule
 from volpde.engines.monte_carlo.splitting import splitting_step
 from volpde.engines.monte_carlo.square_root import square_root_step
 from volpde.engines.polynomial import square_root_law
-from volpde.errors import InputError
 from volpde.models import Jumps, Model, Reversion
 
 MAX_WORK = 1e10
@@ -27,7 +27,8 @@ class Dynamics:
     """What moves the paths. `models[k]` holds from `changes[k − 1]` on, and E[S_t] = S_0·e^{growth·t}.
 
     A `growth` of None leaves the asset out. `laws` has the constants of each model if v can be drawn from its
-    exact law, and is empty otherwise.
+    exact law, and is empty otherwise. On curves the log of the forward is ahead of growth·t by `lead`: times, and
+    the amounts at them.
     """
 
     models: tuple[Model, ...]
@@ -35,6 +36,7 @@ class Dynamics:
     changes: tuple[float, ...]
     v0: float
     growth: float | None = None
+    lead: tuple[tuple[float, ...], tuple[float, ...]] = ((0.0,), (0.0,))
 
     @classmethod
     def of(cls, model: Model, horizon: float, growth: float | None = None) -> Dynamics:
@@ -62,6 +64,9 @@ class Paths:
         self.dynamics, self.schedule, self.step = dynamics, schedule, 0
         self.v, self.variation, self.log_price = np.full(size, dynamics.v0), np.zeros(size), np.zeros(size)
         self._arrivals, self._beyond_square = arrivals, np.zeros(size)
+        self.jumped = np.zeros(size)
+        """The part of `variation` that is the squares of jumps."""
+        self._leads = np.diff(np.interp(schedule.times, *dynamics.lead))
         if arrivals is not None:
             self._passed = np.searchsorted(arrivals.fraction, schedule.times / schedule.times[-1])
 
@@ -93,7 +98,8 @@ class Paths:
         if growth is not None:
             rho, drift = model.rho or 0.0, growth - (jumps.intensity * jumps.compensator if jumps else 0.0)
             independent = np.sqrt((1 - rho**2) * integral) * noise[-1]
-            self.log_price = self.log_price + (drift * h - integral / 2 + rho * shock + independent)
+            gain = drift * h + self._leads[self.step - 1]
+            self.log_price = self.log_price + (gain - integral / 2 + rho * shock + independent)
 
     def _jump(self, law: Reversion | None, jumps: Jumps, arrivals: Arrivals) -> Sequence[Array | float]:
         """Apply the jumps of the step just taken, and return what they add to its ∫v dt and ∫√v dW."""
@@ -104,7 +110,8 @@ class Paths:
 
         rise = jumps.variance_mean * arrivals.exponential[due]
         sizes = jumps.mean + jumps.coupling * rise + jumps.std * arrivals.normal[due]
-        self.variation = self.variation + by_path(sizes**2)
+        squares = by_path(sizes**2)
+        self.variation, self.jumped = self.variation + squares, self.jumped + squares
         self.log_price = self.log_price + by_path(sizes)
         if self.dynamics.growth is not None:
             self._beyond_square = self._beyond_square + by_path(np.expm1(sizes) - sizes - sizes**2 / 2)

@@ -8,16 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.contracts import Hinges
+from volpde._core.arrays import Array
+from volpde.contracts import PiecewiseLinear
 from volpde.engines.monte_carlo.sampler import Sampler
 from volpde.engines.monte_carlo.scenarios import differences, first_bump
 from volpde.engines.monte_carlo.splitting import stiffness
-from volpde.engines.problem import Problem
+from volpde.engines.tolerance import allowed_errors, least_scale
 
 SURVEY, STEPS, BUMPS, FINAL = range(4)
 MAX_STEPS = 2048
 _SURVEYED = 2048
+
+# These guard accuracy: σh = √I/12 at 100,000 paths, the bias allowed in standard errors, and bias per change seen.
+_STEPS_PER_ROOT, _MEASURED_AT = 12, 1e5
+_BIAS_ALLOWED = 0.4
+_BIAS_PER_CHANGE = 1.5
+# The asset's tail is light below this total variance and this E[x⁴]/E[x]⁴.
+_LIGHT_VARIANCE, _LIGHT_FOURTH_MOMENT = 0.25, 5
+# These only bound the cost of the trials: a share of the paths but not too few, and how often a bump is tried.
+_PATHS_PER_TRIAL_PATH, _LEAST_TRIAL_PATHS = 16, 1024
+_BUMP_TRIALS = 4
 
 
 class Survey(NamedTuple):
@@ -44,19 +54,19 @@ def survey(sampler: Sampler) -> Survey:
     mean = float(np.average(level, weights=weights))
     deviation = math.sqrt(np.average((level - mean) ** 2, weights=weights))
     typical_v = float(np.average(variation, weights=weights)) / base.accrual.horizon
-    light = typical_v * base.accrual.horizon < 0.25 and np.average(level**4, weights=weights) < 5 * mean**4
+    fourth = np.average(level**4, weights=weights)
+    light = typical_v * base.accrual.horizon < _LIGHT_VARIANCE and fourth < _LIGHT_FOURTH_MOMENT * mean**4
     usual, low = np.average(np.sqrt(variation), weights=weights) ** 2, np.quantile(variation, 0.01)
     return Survey(float(payoffs.sum() / weights.sum()), mean, deviation, typical_v, usual, low, bool(light))
 
 
 def informed(sampler: Sampler, seen: Survey) -> Sampler:
     """`sampler` with its centre, and with parity for a call that is in the money or may have no variance."""
-    problem, base, payoff = sampler.problem, sampler.base, sampler.problem.contract.payoff
-    if problem.contract.underlying == "asset" and isinstance(payoff, Hinges) and payoff.slope == 0:
-        forward = base.spot * math.exp((base.dynamics.growth or 0.0) * base.accrual.horizon)
-        if payoff.kinks[0] < forward or not seen.light_tailed:
-            sampler = replace(sampler, parity=True)
-            seen = survey(sampler)
+    payoff, forward = sampler.problem.contract.payoff, sampler.reader().forward
+    is_call = isinstance(payoff, PiecewiseLinear) and payoff.is_vanilla and not payoff.slope
+    if is_call and forward is not None and (payoff.kinks[0] < forward or not seen.light_tailed):
+        sampler = replace(sampler, parity=True)
+        seen = survey(sampler)
     return replace(sampler, centre=seen.value)
 
 
@@ -68,28 +78,14 @@ def exact_steps(sampler: Sampler, seen: Survey) -> tuple[Sampler, bool]:
     """
     problem, accrual = sampler.problem, sampler.base.accrual
     kappas, _, sigmas = zip(*sampler.base.dynamics.laws, strict=True)
-    wanted = 0.0
-    if 0 < (bend := _bend(problem, seen)) < math.inf:
-        rate = 12 * max(sigmas) / math.sqrt(bend) * (problem.solver.paths / 1e5) ** 0.25
+    wanted, share = 0.0, 1 - accrual.start / accrual.horizon
+    resolution = sampler.reader().resolution(seen.usual_variation * share, seen.low_variation * share)
+    if 0 < resolution < math.inf:
+        rate = _STEPS_PER_ROOT * max(sigmas) / math.sqrt(resolution) * (problem.solver.paths / _MEASURED_AT) ** 0.25
         # Over steps longer than 1/κ the inverse Gaussian is the limit law.
         wanted = rate * (accrual.horizon - accrual.start) if rate > 2 * min(kappas) else 0.0
     most = max(MAX_STEPS, accrual.returns or 0)
     return replace(sampler, steps=math.ceil(min(max(wanted, sampler.steps), most))), wanted <= 1.5 * most
-
-
-def _bend(problem: Problem, seen: Survey) -> float:
-    """The smallest size of the quadratic variation that the payoff tells apart."""
-    accrual, payoff, underlying = problem.accrual, problem.contract.payoff, problem.contract.underlying
-    share = 1 - accrual.start / accrual.horizon
-    usual, low = seen.usual_variation * share, seen.low_variation * share
-    if underlying == "average_volatility" and accrual.returns:
-        return 6 * usual / accrual.returns  # each return counts alone, and its error was measured to be smaller
-    if underlying != "variance":
-        return usual if underlying == "asset" else math.inf
-    if isinstance(payoff, Hinges) and not (payoff.root or payoff.kinks or accrual.return_type == "simple"):
-        return math.inf
-    kinks = [kink * accrual.period - accrual.accrued for kink in payoff.kinks]
-    return min([usual, *(max(kink, low) for kink in kinks if kink > 0)])
 
 
 def measured_steps(sampler: Sampler, seen: Survey) -> tuple[Sampler, float, bool]:
@@ -102,17 +98,17 @@ def measured_steps(sampler: Sampler, seen: Survey) -> tuple[Sampler, float, bool
     rate = max(stiffness(model, max(seen.typical_v, base.dynamics.v0)) for model in base.dynamics.models)
     needed = rate * base.accrual.horizon
     sampler = replace(sampler, steps=math.ceil(min(max(sampler.steps, needed), MAX_STEPS)))
-    paths = max(problem.solver.paths // 16, min(problem.solver.paths, 1024))
-    floor = 0.1 * problem.solver.tolerance * problem.scale(seen.value, seen.mean) + 1e-15
+    paths = max(problem.solver.paths // _PATHS_PER_TRIAL_PATH, min(problem.solver.paths, _LEAST_TRIAL_PATHS))
+    floor = 0.1 * problem.solver.tolerance * max(abs(seen.value), least_scale(problem, seen.mean)) + 1e-15
     bound = math.inf
     while True:
         finer = replace(sampler, halvings=sampler.halvings + 1)
         found = finer.statistics([base], np.eye(2), paths, STEPS, compare=True)
         error = max(found.errors[0] * math.sqrt(paths / problem.solver.paths), 3 * floor)
-        bias, doubt = 1.5 * abs(found.means[1]), 1.5 * found.errors[1]
+        bias, doubt = _BIAS_PER_CHANGE * abs(found.means[1]), _BIAS_PER_CHANGE * found.errors[1]
         # Where noise hides the bias, the bound from the longer steps carries on at first order.
         bound = max(min(math.hypot(bias, doubt), bound / 2), bias - 2 * doubt)
-        if bound <= 0.4 * error or finer.schedule().moves > MAX_STEPS:
+        if bound <= _BIAS_ALLOWED * error or finer.schedule().moves > MAX_STEPS:
             return sampler, max(bias - 2 * doubt, 0.0), bound <= error and needed <= 2 * MAX_STEPS
         sampler = finer
 
@@ -122,9 +118,13 @@ def choose_bumps(sampler: Sampler, seen: Survey) -> tuple[list[tuple[str, float]
     problem, base = sampler.problem, sampler.base
     kinked = bool(problem.contract.payoff.kinks)
     bumps = {name: first_bump(base, name, seen.typical_v, seen.mean, seen.deviation, kinked) for name in problem.greeks}
+    bumps = {name: bump * sampler.reader().narrowing(name, seen.typical_v) for name, bump in bumps.items()}
+    if "d_accrued" in bumps and problem.contract.underlying == "asset_variance":
+        # The level that was surveyed is the asset's, so I moves as it would with time.
+        bumps["d_accrued"] = seen.typical_v * first_bump(base, "d_time", seen.typical_v, 1.0, 1.0, kinked)
     left, paths = dict.fromkeys(bumps, 0.0), min(_SURVEYED, problem.solver.paths)
     open_ = list(bumps)
-    for attempt in range(4):
+    for attempt in range(_BUMP_TRIALS):
         if not open_:
             break
         scenarios, matrix = differences(base, [(name, bumps[name] / part) for part in (1, 4) for name in open_])
@@ -132,10 +132,10 @@ def choose_bumps(sampler: Sampler, seen: Survey) -> tuple[list[tuple[str, float]
         found = sampler.statistics(scenarios, np.vstack([wide, wide - narrow]), paths, BUMPS)
         (greeks, gaps), (errors, doubts) = np.split(found.means, 2), np.split(found.errors, 2)
         asked = replace(problem, greeks=tuple(open_))
-        floors = asked.allowed_errors(np.array([seen.value, *greeks]), seen.mean, seen.typical_v)[1:] / 10
+        floors = allowed_errors(asked, np.array([seen.value, *greeks]), seen.mean, seen.typical_v)[1:] / 10
         shown = np.maximum(np.abs(gaps) - 4 * doubts, 0)
         left |= dict(zip(open_, shown, strict=True))
         too_wide = shown > np.maximum(errors * math.sqrt(paths / problem.solver.paths) / 3, floors)
         open_ = [name for name, wider in zip(open_, too_wide, strict=True) if wider]
-        bumps |= {name: bumps[name] / 4 for name in open_ if attempt < 3}
+        bumps |= {name: bumps[name] / 4 for name in open_ if attempt < _BUMP_TRIALS - 1}
     return list(bumps.items()), np.array(list(left.values()))

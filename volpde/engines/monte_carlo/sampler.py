@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.engines.monte_carlo.noise import Arrivals, stream
 from volpde.engines.monte_carlo.paths import Paths, batch_sizes, walk
 from volpde.engines.monte_carlo.scenarios import Scenario
 from volpde.engines.monte_carlo.schedule import Schedule, between
-from volpde.engines.monte_carlo.underlyings import Underlying, underlying_of
+from volpde.engines.monte_carlo.underlyings import READERS, PathReader
 from volpde.engines.problem import Problem
-from volpde.errors import InputError
 
 # Rarer jumps are drawn this often a path and weighted down, which also gives a greek at an intensity of 0.
 _FEWEST_JUMPS = 0.25
@@ -36,7 +36,7 @@ class Batch(NamedTuple):
 class Sampler:
     """How a problem is simulated: about `steps` steps, each then halved `halvings` times.
 
-    With `parity` a call on the asset is simulated as a put and a forward. `centre` is a guess at the price: the
+    With `parity` a call is simulated as a put and a forward. `centre` is a guess at the price: the
     weights of the jumps multiply only the payoff's distance from it.
     """
 
@@ -53,19 +53,23 @@ class Sampler:
         jumps = self.base.dynamics.jumps
         return max(jumps.intensity * self.base.accrual.horizon, _FEWEST_JUMPS) if jumps else 0.0
 
-    def schedule(self, underlying: Underlying | None = None) -> Schedule:
-        """The steps of the scenario behind `underlying`, which are as many as the base's."""
-        underlying = underlying or underlying_of(self.problem, self.base)
-        dynamics, life, accrual = underlying.scenario.dynamics, underlying.accrual, self.base.accrual
-        edges = np.linspace(life.start, life.horizon, (life.returns or 1) + 1)
+    def reader(self, scenario: Scenario | None = None) -> PathReader:
+        """The contract's underlying in `scenario` or the base, with nothing read yet."""
+        return READERS.find(self.problem.contract.underlying)(self.problem, scenario or self.base)
+
+    def schedule(self, reader: PathReader | None = None) -> Schedule:
+        """The steps of the scenario behind `reader`, which are as many as the base's."""
+        reader = reader or self.reader()
+        dynamics, life, accrual = reader.scenario.dynamics, reader.accrual, self.base.accrual
+        edges = life.fixing_times()
         others = [np.array(dynamics.changes)]
         if not dynamics.exact:
             waiting = accrual.start / accrual.horizon
             others.append(between(np.array([0, life.start]), math.ceil(self.steps * waiting)))
             others.append(between(edges, math.ceil(self.steps * (1 - waiting) / (len(edges) - 1))))
-        elif underlying.integrates:
+        elif reader.integrates:
             others.append(between(edges, math.ceil(self.steps / (len(edges) - 1))))
-        schedule = Schedule.through(underlying.times, np.concatenate(others))
+        schedule = Schedule.through(reader.times, np.concatenate(others))
         for _ in range(self.halvings):
             schedule = schedule.halved()
         return schedule
@@ -85,7 +89,7 @@ class Sampler:
         runs += [(replace(self, halvings=self.halvings - 1), self.base)] * compare
         readers = {}
         for sampler, scenario in runs:
-            reader = underlying_of(self.problem, scenario)
+            reader = self.reader(scenario)
             readers[Paths(scenario.dynamics, sampler.schedule(reader), size, arrivals)] = reader
         batches = list(readers)
         for paths in walk(batches[: len(scenarios)], rng, batches[-1] if compare else None):
@@ -107,12 +111,10 @@ class Sampler:
         wanted, drawn = scenario.dynamics.jumps.intensity * scenario.accrual.horizon, self.expected_jumps
         return np.exp(xlogy(counts, wanted / drawn) + drawn - wanted)
 
-    def _payoffs(self, reader: Underlying) -> Array:
-        contract, scenario = self.problem.contract, reader.scenario
-        if not self.parity:
-            return contract.payoff(reader.level)
-        forward = scenario.spot * math.exp((scenario.dynamics.growth or 0.0) * scenario.accrual.horizon)
-        return forward - np.minimum(reader.level, contract.strike_level or 0.0)
+    def _payoffs(self, reader: PathReader) -> Array:
+        if self.parity and (forward := reader.forward) is not None:
+            return forward - np.minimum(reader.level, self.problem.contract.payoff.kinks[0])
+        return reader.payoffs
 
     def statistics(
         self,

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.contracts import Accrual
+from volpde.engines.business_time import unscaled
 from volpde.engines.monte_carlo.paths import Dynamics
 from volpde.engines.problem import SECOND_ORDER, Problem
-from volpde.errors import InputError
 from volpde.models import Model, Piecewise
 
 # Second-order weights of f(x + offset) − f(x), by the order of the derivative and whether both sides are open.
@@ -21,6 +22,10 @@ _STENCILS = {
     (1, False): {1: 2.0, 2: -0.5},
     (2, False): {1: -5.0, 2: 4.0, 3: -1.0},
 }
+# A first bump moves the underlying by a share of its deviation, within limits relative to the input's size.
+_SHARE_OF_DEVIATION, _LEAST_BUMP, _MOST_BUMP = 0.05, 3e-4, 0.02
+# Second differences are noisier, and so wider: by less if the payoff has a kink to blur.
+_WIDER_FOR_CURVATURE = {True: 4, False: 12}
 
 
 @dataclass(frozen=True)
@@ -32,13 +37,20 @@ class Scenario:
     accrual: Accrual
     spot: float
     passed: float = 0.0
+    rate_shift: float = 0.0
+    """How far the rate has moved, for a payoff that discounts itself."""
 
     @classmethod
-    def of(cls, problem: Problem) -> Scenario:
-        on_asset, market = problem.contract.underlying == "asset", problem.market
-        growth = market.rate - market.dividend_yield if on_asset or problem.accrual.returns else None
+    def of(cls, problem: Problem, with_asset: bool) -> Scenario:
+        """The problem's own inputs. Without the asset, only the variance is simulated."""
+        growth = problem.market.rate - problem.market.dividend_yield if with_asset else None
         dynamics = Dynamics.of(problem.model, problem.accrual.horizon, growth)
-        return cls(problem.model, dynamics, problem.accrual, problem.spot if on_asset else 1.0)
+        if growth is not None and problem.accrual.uneven:
+            dynamics = replace(dynamics, lead=_lead(problem.accrual, growth))
+        elif growth is not None and (forwards := problem.accrual.forwards):
+            leads = tuple(total - growth * t for t, total in zip(*forwards, strict=True))
+            dynamics = replace(dynamics, lead=(forwards[0], leads))
+        return cls(problem.model, dynamics, problem.accrual, problem.spot if problem.contract.needs_spot else 1.0)
 
     def shifted(self, name: str, by: float) -> Scenario:
         """A copy with the input `name` moved."""
@@ -53,15 +65,20 @@ class Scenario:
             case "rate" | "dividend_yield":
                 if dynamics.growth is None:
                     return self
-                return replace(
-                    self, dynamics=replace(dynamics, growth=dynamics.growth + (by if name == "rate" else -by))
-                )
+                moved = replace(dynamics, growth=dynamics.growth + (by if name == "rate" else -by))
+                return replace(self, dynamics=moved, rate_shift=by * (name == "rate"))
             case "time":
                 accrual = replace(accrual, horizon=accrual.horizon - by, start=accrual.start and accrual.start - by)
                 dynamics = replace(dynamics, changes=tuple(t - by for t in dynamics.changes))
                 return replace(self, dynamics=dynamics, accrual=accrual, passed=by)
         model = self.model.shifted(name, by)
-        return replace(self, model=model, dynamics=Dynamics.of(model, accrual.horizon, dynamics.growth))
+        moved = replace(Dynamics.of(model, accrual.horizon, dynamics.growth), lead=dynamics.lead)
+        return replace(self, model=model, dynamics=moved)
+
+    @property
+    def _changes_at_a_fixing(self) -> bool:
+        places = np.array(self.dynamics.changes) * (self.accrual.returns or 0) / self.accrual.horizon
+        return bool(not self.accrual.start and ((places > 0.5) & np.isclose(places, places.round(), 1e-9)).any())
 
     def admits(self, name: str, by: float) -> bool:
         """Whether the input `name` may move that far."""
@@ -69,15 +86,30 @@ class Scenario:
             return True
         if name in ("v0", "accrued"):
             return (self.dynamics.v0 if name == "v0" else self.accrual.accrued) + by >= 0
+        if name == "time" and by < 0:
+            # The price has a kink in time where parameters change at a fixing, and d_time is the derivative forwards.
+            return not self._changes_at_a_fixing
         if name == "time":
             return by < min((self.accrual.start or self.accrual.horizon, *self.dynamics.changes))
-        if isinstance(value := getattr(self.model, name), Piecewise):
+        model = unscaled(self.model)
+        if isinstance(value := getattr(model, name), Piecewise):
             return min(value.values) + by >= 0
         try:
-            self.model.replace(**{name: value + by})
+            model.replace(**{name: value + by})
         except InputError:
             return False
         return True
+
+
+def _lead(accrual: Accrual, carry: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """How far ∫(r − q)dt is ahead of carry·t at the ends of the runs. The two agree today and at the horizon."""
+    times, leads = [accrual.horizon], [0.0]
+    for length, count, growth in reversed(accrual.runs(carry)):
+        times.append(times[-1] - count * length)
+        leads.append(leads[-1] - count * (growth - carry * length))
+    times[-1] = accrual.start
+    today = [0.0] * bool(accrual.start)
+    return (*today, *times[::-1]), (*today, *leads[::-1])
 
 
 def differences(base: Scenario, bumps: list[tuple[str, float]]) -> tuple[list[Scenario], Array]:
@@ -108,7 +140,7 @@ def first_bump(base: Scenario, greek: str, typical_v: float, mean: float, deviat
     accrual, name = base.accrual, _varied(greek)
     length, v = accrual.horizon - accrual.start, max(typical_v, 1e-8)
     to_come = max(mean - accrual.accrued / accrual.period, 1e-12)
-    share = min(max(0.05 * deviation / to_come, 3e-4), 0.02)
+    share = min(max(_SHARE_OF_DEVIATION * deviation / to_come, _LEAST_BUMP), _MOST_BUMP)
     sizes = {
         "v0": max(base.dynamics.v0, v),
         "spot": base.spot,
@@ -117,7 +149,7 @@ def first_bump(base: Scenario, greek: str, typical_v: float, mean: float, deviat
         "rho": 1.0,
     } | dict.fromkeys(("rate", "dividend_yield"), math.sqrt(v * (accrual.returns or 1) / length))
     size = sizes[name] if name in sizes else max(abs(base.model.size(name)) or 0.1, 1e-3)
-    return size * share * ((4 if kinked else 12) if greek in SECOND_ORDER else 1)
+    return size * share * (_WIDER_FOR_CURVATURE[kinked] if greek in SECOND_ORDER else 1)
 
 
 def _varied(greek: str) -> str:

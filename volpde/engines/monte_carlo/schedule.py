@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 
 
 @dataclass(frozen=True)

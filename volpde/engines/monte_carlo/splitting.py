@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.errors import InputError
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.models import Model
 
 _NUDGE = 1e-3
@@ -52,9 +52,9 @@ def _diffused(model: Model, v: Array, h: float, z: Array) -> tuple[Array, Array]
     square = b * b + 1e-200
     up, down = (model.diffusion(u * (1 + side * _NUDGE)) ** 2 / square for side in (1, -1))
     power = np.maximum((up - down) / (4 * _NUDGE), 0.5)
-    spread = square * h / u**2
-    bend = np.clip(spread * (up + down - 2) / (2 * _NUDGE**2), -1, 1)
-    variance = spread * (1 + bend / 2 + bend**2 / 6)
+    relative_variance = square * h / u**2
+    bend = np.clip(relative_variance * (up + down - 2) / (2 * _NUDGE**2), -1, 1)
+    variance = relative_variance * (1 + bend / 2 + bend**2 / 6)
     signed = np.where(b < 0, -z, z)
 
     steep = power > 0.99
@@ -64,7 +64,7 @@ def _diffused(model: Model, v: Array, h: float, z: Array) -> tuple[Array, Array]
         move = np.where(steep, _lognormal(variance, power, signed), _quadratic_exponential(variance, power, signed))
     else:
         move = _quadratic_exponential(variance, power, signed)
-    skew = np.copysign(np.sqrt(spread), b) / 4
+    skew = np.copysign(np.sqrt(relative_variance), b) / 4
     return np.maximum(v + v * move, 0.0), np.sqrt(v * h / (1 + 2 * skew**2)) * (z + skew * (z * z - 1))
 
 

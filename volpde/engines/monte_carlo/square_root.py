@@ -17,8 +17,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from volpde.arrays import Array
-from volpde.jit import kernel
+from volpde._core.arrays import Array
+from volpde._core.jit import kernel
 from volpde.models import Reversion
 
 _REACH = 8.5

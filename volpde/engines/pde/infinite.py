@@ -2,19 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-
 import numpy as np
 
-from volpde.engines.problem import Estimate, Problem
-from volpde.errors import InputError
-
-
-def leaving_out(problem: Problem, names: Sequence[str], reason: str, expect: Callable[[Problem], Estimate]) -> Estimate:
-    """The estimate without the greeks `names`, and a warning that gives the `reason`."""
-    estimate = expect(replace(problem, greeks=tuple(name for name in problem.greeks if name not in names)))
-    return replace(estimate, warnings=(*estimate.warnings, f"Left out {', '.join(names)}: infinite, since {reason}."))
+from volpde._core.errors import InputError
+from volpde.engines.problem import Problem
 
 
 def refuse_stuck(problem: Problem) -> None:

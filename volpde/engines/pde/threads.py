@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -17,7 +17,15 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def single_threaded() -> AbstractContextManager[Any]:
+@contextmanager
+def single_threaded() -> Iterator[None]:
     """On matrices of this size a second thread gains little, and costs dearly if its core is busy."""
-    limit: AbstractContextManager[Any] = _blas().limit(limits=1)
-    return limit
+    # The controller's own `limit` describes every library first, which takes several times as long.
+    wide = [(library, count) for library in _blas().lib_controllers if (count := library.num_threads) != 1]
+    for library, _ in wide:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, count in wide:
+            library.set_num_threads(count)

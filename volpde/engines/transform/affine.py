@@ -7,10 +7,10 @@ import math
 import numpy as np
 from scipy.special import erfcx, log1p
 
-from volpde.arrays import Array
-from volpde.engines.transform.quadrature import gauss_legendre
+from volpde._core.arrays import Array
 from volpde.engines.transform.riccati import Riccati
 from volpde.engines.transform.state import State, Stretch
+from volpde.grids.quadrature import gauss_legendre
 from volpde.models import Jumps
 
 

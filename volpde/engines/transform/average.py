@@ -6,17 +6,20 @@ import math
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde.engines.business_time import volatility_weight
 from volpde.engines.problem import Estimate, Problem
+from volpde.engines.tolerance import allowed_errors
 from volpde.engines.transform import affine
 from volpde.engines.transform.discrete import log_return_moments
 from volpde.engines.transform.fourier import fit_panels
 from volpde.engines.transform.jets import Jets
-from volpde.engines.transform.periods import interval, sampling_periods
-from volpde.engines.transform.quadrature import gauss_legendre, half_line, integrate
+from volpde.engines.transform.periods import runs, sampling_periods
+from volpde.engines.transform.quadrature import half_line, integrate
 from volpde.engines.transform.returns import frequency_edges, log_return
 from volpde.engines.transform.state import State, Stretch
 from volpde.engines.transform.verdict import TARGET, verdict
+from volpde.grids.quadrature import gauss_panels
 
 _TIME_PANELS = 14
 
@@ -31,7 +34,7 @@ def expect_average(problem: Problem, state: State, typical_v: float) -> Estimate
         to_come, errors = _absolute_returns(jets, typical_v, min(problem.solver.tolerance, TARGET))
     period = state.accrual.period
     values, errors = jets.read((jets.of(lambda state: state.accrual.accrued) + to_come) / period, errors / period)
-    return verdict(problem, values, errors, problem.allowed_errors(values, values[0], typical_v))
+    return verdict(problem, values, errors, allowed_errors(problem, values, values[0], typical_v))
 
 
 def _absolute_returns(jets: Jets, typical_v: float, tolerance: float) -> tuple[Array, Array]:
@@ -40,23 +43,26 @@ def _absolute_returns(jets: Jets, typical_v: float, tolerance: float) -> tuple[A
     E|e^y − 1| = 1 + E e^y + (2/π)∫Re f(z)/(z² − z) du,    E|y| = −E y + (2/π)∫Re f(z)/z² du.
     """
     base = jets.state
-    simple, returns, step = base.accrual.return_type == "simple", base.accrual.returns or 0, interval(base)
+    simple, returns = base.accrual.return_type == "simple", base.accrual.returns or 0
+    step, compensation = min(run.length for run in runs(base)), base.jumps.intensity * base.jumps.compensator
+    centre = sum(count * (growth - compensation * length) for length, count, growth in runs(base)) / returns
 
     def summed(state: State, z: Array) -> Array:
         total = 0 * z
-        for weights, before, during in sampling_periods(state):
+        for weights, before, during, growth in sampling_periods(state):
             exponent, loading = log_return(state, z, during)
-            total += weights @ np.exp(exponent + affine.terminal_variance(state, loading, before))
-        return total * np.exp(z * state.carry * interval(state))
+            total += weights @ np.exp(exponent + affine.terminal_variance(state, loading, before)) * np.exp(z * growth)
+        return total
 
     def integrand(u: Array) -> tuple[Array, Array]:
         z = 0.5 + 1j * u
         values = jets.of(lambda state: summed(state, z.ravel())).reshape(-1, *z.shape)
-        drift = base.carry - base.jumps.intensity * base.jumps.compensator
-        return 2 / math.pi * values / (z * (z - 1) if simple else z**2), drift * step * u
+        return 2 / math.pi * values / (z * (z - 1) if simple else z**2), centre * u
 
     def rest(state: State) -> float:
-        return returns * (1 + math.exp(state.carry * interval(state))) if simple else -log_return_moments(state)[0]
+        if simple:
+            return sum(run.count * (1 + math.exp(run.growth)) for run in runs(state))
+        return -log_return_moments(state)[0]
 
     allowed = 0.01 * tolerance * max(math.sqrt(typical_v * step), 1e-4)
     edges = frequency_edges(base, [Stretch(step, 0.0, 0.0, 0.0)], 0.0, allowed, -1)
@@ -71,13 +77,12 @@ def _integrated_volatility(jets: Jets, typical_v: float) -> tuple[Array, Array]:
     nodes, weights = half_line(0.2, 1e32)
     s, weights = nodes * 1e-5 / typical_v, weights * 1e-5 / typical_v / (2 * math.sqrt(math.pi))
     # From the start of a stretch v may move like √t, so the nodes in √t halve their spacing towards it.
-    unit, unit_weights = gauss_legendre(10)
-    edges = np.append(0.0, 2.0 ** np.arange(1 - _TIME_PANELS, 1))
-    roots = (edges[:-1, None] + np.diff(edges)[:, None] * unit).ravel()
-    shares = 2 * roots * (np.diff(edges)[:, None] * unit_weights).ravel()
+    roots, widths = gauss_panels(np.append(0.0, 2.0 ** np.arange(1 - _TIME_PANELS, 1)), 10)
+    shares = 2 * roots * widths
 
     total = np.zeros((2, jets.size))
-    for index in range(len(jets.state.accruing)):
+    pieces = jets.state.model.pieces(jets.state.accrual.horizon, jets.state.start)[::-1]
+    for index, (_, _, piece) in enumerate(pieces):
 
         def exponent(state: State, index: int = index) -> Array:
             stretch, *earlier = state.accruing[index:]
@@ -91,6 +96,7 @@ def _integrated_volatility(jets: Jets, typical_v: float) -> tuple[Array, Array]:
         # The node nearest to the start shows whether a greek diverges there.
         mean = np.array([volatility @ shares, errors @ shares + np.abs(volatility[:, 0]) * shares[0]])
         length = jets.of(lambda state, index=index: state.accruing[index].length)  # type: ignore[misc]
+        mean *= volatility_weight(piece)
         total += length[0] * mean
         total[0, 1:] += length[1:] * mean[0, 0]
     return total[0], total[1]

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import gammaln, log1p, xlogy
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde.contracts.accrual import Accrual, Run
 from volpde.engines.transform import affine
 from volpde.engines.transform.laws import Law, Single, accrued_variance, likely_counts
-from volpde.engines.transform.periods import interval, sampling_periods
+from volpde.engines.transform.periods import runs, sampling_periods
 from volpde.engines.transform.returns import log_return
 from volpde.engines.transform.riccati import Riccati
 from volpde.engines.transform.state import State, Stretch
-from volpde.errors import InputError
+from volpde.engines.uneven_periods import alike_periods
 
 _MAX_BLOCK = 200_000
 
@@ -30,24 +33,82 @@ def log_return_moments(state: State) -> tuple[float, float]:
     """Σ E[R] and Σ E[R²] over the log returns to come."""
     from scipy.linalg import expm
 
+    if state.accrual.uneven:
+        first, second = uneven_moments(state, [state.accrual])[0]
+        return float(first), float(second)
     total = np.zeros(6)
-    for weights, before, during in sampling_periods(state):
+    for weights, before, during, _ in sampling_periods(state):
         moments = np.array([[1.0], [state.v0], [state.v0**2]])
         for stretch in reversed(before):
-            moments = expm(np.asarray(stretch.length)[..., None] * _generator(state, stretch)[:3, :3]) @ moments
+            moments = (
+                expm(np.asarray(stretch.length)[..., None] * _generator(state, stretch, state.carry)[:3, :3]) @ moments
+            )
         summed = np.concatenate([weights @ moments[..., 0], np.zeros(3)])
         for stretch in reversed(during):
-            summed = expm(stretch.length * _generator(state, stretch)) @ summed
+            summed = expm(stretch.length * _generator(state, stretch, state.carry)) @ summed
         total += summed
     return float(total[3]), float(total[5])
 
 
-def _generator(state: State, stretch: Stretch) -> Array:
+def uneven_moments(state: State, lives: Sequence[Accrual]) -> Array:
+    """A row of Σ E[R] and Σ E[R²] for each of `lives`, which start as that of `state` does and end no later.
+
+    One matrix takes the means of 1, v, v², ΣR and ΣR² over a period, and its power takes them over a run.
+    """
+    pieces = state.model.pieces(state.accrual.horizon, state.start)
+    places = {id(piece): place for place, (_, _, piece) in enumerate(pieces)}
+    found = [list(alike_periods(pieces, life, state.carry)) for life in lives]
+    alike = [one for life in found for one in life]
+    parts = [(places[id(piece)], part, run.growth / run.length) for run, inside in alike for part, piece in inside]
+    place, length, carry = (np.array(column) for column in zip(*parts, strict=True))
+    generators = np.array([_generator(state, Stretch(0.0, *piece.affine), 0.0) for *_, piece in pieces if piece.affine])
+    carried = _generator(state, state.accruing[0], 1.0) - _generator(state, state.accruing[0], 0.0)
+    flows = _exponentials(length[:, None, None] * (generators[place] + carry[:, None, None] * carried))
+
+    sizes, counts = np.array([(len(inside), run.count) for run, inside in alike]).T
+    firsts = np.cumsum(sizes) - sizes
+    periods = flows[firsts]
+    for k in range(1, sizes.max()):
+        periods[sizes > k] = flows[firsts[sizes > k] + k] @ periods[sizes > k]
+    steps = np.tile(np.eye(5), (len(alike), 1, 1))
+    steps[:, :, :3] = periods[:, [0, 1, 2, 3, 5], :3]
+    powers, going, left = steps.copy(), np.arange(len(alike)), counts - 1
+    while left.any():
+        going, steps, left = going[left > 0], steps[left > 0], left[left > 0]
+        odd = left % 2 == 1
+        powers[going[odd]] = steps[odd] @ powers[going[odd]]
+        steps, left = steps @ steps, left // 2
+
+    means, lengths = np.zeros((len(lives), 5, 1)), np.array([len(life) for life in found])
+    means[:, :3, 0] = 1.0, state.v0, state.v0**2
+    for stretch in reversed(state.waiting):
+        means[:, :3] = _exponentials(stretch.length * _generator(state, stretch, 0.0)[:3, :3]) @ means[:, :3]
+    table = np.tile(np.eye(5), (len(lives), lengths.max(), 1, 1))
+    table[np.arange(lengths.max()) < lengths[:, None]] = powers
+    for column in table.swapaxes(0, 1):
+        means = column @ means
+    return means[:, 3:, 0]
+
+
+def _exponentials(matrices: Array) -> Array:
+    """Of many small matrices at once, where SciPy's loop over them would be most of the fit of a curve."""
+    halvings = max(math.frexp(4 * np.abs(matrices).sum(axis=-1).max())[1], 0)
+    small = matrices / 2**halvings
+    # Without the identity, the squarings keep the digits of the short periods.
+    change = small / 12
+    for k in range(11, 0, -1):
+        change = (small + small @ change) / k
+    for _ in range(halvings):
+        change = 2 * change + change @ change
+    return change + np.eye(matrices.shape[-1])
+
+
+def _generator(state: State, stretch: Stretch, carry: float) -> Array:
     """G such that m′ = G·m, where m holds the means of 1, v, v², R, Rv and R²."""
     (_, kappa, theta, sigma), jumps = stretch, state.jumps
     rate, size = jumps.intensity, jumps.variance_mean
     lift = kappa * theta + rate * size
-    drift = state.carry + rate * (jumps.log_mean - jumps.compensator)
+    drift = carry + rate * (jumps.log_mean - jumps.compensator)
     together = rate * size * (jumps.mean + 2 * jumps.coupling * size)
     return np.array(
         [
@@ -63,8 +124,8 @@ def _generator(state: State, stretch: Stretch) -> Array:
 
 def _simple_squares(state: State) -> float:
     """Σ E[(e^R − 1)²], from the transform of R at z = 2."""
-    growth, two, total = state.carry * interval(state), np.array([2.0 + 0j]), 0.0
-    for weights, before, during in sampling_periods(state, every=True):
+    two, total = np.array([2.0 + 0j]), 0.0
+    for weights, before, during, growth in sampling_periods(state, every=True):
         exponent, loading = log_return(state, two, during)
         exponent = (exponent + affine.terminal_variance(state, loading, before)).real[:, 0]
         if _explodes(state, before, during) or not (exponent < 200).all():
@@ -99,29 +160,32 @@ def has_constant_volatility(state: State) -> bool:
 
 def sampled_variance_law(states: list[State]) -> Law:
     """V on independent log returns, each normal given its number of jumps, in a form that serves all of `states`."""
-    base = states[0]
-    returns, period = base.accrual.returns or 0, base.accrual.period
+    base, period = states[0], states[0].accrual.period
     jumpy = any(state.jumps.intensity for state in states)
-    means = [state.jumps.intensity * interval(state) for state in states]
-    counts = np.union1d(likely_counts(min(means)), likely_counts(max(means))) if jumpy else np.zeros(1)
+    means = [state.jumps.intensity * run.length for state in states for run in runs(state)]
+    counts = np.unique(np.concatenate([likely_counts(mean) for mean in set(means)])) if jumpy else np.zeros(1)
 
     def exponent(state: State, s: Array) -> Array:
-        one = _squared_return(state, s / period, counts)
-        if jumpy and state is not base and np.iscomplexobj(one):
-            # Differences need both logarithms on one branch.
-            one -= 2j * math.pi * np.round((one - _squared_return(base, s / period, counts)).imag / (2 * math.pi))
-        return returns * one
+        total = 0 * s
+        for run, unmoved in zip(runs(state), runs(base), strict=True):
+            one = _squared_return(state, run, s / period, counts)
+            if jumpy and state is not base and np.iscomplexobj(one):
+                # Differences need both logarithms on one branch.
+                turns = (one - _squared_return(base, unmoved, s / period, counts)).imag / (2 * math.pi)
+                one -= 2j * math.pi * np.round(turns)
+            total = total + run.count * one
+        return total
 
     return Law(accrued_variance, exponent, (Single(exponent, bends=not jumpy),))
 
 
-def _squared_return(state: State, s: Array, counts: Array) -> Array:
+def _squared_return(state: State, run: Run, s: Array, counts: Array) -> Array:
     """ln E e^(−sR²)."""
     if s.size > 1 and s.size * len(counts) > _MAX_BLOCK:
-        halves = [_squared_return(state, half, counts) for half in np.array_split(s.ravel(), 2)]
+        halves = [_squared_return(state, run, half, counts) for half in np.array_split(s.ravel(), 2)]
         return np.concatenate(halves).reshape(s.shape)
-    jumps, step = state.jumps, interval(state)
-    drift = (state.carry - jumps.intensity * jumps.compensator - state.v0 / 2) * step
+    jumps, step = state.jumps, run.length
+    drift = run.growth - (jumps.intensity * jumps.compensator + state.v0 / 2) * step
     logs = affine.squared_normal(drift + counts * jumps.mean, state.v0 * step + counts * jumps.std**2, s[..., None])
     if len(counts) == 1:
         return logs[..., 0]

@@ -11,17 +11,18 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volpde.arrays import Array
-from volpde.contracts import Accrual, Hinges
+from volpde._core.arrays import Array
+from volpde._core.errors import AccuracyWarning, InputError
+from volpde.contracts import Accrual, PiecewiseLinear
 from volpde.engines.problem import Estimate, Problem
+from volpde.engines.tolerance import allowed_errors
 from volpde.engines.transform import three_halves
 from volpde.engines.transform.fourier import Panels, fit_panels
 from volpde.engines.transform.jets import Jets
-from volpde.engines.transform.quadrature import gauss_legendre
 from volpde.engines.transform.returns import PROBES, doubling_edges, frequency_edges, log_return
 from volpde.engines.transform.state import State
 from volpde.engines.transform.verdict import TARGET, verdict
-from volpde.errors import AccuracyWarning, InputError
+from volpde.grids.quadrature import gauss_legendre
 from volpde.models import Model
 
 _LEAST_SCALE = 1e-3
@@ -81,8 +82,8 @@ def european_price_table(
 def expect_european(problem: Problem, state: State, typical_v: float) -> Estimate:
     """E payoff(S) and its greeks."""
     payoff, spot = problem.contract.payoff, problem.spot
-    assert isinstance(payoff, Hinges)
-    ((strike, _),) = payoff.hinges
+    assert isinstance(payoff, PiecewiseLinear)
+    strikes, amounts = np.array([hinge for hinge in payoff.hinges if hinge[0] > 0]).reshape(-1, 2).T
     jets = Jets(state, problem.greeks, typical_v, inert=("d_spot",), linear=("d_v0",) * bool(state.model.affine))
     growth = jets.of(lambda state: state.carry * (state.accrual.horizon - state.now))
     for name, derivative in (("d_spot", 1 / spot), ("d_spot_spot", -1 / spot**2)):
@@ -91,17 +92,19 @@ def expect_european(problem: Problem, state: State, typical_v: float) -> Estimat
     forward = spot * jets.exp(growth)
     growth[0] = 0.0
 
-    weight = math.sqrt(forward[0] * strike) / math.pi
-    least = problem.allowed_errors(np.zeros(1 + len(problem.greeks)), forward[0], typical_v)
+    weights = amounts * np.sqrt(forward[0] * strikes) / math.pi
+    weight = np.abs(weights).sum()
+    least = allowed_errors(problem, np.zeros(1 + len(problem.greeks)), forward[0], typical_v)
     tolerances = np.full(jets.size, np.inf)
-    tolerances[: len(least)] = least / (2 * weight)
+    tolerances[: len(least)] = least / (2 * (weight or 1.0))
     tolerances[0] *= min(TARGET / problem.solver.tolerance, 1.0)
     panels = _panels(jets, tolerances, growth)
-    covered = weight * panels.integrals(np.array([math.log(strike / forward[0])]))[:, 0]
+    covered = panels.integrals(np.log(strikes / forward[0])) @ weights if weight else 0 * forward
     # (S − K)⁺ = S − min(S, K).
-    jet = jets.constant(payoff.constant) + (payoff.slope + 1) * forward - covered
+    below = payoff.branch(0.0)
+    jet = jets.constant(below.constant) + (below.slope + amounts.sum()) * forward - covered
     values, errors = jets.read(jet, weight * panels.errors + 1e-15 * np.abs(covered))
-    return verdict(problem, values, errors, problem.allowed_errors(values, forward[0], typical_v))
+    return verdict(problem, values, errors, allowed_errors(problem, values, forward[0], typical_v))
 
 
 def _exponent(state: State, z: Array) -> Array:

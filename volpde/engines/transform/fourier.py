@@ -11,13 +11,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss, legvander
+from numpy.polynomial.legendre import legvander
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde.grids.quadrature import gauss_legendre
 
 _ORDER = 20
 _MAX_PANELS = 3000
-_NODES, _WEIGHTS = leggauss(_ORDER)
+_NODES, _WEIGHTS = gauss_legendre(_ORDER, -1.0, 1.0)
 _TO_SERIES = legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
 
 Integrand = Callable[[Array], tuple[Array, Array]]

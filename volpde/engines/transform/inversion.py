@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import erfcx
 
-from volpde.arrays import Array
-from volpde.contracts import Hinges
+from volpde._core.arrays import Array
+from volpde.contracts import PiecewiseLinear
 from volpde.engines.transform.jets import Jets
-from volpde.engines.transform.laws import Law, Part
+from volpde.engines.transform.laws import Law, LawComponent
 from volpde.engines.transform.quadrature import faded_line, half_line, integrate
 
 # For sums of mixed exponentials the integrand falls along every ray between 90° and 135° from the saddle point.
@@ -41,7 +41,7 @@ class Inversion:
         """Whether a higher level may do better."""
         return self.level < (1 if all(part.bends for part in self.law.parts) else 5)
 
-    def payoff(self, payoff: Hinges) -> Array:
+    def payoff(self, payoff: PiecewiseLinear) -> Array:
         """E payoff(Y), with each hinge as a put and a forward."""
         constant = payoff.constant - sum(strike * weight for strike, weight in payoff.hinges)
         legs = [(weight, self.put(strike, payoff.root)) for strike, weight in payoff.hinges if strike > 0]
@@ -93,7 +93,7 @@ class Inversion:
                 total += self._along_cut(part, saddles, contours)
         return total
 
-    def _saddles(self, part: Part, room: float, total: Array) -> tuple[Array, Array]:
+    def _saddles(self, part: LawComponent, room: float, total: Array) -> tuple[Array, Array]:
         """The distinct saddle points, as a column, and which of them each term uses: −1 if it is negligible."""
         s = _SADDLES / room
         # Chernoff's bound on the chance of ending below the strike.
@@ -108,7 +108,7 @@ class Inversion:
         distinct = np.unique(best[used])
         return s[distinct, None], np.where(used, np.searchsorted(distinct, best), -1)
 
-    def _along_cut(self, part: Part, saddles: Array, contours: Array) -> Array:
+    def _along_cut(self, part: LawComponent, saddles: Array, contours: Array) -> Array:
         """(1/2√π)∫L(s)·s^(−3/2) ds from the saddle point on: the transform of a payoff in √Y has a cut there."""
         nodes, weights = half_line(0.2 / 2 ** min(self.level, 1), self._reach / saddles.min())
         s = saddles * (1 + nodes)

@@ -11,10 +11,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 from volpde.engines.transform.state import State
 
-_STEP = 5e-4
+# Steps as shares of a variable's scale, which takes `_LEAST_V` for the variance if there is none.
+_STEP, _LINEAR_STEP = 5e-4, 0.25
+_LEAST_V = 1e-4
 # One-sided weights of f(kh) − f(0), k = 1 to 4, so that a parameter may sit on its bound. The lower order is second.
 _FIRST = np.array([[4, -3, 4 / 3, -1 / 4], [3, -3 / 2, 1 / 3, 0]])
 _SECOND = np.array([[-26 / 3, 19 / 2, -14 / 3, 11 / 12], [-5, 4, -1, 0]])
@@ -42,7 +44,7 @@ class Jets:
         for name in self.names:
             if name not in _SQUARES and name not in inert:
                 variable = name.removeprefix("d_")
-                step = state.yardstick(variable, typical_v or 1e-4) * (0.25 if name in linear else _STEP)
+                step = state.scale(variable, typical_v or _LEAST_V) * (_LINEAR_STEP if name in linear else _STEP)
                 self._moves[name] = step, [state.moved(variable, k * step) for k in range(1, 5)]
 
     @property

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import log1p, loggamma, zeta
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 from volpde.engines.transform.verdict import refusal
 
 # ln Γ(1 + α) as a series, which keeps its relative accuracy as α → 0.

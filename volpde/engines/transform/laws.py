@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import gammaln
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 from volpde.engines.transform import affine
 from volpde.engines.transform.jets import Jets
 from volpde.engines.transform.state import State
@@ -19,7 +19,7 @@ from volpde.engines.vix_level import vix_coefficients
 Exponent = Callable[[State, Array], Array]
 
 
-class Part(Protocol):
+class LawComponent(Protocol):
     """A sum of terms of a transform. If it `bends`, each term is that of a sum of independent mixed exponentials."""
 
     @property
@@ -87,7 +87,7 @@ class Law:
 
     floor: Callable[[State], float]
     exponent: Exponent
-    parts: tuple[Part, ...]
+    parts: tuple[LawComponent, ...]
     noise: float = 0.0
     """The relative error of the transform, where that exceeds rounding."""
 

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde.contracts.accrual import Run
 from volpde.engines.transform.state import State, Stretch
+from volpde.engines.uneven_periods import alike_periods
 
 _NODES = 10
 _SLACK = 1e-9
@@ -22,18 +25,21 @@ class Periods(NamedTuple):
     weights: Array
     before: list[Stretch]
     during: list[Stretch]
+    growth: float
+    """∫(r − q)dt over each."""
 
 
-def interval(state: State) -> float:
-    """The years between two fixings."""
-    assert state.accrual.returns
-    return (state.accrual.horizon - state.start) / state.accrual.returns
+def runs(state: State) -> tuple[Run, ...]:
+    """The periods to come. Even ones share the time that is left."""
+    return replace(state.accrual, start=state.start).runs(state.carry)
 
 
 def sampling_periods(state: State, every: bool = False) -> Iterator[Periods]:
     """The periods to come. Unless `every` one is wanted, a few with weights stand for each long run."""
-    step, start = interval(state), state.start
-    done = 0
+    if state.accrual.uneven:
+        yield from _uneven_periods(state, every)
+        return
+    ((step, _, growth),), start, done = runs(state), state.start, 0
     for begin, end, _ in state.model.pieces(state.accrual.horizon, start):
         count = math.floor((end - start) / step + _SLACK) - done
         if count > 0:
@@ -41,13 +47,22 @@ def sampling_periods(state: State, every: bool = False) -> Iterator[Periods]:
             offsets, weights = (np.arange(count), np.ones(count)) if every else _sum_rule(count)
             waits = np.maximum(start + (done + offsets[:, None]) * step - begin, 0.0)
             before = [piece._replace(length=waits), *state.stretches(state.now, begin)]
-            yield Periods(weights, before, [piece._replace(length=step)])
+            yield Periods(weights, before, [piece._replace(length=step)], growth)
             done += count
         if (end - start) / step > done + _SLACK:
             fixing = start + done * step
             before = [Stretch(np.zeros((1, 1)), 0.0, 0.0, 0.0), *state.stretches(state.now, fixing)]
-            yield Periods(np.ones(1), before, state.stretches(fixing, fixing + step))
+            yield Periods(np.ones(1), before, state.stretches(fixing, fixing + step), growth)
             done += 1
+
+
+def _uneven_periods(state: State, every: bool) -> Iterator[Periods]:
+    past, pieces = state.waiting, state.model.pieces(state.accrual.horizon, state.start)
+    for (length, count, growth), parts in alike_periods(pieces, state.accrual, state.carry):
+        during = [Stretch(part, *piece.affine) for part, piece in reversed(parts) if piece.affine]
+        offsets, weights = (np.arange(count), np.ones(count)) if every else _sum_rule(count)
+        yield Periods(weights, [during[-1]._replace(length=offsets[:, None] * length), *past], during, growth)
+        past = [*(stretch._replace(length=count * stretch.length) for stretch in during), *past]
 
 
 @lru_cache(maxsize=64)

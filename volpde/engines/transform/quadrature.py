@@ -2,21 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 from scipy.special import erfc
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde.grids.quadrature import gauss_panels
 
 _ROUNDING = 5e-15
-
-
-@cache
-def gauss_legendre(count: int) -> tuple[Array, Array]:
-    """Nodes and weights on [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
 
 
 def half_line(step: float, end: float) -> tuple[Array, Array]:
@@ -32,10 +24,9 @@ def faded_line(panels: int) -> tuple[Array, Array]:
 
     Fading a Fourier integral blurs its inverse locally, so what is rough far from the point of interest does no harm.
     """
-    nodes, weights = gauss_legendre(12)
-    nodes = (np.arange(panels)[:, None] + nodes).ravel()
+    nodes, weights = gauss_panels(np.arange(panels + 1.0), 12)
     fades = erfc(12 * nodes / np.array([[panels], [panels / 2]]) - 6) / 2
-    return nodes, np.tile(weights, panels) * fades
+    return nodes, weights * fades
 
 
 def integrate(values: Array, weights: Array, noise: float = 0.0) -> Array:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 from volpde.engines.transform.riccati import Riccati
 from volpde.engines.transform.state import State, Stretch
 from volpde.models import Jumps

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import log1p
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
 
 _EXP_SERIES = [1 / math.factorial(k + 2) for k in range(10)]
 _LOG_SERIES = [1 / (k + 2) for k in range(15)]

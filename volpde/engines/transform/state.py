@@ -9,8 +9,12 @@ from typing import Any, NamedTuple
 
 from volpde.contracts import Accrual
 from volpde.models import Jumps, Model
+from volpde.models.base import NO_JUMPS
 
-_NO_JUMPS = Jumps(0.0, 0.0, 0.0)
+# A change of parameters this near a fixing, in periods, is at that fixing.
+_AT_A_FIXING = 1e-7
+# Differences reach 1/500 of a scale, and so stay within the room that they have.
+_ROOMS_IN_A_SCALE = 400
 
 
 class Stretch(NamedTuple):
@@ -40,7 +44,7 @@ class State:
     @property
     def jumps(self) -> Jumps:
         """The model's jumps, with an intensity of 0 if it has none."""
-        return self.model.jumps or _NO_JUMPS
+        return self.model.jumps or NO_JUMPS
 
     @cached_property
     def rho(self) -> float:
@@ -77,12 +81,30 @@ class State:
                 return replace(self, carry=self.carry + (by if name == "rate" else -by))
         return replace(self, model=self.model.shifted(name, by))
 
-    def yardstick(self, name: str, typical_v: float) -> float:
+    def _room_in_time(self) -> tuple[float, float]:
+        """How far time can move, back and ahead, before a fixing passes a change of parameters and the price kinks.
+
+        The returns share the time left, so fixing k of n moves at the speed 1 − k/n. One that is on a change has no
+        room back, which makes d_time the derivative forwards.
+        """
+        back, ahead, n = math.inf, math.inf, self.accrual.returns
+        if n and not self.accrual.start:
+            interval = self.accrual.horizon / n
+            for change, _, _ in self.model.pieces(self.accrual.horizon)[1:]:
+                k = max(math.ceil(change / interval - _AT_A_FIXING), 1)
+                ahead = min(ahead, (change - (k - 1) * interval) / (1 - (k - 1) / n))
+                if k < n:
+                    back = min(back, max(k * interval - change, 0.0) / (1 - k / n))
+        return back, ahead
+
+    def scale(self, name: str, typical_v: float) -> float:
         """A move in `name` that changes the transforms appreciably, signed so that it leads away from any bound."""
         horizon, length = self.accrual.horizon, self.accrual.horizon - self.start
         if name == "time":
             _, first, piece = self.model.pieces(self.accrual.start or horizon)[0]
-            return -min(max(first, 1e-3 * length), 10 / max(piece.affine.kappa if piece.affine else 0.0, 1e-9))
+            size = min(max(first, 1e-3 * length), 10 / max(piece.affine.kappa if piece.affine else 0.0, 1e-9))
+            back, ahead = (_ROOMS_IN_A_SCALE * room for room in self._room_in_time())
+            return -size if back >= size else -back if back > ahead else min(size, ahead)
         if name == "rho":
             return -math.copysign(0.2, self.model.rho or 0.0)
         size = {"v0": max(self.v0, typical_v), "accrued": typical_v * length}.get(name, 1.0)

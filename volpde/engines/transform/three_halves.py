@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
 from volpde.engines.transform.kummer import log_kummer
 from volpde.engines.transform.laws import Law, Single, accrued_variance
 from volpde.engines.transform.state import State
 from volpde.engines.transform.verdict import refusal
-from volpde.errors import InputError
 from volpde.models import ThreeHalves
 
 _MAX_ARGUMENT = 1e7

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from volpde.arrays import Array
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde.contracts import PiecewiseLinear
 from volpde.engines.problem import Estimate, Problem
-from volpde.errors import InputError
 
 TARGET = 1e-9
 """The relative error at which the value aims, whatever looser tolerance is asked."""
@@ -24,6 +25,8 @@ def on_target(problem: Problem, errors: Array, allowed: Array) -> bool:
 
 def verdict(problem: Problem, values: Array, errors: Array, allowed: Array, warnings: tuple[str, ...] = ()) -> Estimate:
     """The estimate for `values`, which are the expectation and then its greeks, with a warning if any misses."""
+    payoff = problem.contract.payoff
+    assert isinstance(payoff, PiecewiseLinear)
     names = np.array(["the value", *problem.greeks])
     missed = ~(errors <= allowed)
     if missed.any():
@@ -32,7 +35,7 @@ def verdict(problem: Problem, values: Array, errors: Array, allowed: Array, warn
             f" {np.max(errors / allowed):.2g}. Loosen the tolerance, or compare with the method pde.",
         )
     return Estimate(
-        value=float(values[0] if problem.contract.is_swap else np.maximum(values[0], 0.0)),
+        value=float(values[0] if problem.contract.is_swap else np.maximum(values[0], payoff.least)),
         error=float(errors[0]),
         converged=not missed.any(),
         greeks=dict(zip(problem.greeks, values[1:].tolist(), strict=True)),

@@ -1,0 +1,1 @@
+"""Banded solves, exponentials and the compiled loops behind them."""

@@ -1,0 +1,1 @@
+"""An equation's terms and boundary conditions."""

@@ -1,0 +1,176 @@
+"""One direction's operator with its coefficients frozen: it can be applied, inverted and exponentiated."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from volpde._core.arrays import Array
+from volpde._core.cache import BoundedCache
+from volpde._core.errors import InputError
+from volpde.schemes.kernels import assembly
+from volpde.schemes.kernels.banded import ACROSS, UNSCALED, Banded, along, back, separated
+from volpde.schemes.kernels.cyclic import Cyclic
+from volpde.schemes.kernels.matrix_exponential import exponential, phi, product
+from volpde.schemes.kernels.transport import SemiLagrangianStep
+from volpde.schemes.operators.differences import Differences
+
+_MAX_DENSE_ENTRIES = 30_000_000
+
+
+def band_matrix(differences: Differences, bands: Array, axis: int, scale: Array = UNSCALED) -> Banded:
+    """The matrix of `bands`, which wrap around if the axis is periodic."""
+    return (Cyclic if differences.is_periodic else Banded)(bands, axis, scale)
+
+
+class DirectionalOperator:
+    """A_j = a·∂xx + b·∂x + c. Fields have shape (layers, planes, rows, columns): u, then each ∂u/∂p.
+
+    On the layers it acts as the triangular system (u, u′) ↦ (Au, Au′ + A′u). Any scheme run on that system
+    yields the exact derivative of what the same scheme yields for u alone. `data` has each edge's datum on each line,
+    with shape (2, blocks, lines), or is None if all are 0.
+    """
+
+    def __init__(
+        self, differences: Differences, axis: int, coefficients: Array, lines: tuple[int, ...], has_source: bool
+    ) -> None:
+        """`coefficients` has shape (1 or layers, 3, 1 or nodes, 1 or blocks, 1 or lines); `lines` the last two."""
+        self._differences, self._axis, self._coefficients, self._lines = differences, axis, coefficients, lines
+        self._factors, self._flows, self._integrals = BoundedCache(), BoundedCache(), BoundedCache()
+        self._edges: tuple[Array | None, list[tuple[Any, Array]]] = (None, [])
+        # A source would have to be summed along the characteristics, which the dense flow does by itself.
+        self.is_transport = (
+            not (differences.diffuses or has_source)
+            and coefficients.shape[0] == coefficients.shape[2] == 1
+            and not np.count_nonzero(coefficients[0, 2])
+        )
+        # Whether one dense matrix is the flow of every line.
+        self.is_shared = not self.is_transport and coefficients.shape[3:] == (1, 1)
+        if self.is_shared:
+            self._flows = differences.flows(coefficients.tobytes())
+
+    def _assemble(self, coefficients: Array, nodes: range, entries: range) -> Array:
+        """Shape (1 or layers, nodes, entries, 1 or blocks, 1 or lines), with the entries of `assembly`'s rows."""
+        shape, part = coefficients.shape, (nodes.start, len(nodes), entries.start, len(entries))
+        flat = np.ascontiguousarray(coefficients).reshape(*shape[:3], -1)
+        rows: Array = assembly.assemble(self._differences.matrices, flat, *part)
+        return rows.reshape(*rows.shape[:3], *shape[3:])
+
+    @cached_property
+    def matrix(self) -> Banded:
+        """The linear part."""
+        coefficients, scale = (
+            separated(self._coefficients, 2) if self._axis == ACROSS else (self._coefficients, UNSCALED)
+        )
+        differences = self._differences
+        bands = self._assemble(coefficients, range(differences.axis.count), range(2 * differences.order + 1))
+        return band_matrix(differences, bands, self._axis, scale)
+
+    def add_edges(self, data: Array | None, out: Array, weight: float = 1.0) -> None:
+        """Add `weight` times the rest of A_j u, which comes from the edges."""
+        if data is None:
+            return
+        if data is not self._edges[0]:
+            self._edges = (data, self._edge_terms(data))
+        for place, term in self._edges[1]:
+            out[place] += term[: len(out)] if weight == 1 else weight * term[: len(out)]
+
+    def invert(self, dt: float, rhs: Array, out: Array, base: Array, keep: float = 0.0, weight: float = 1.0) -> None:
+        """out = keep·base + weight·(1 − dt·matrix)⁻¹rhs. `out` may be `rhs` if nothing is kept of that."""
+        factors = self._factors.fetch(dt, self.matrix.factorized)
+        if len(rhs) == 1 or not self.matrix.has_derivatives:
+            factors.solve(rhs, out, base, keep, weight)
+            return
+        factors.solve(rhs[:1], out[:1], base)
+        out[1:] = rhs[1:]
+        self.matrix.add_derivatives(dt * out[:1], out[1:])
+        factors.solve(out[1:], out[1:], base[1:], keep, weight)
+        if keep or weight != 1:
+            out[0] = keep * base[0] + weight * out[0]
+
+    def cayley_transform(self, dt: float, z: Array, data: Array | None) -> None:
+        """Overwrite z with (1 + dt·A_j)(1 − dt·A_j)⁻¹z, which is twice the solution less z."""
+        self.add_edges(data, z, dt)
+        rhs = z.copy() if self.matrix.has_derivatives else z
+        self.invert(dt, rhs, z, rhs, -1.0, 2.0)
+        self.add_edges(data, z, dt)
+
+    def flow(self, dt: float, u: Array, data: Array | None, source: Array | None = None) -> Array:
+        """u after a time dt of u_t = A_j u + source."""
+        if self.is_transport:
+            step = self.semi_lagrangian_step(dt)
+            if self._axis == ACROSS:
+                return step(u, data)
+            return np.moveaxis(step(np.moveaxis(u, self._axis + 1, -1), data), -1, self._axis + 1).copy()
+        matrices = self._flows.fetch(dt, self._exponential)
+        out = self._times(matrices[..., :-2, :-2], u)
+        if data is not None:
+            edges = np.zeros((min(len(matrices), len(u)), *data.shape))
+            edges[0] = data
+            out[: len(edges)] += self._times(matrices[..., :-2, -2:], back(edges, self._axis))
+        if source is not None:
+            rates = np.zeros(u.shape)
+            rates[: len(source)] = source[: len(u)]
+            out += self._times(self._integrals.fetch(dt, self._integral), rates)
+        return out
+
+    def propagator(self, dt: float) -> Array:
+        """The matrix of a shared flow, and its derivatives. The last two rows and columns belong to the data."""
+        return self._flows.fetch(dt, self._exponential)[:, 0, 0]
+
+    def semi_lagrangian_step(self, dt: float) -> SemiLagrangianStep:
+        """The flow of pure transport."""
+        return self._flows.fetch(dt, self._transport)
+
+    def _transport(self, dt: float) -> SemiLagrangianStep:
+        return SemiLagrangianStep(self._differences, dt * self._coefficients[0, 1, 0], self._lines)
+
+    def _times(self, matrices: Array, u: Array) -> Array:
+        """A stack of shape (layers, 1 or blocks, 1 or lines, nodes, any) times a field. Alike lines share a product."""
+        lines = along(u, self._axis)
+        if matrices.shape[2] == 1:
+            out = product(matrices[:, :, 0], lines.swapaxes(1, 2)).swapaxes(1, 2)
+        elif matrices.shape[1] == 1:
+            out = product(matrices[:, 0], lines.transpose(0, 3, 1, 2).copy()).transpose(0, 2, 3, 1)
+        else:
+            out = product(matrices, lines.transpose(0, 2, 3, 1).copy()[..., None])[..., 0].transpose(0, 3, 1, 2)
+        return np.ascontiguousarray(back(out, self._axis))
+
+    def _edge_terms(self, data: Array) -> list[tuple[Any, Array]]:
+        """Where each edge's data enter a field, and what they add there."""
+        count, near, terms = len(self._differences.axis), self._differences.order + 1, []
+        for side, first in enumerate((0, count - near)):
+            entry = range(2 * near - 1 + side, 2 * near + side)
+            term = self._assemble(self._coefficients, range(first, first + near), entry)[:, :, 0] * data[side]
+            if (felt := np.flatnonzero(term.any(axis=(0, 2, 3)))).size:
+                low, high = felt[0], felt[-1] + 1
+                place = (slice(len(term)), *[slice(None)] * self._axis, slice(first + low, first + high))
+                terms.append((place, back(term[:, low:high], self._axis).copy()))
+        return terms
+
+    def _exponential(self, dt: float) -> Array:
+        """exp(dt·A) for each distinct line."""
+        if (half := self._flows.peek(dt / 2)) is not None:
+            return product(half, half)
+        return exponential(self._generator(dt))
+
+    def _integral(self, dt: float) -> Array:
+        """∫exp(s·A)ds from 0 to dt, which is what a constant source adds."""
+        return dt * phi(self._generator(dt)[..., :-2, :-2])
+
+    def _generator(self, dt: float) -> Array:
+        """dt·A as a dense matrix for each distinct line, with the two data carried as states that never change."""
+        (layers, _, _, blocks, lines), count = self._coefficients.shape, len(self._differences.axis)
+        if layers * blocks * lines * count**2 > _MAX_DENSE_ENTRIES:
+            raise InputError(
+                f"exponential needs dense matrices too large for {count} nodes. Use fewer, or an ADI scheme such as"
+                " hundsdorfer_verwer.",
+                "solver.scheme",
+            )
+        coefficients = np.ascontiguousarray(self._coefficients).reshape(layers, 3, -1, blocks * lines)
+        matrices = self._differences.matrices
+        rows = assembly.assemble(matrices, coefficients, 0, count, 0, matrices.shape[2])
+        generator: Array = assembly.generator(rows, float(dt), self._differences.is_periodic)
+        return generator.reshape(layers, blocks, lines, count + 2, count + 2)

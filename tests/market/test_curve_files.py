@@ -1,0 +1,121 @@
+"""Curves from YAML, tables and the Treasury's par yields."""
+
+import math
+
+import numpy as np
+import pytest
+
+from volpde import InputError, run
+from volpde.curves import accumulated
+from volpde.engines.settings import Market
+from volpde.market import read_chain
+from volpde.market.curves import with_files_read
+from volpde.market.treasury import zero_rates
+
+TREASURY = """Date,"1 Mo","1.5 Month","6 Mo","1 Yr","2 Yr"
+06/30/25,4.2,,4,4,4
+06/27/25,,,,,
+06/26/25,3,3,3,3,3
+12/29/95,,,5,5,5
+"""
+
+
+def read(**fields):
+    return with_files_read(Market(**fields))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_bootstrapped_rates_price_each_bill_and_bond_at_par(seed):
+    tenors = np.array([1 / 12, 0.25, 0.5, 1, 2, 5, 10, 30])
+    yields = 0.03 + np.cumsum(np.random.default_rng(seed).uniform(-0.003, 0.003, 8))
+    curve = zero_rates(tenors, yields)
+    for tenor, par in zip(tenors, yields, strict=True):
+        times = np.arange(0.5, tenor + 0.1, 0.5) if tenor > 0.5 else np.array([tenor])
+        discounts = np.exp(-accumulated(curve, times))
+        assert par * min(tenor, 0.5) * discounts.sum() + discounts[-1] == pytest.approx(1, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("day", "par", "note"), [("2025-06-30", 4, ""), ("2025-06-29", 3, "2025-06-26"), ("1995-12-29", 5, "")]
+)
+def test_the_treasurys_file_is_read_at_as_of(write, day, par, note):
+    market, notes = read(rate=write(TREASURY), as_of=day)
+    assert market.rate.zero_rates[-1] == pytest.approx(2 * math.log1p(par / 200))
+    assert len(notes) == bool(note) and note in "".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("key", "day", "message"),
+    [
+        ("rate", "2025-07-08", "market.rate: has no yields for 2025-07-08 .* the last are of 2025-06-30"),
+        ("rate", "1990-01-02", "it starts on 1995-12-29"),
+        ("rate", None, "market.as_of: is missing"),
+        ("dividend_yield", "2025-06-30", "market.dividend_yield: holds bonds' par yields"),
+        ("variance_curve", "2025-06-30", "needs the columns maturity and vol_strike"),
+    ],
+)
+def test_the_treasurys_file_is_refused_where_it_cannot_serve(write, key, day, message):
+    with pytest.raises(InputError, match=message):
+        read(**{key: write(TREASURY)}, as_of=day)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("r.yaml", "format_version: 1\nmaturities: [1, 2]\nzero_rates: [3%, 0.04]"),
+        ("r.csv", "maturity,zero_rate\n2,0.04\n1,0.03"),
+        ("r.csv", "Tenor;Rate (%)\n12M;3,0\n2Y;4,0"),
+        ("r.csv", "days,rate\n365,3\n730,4"),
+        ("r.csv", "date,rate\n2025-01-15,1%\n2026-06-30,3%\n2027-06-30,4%"),
+    ],
+)
+def test_spellings_of_a_rate_curve(write, name, text):
+    curve = read(dividend_yield=write(text, name), as_of="2025-06-30")[0].dividend_yield
+    assert curve.maturities == pytest.approx((1, 2)) and curve.zero_rates == pytest.approx((0.03, 0.04))
+
+
+def test_a_table_of_dated_strikes_in_points(write):
+    market, notes = read(variance_curve=write("expiry,strike,as_of\n2025-09-19,19.5,2025-06-30\n2025-07-25,18,\n"))
+    assert market.variance_curve.to_dict() == {
+        "maturities": ["2025-07-25", "2025-09-19"],
+        "vol_strikes": [0.18, 0.195],
+        "calendar": "NYSE",
+        "as_of": "2025-06-30",
+    }
+    assert "points" in notes[0] and "NYSE" in notes[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("v.yaml", "version: 2\nmaturities: [1]\nvol_strikes: [0.2]", "line 1: market.variance_curve.version"),
+        ("v.yaml", "maturities: [1, 2]\nvol_strikes: [0.3, 0.1]", "line 2: .*forward variance"),
+        ("v.yaml", "", "is empty"),
+        ("v.csv", "maturity,strike\n1,0.2\n2,\n3,0.2", "line 3: .*is empty"),
+        ("v.csv", "maturity,strike\n1,0.2\n1,0.3", "drop repeats"),
+    ],
+)
+def test_bad_files(write, name, text, message):
+    with pytest.raises(InputError, match=message):
+        read(variance_curve=write(text, name))
+
+
+def test_paths_are_relative_to_the_config_and_a_changed_file_is_read_again(write):
+    write("maturity,rate\n1,5%", "rates.csv")
+    config = write(
+        "model: {type: heston, v0: 0.04, kappa: 2, theta: 0.04, sigma_v: 0.5, rho: -0.7}\n"
+        "market: {rate: rates.csv, variance_curve: curve.csv}\n"
+        "contract: {type: variance_swap, maturity: 1, vol_strike: 0.1}",
+        "swap.yaml",
+    )
+    for vol in (0.3, 0.25):
+        write(f"maturity,strike\n1,{vol}", "curve.csv")
+        assert run(config).value == pytest.approx(math.exp(-0.05) * (vol**2 - 0.01), rel=1e-5)
+
+
+def test_a_chain_takes_the_rates_of_its_date(write):
+    rows = "\n".join(f"2025-06-26,2026-06-26,{k},{c},{c},{p},{p}" for k, c, p in ((90, 14, 4), (100, 8, 8)))
+    chain = write("quote_date,expiration,strike,call_bid,call_ask,put_bid,put_ask\n" + rows, "chain.csv")
+    assert read_chain(chain, write(TREASURY)).expiries[0].rate == pytest.approx(2 * math.log(1.015))
+    curve = write("maturities: [0.5, 2]\nzero_rates: [0.01, 0.04]", "rates.yaml")
+    assert read_chain(chain, curve).expiries[0].rate == pytest.approx(0.005 + 0.075 / 3, rel=1e-4)

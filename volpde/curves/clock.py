@@ -1,0 +1,44 @@
+"""Business time, which runs as fast as the asset's variance is scaled."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from volpde._core.arrays import Array
+
+# A time this near a knot, in years, is on it.
+_SLACK = 1e-12
+
+
+@dataclass(frozen=True)
+class Clock:
+    """u(t) = ∫g dt, where g is `speeds[j]` from `knots[j]` years on. The first knot is 0."""
+
+    knots: tuple[float, ...] = (0.0,)
+    speeds: tuple[float, ...] = (1.0,)
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        knots = np.array([*self.knots, self.knots[-1] + 1e3])
+        return knots, np.append(0.0, np.cumsum(np.diff(knots) * self.speeds))
+
+    def business(self, t: Any) -> Any:
+        """u at the calendar times t, a number or an array."""
+        return np.interp(t, *self._table)
+
+    def calendar(self, u: Any) -> Any:
+        """The inverse of `business`."""
+        return np.interp(u, *self._table[::-1])
+
+    def speed(self, t: float) -> float:
+        """g just after the calendar time t."""
+        return self.speeds[bisect_right(self.knots, t + _SLACK) - 1]
+
+    def between(self, start: float, end: float) -> list[float]:
+        """`start`, the knots strictly between it and `end`, and `end`."""
+        return [start, *(knot for knot in self.knots if start + _SLACK < knot < end - _SLACK), end]

@@ -1,0 +1,147 @@
+"""A trade on curves, restated so that every method can price it as if there were none.
+
+With a variance curve the asset's variance is g(t)·v, and jumps come at the rate g(t)·λ. In the business time
+u = ∫g dt that is the model itself, with its drift divided by g and its diffusion by √g.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from volpde._core.arrays import Array
+from volpde.contracts import Accrual, Contract
+from volpde.contracts.accrual import Run
+from volpde.curves import Clock, accumulated
+from volpde.engines.problem import Problem
+from volpde.engines.settings import FlatMarket, Market, Solver
+from volpde.models import BlackScholes, Jumps, Model
+from volpde.models.base import Reversion
+
+
+class ScaledModel(Model):
+    """`base` in the business time of `clock`. Its parameters, and so their greeks at a fixed g, are those of `base`."""
+
+    base: Model
+    clock: Any
+
+    @property
+    def v0(self) -> float:
+        return self.base.v0
+
+    @property
+    def rho(self) -> float | None:
+        return self.base.rho
+
+    @property
+    def jumps(self) -> Jumps | None:
+        return self.base.jumps
+
+    @property
+    def affine(self) -> Reversion | None:
+        if (own := self.base.affine) is None:
+            return None
+        return Reversion(own.kappa / self._speed, own.theta, own.sigma_v / math.sqrt(self._speed))
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.base.parameters
+
+    @property
+    def _speed(self) -> float:
+        return float(self.clock.speeds[0])
+
+    def drift(self, v: Array) -> Array:
+        return self.base.drift(v) / self._speed
+
+    def diffusion(self, v: Array) -> Array:
+        return self.base.diffusion(v) / math.sqrt(self._speed)
+
+    def coefficients(self, v: Array) -> Array:
+        return self.base.coefficients(v) / self._speed
+
+    def coefficient_derivatives(self, parameter: str, v: Array) -> Array:
+        return self.base.coefficient_derivatives(parameter, v) / self._speed
+
+    def drift_path(self, v: float, t: Array) -> Array:
+        return self.base.drift_path(v, t / self._speed)
+
+    def size(self, parameter: str) -> float:
+        return self.base.size(parameter)
+
+    def shifted(self, parameter: str, by: float) -> Self:
+        return self.model_copy(update={"base": self.base.shifted(parameter, by)})
+
+    def stretched(self, at: float, years: float) -> float:
+        return float(self.clock.business(self.clock.calendar(at) + years)) - at
+
+    def pieces(self, end: float, start: float = 0.0) -> list[tuple[float, float, Self]]:
+        clock, found = self.clock, []
+        for early, late in pairwise(clock.between(float(clock.calendar(start)), float(clock.calendar(end)))):
+            steady = Clock(speeds=(clock.speed(early),))
+            for begin, _, piece in self.base.pieces(late, early):
+                found.append((float(clock.business(begin)), self.model_copy(update={"base": piece, "clock": steady})))
+        edges = [start, *(begin for begin, _ in found[1:]), end]
+        return [(a, b, piece) for (a, b), (_, piece) in zip(pairwise(edges), found, strict=True)]
+
+
+def volatility_weight(piece: Model) -> float:
+    """What multiplies √v du in the integral of volatility, √(g·v) dt, while g is constant."""
+    return 1 / math.sqrt(piece.clock.speeds[0]) if isinstance(piece, ScaledModel) else 1.0
+
+
+def unscaled(model: Model) -> Model:
+    """The model in calendar time."""
+    return model.base if isinstance(model, ScaledModel) else model
+
+
+def in_business_time(
+    model: Model, contract: Contract, accrual: Accrual, market: Market, solver: Solver, clock: Clock | None
+) -> Problem:
+    """The problem with the same expectation and the same discount factor, at flat rates and with no variance curve."""
+    own, end = clock or Clock(), accrual.horizon
+    life = life_in_business_time(accrual, market, own)
+    if contract.needs_spot and end:
+        life = replace(life, forwards=_forwards(market, own, end))
+    rate, dividend_yield = (float(accumulated(c, end)) / life.horizon if end else 0.0 for c in market.curves)
+    flat = FlatMarket.model_construct(rate=rate, dividend_yield=dividend_yield, spot=market.spot, as_of=market.as_of)
+    # Without dynamics of its own a model's returns are the same on any clock.
+    if clock and not (isinstance(model, BlackScholes) and accrual.returns):
+        model = ScaledModel.model_construct(base=model, clock=clock)
+    return Problem(model, contract, life, flat, solver)
+
+
+def life_in_business_time(accrual: Accrual, market: Market, clock: Clock) -> Accrual:
+    """What is left of a contract, on that clock."""
+    horizon, start = clock.business([accrual.horizon, accrual.start]).tolist()
+    return replace(accrual, horizon=horizon, start=start, uneven=_runs(accrual, market, clock) if horizon else None)
+
+
+def _forwards(market: Market, clock: Clock, end: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The business times at which the carry changes, and ∫(r − q)dt up to each."""
+    knots = {*clock.knots, *(t for curve in market.curves for t in getattr(curve, "maturities", ()))}
+    times = np.array([0.0, *sorted(t for t in knots if 1e-9 * end < t < end * (1 - 1e-9)), end])
+    times = times[np.diff(times, prepend=-end) > 1e-10 * end]
+    rate, dividend_yield = (accumulated(curve, times) for curve in market.curves)
+    return tuple(clock.business(times).tolist()), tuple((rate - dividend_yield).tolist())
+
+
+def _runs(accrual: Accrual, market: Market, clock: Clock) -> tuple[Run, ...] | None:
+    """The periods between fixings, with those in a row that are alike but for rounding taken together."""
+    if not accrual.returns:
+        return None
+    fixings, (rate, dividend_yield) = np.linspace(accrual.start, accrual.horizon, accrual.returns + 1), market.curves
+    if accrual.uneven:
+        fixings[1:] = accrual.start + np.cumsum([run.length for run in accrual.uneven for _ in range(run.count)])
+    lengths, growths = (
+        np.diff(x) for x in (clock.business(fixings), accumulated(rate, fixings) - accumulated(dividend_yield, fixings))
+    )
+    changes = (np.abs(np.diff(lengths)) > 1e-9 * lengths[1:]) | (np.abs(np.diff(growths)) > 1e-14)
+    firsts = np.append(0, 1 + np.flatnonzero(changes))
+    counts = np.diff(firsts, append=accrual.returns)
+    length, growth = ((np.add.reduceat(x, firsts) / counts).tolist() for x in (lengths, growths))
+    return tuple(map(Run, length, counts.tolist(), growth))

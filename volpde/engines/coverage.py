@@ -1,0 +1,34 @@
+"""Refusing a contract that a method would take for another. Each method's `covers` says what it can price."""
+
+from __future__ import annotations
+
+from functools import cache
+from importlib import import_module
+from typing import get_args
+
+from volpde._core.errors import InputError
+from volpde.contracts import Contract, Formula
+from volpde.engines.problem import Problem
+from volpde.engines.settings import Method
+
+_engine = cache(import_module)
+
+
+def check_payoff(problem: Problem, method: str) -> None:
+    """Refuse an underlying, or a payoff of it, that `method` does not cover, and name the methods that do."""
+    contract = problem.contract
+    if _covers(method, contract):
+        return
+    what = f"{method} does not cover the payoff of {type(contract).__name__}"
+    if others := [other for other in get_args(Method) if _covers(other, contract)]:
+        what += ", an arbitrary function" * isinstance(contract.payoff, Formula)
+        raise InputError(f"{what}. Use {' or '.join(others)}.", "solver.method")
+    raise InputError(
+        f"{what}, nor does another method: its underlying is {contract.underlying!r}. Check that name, or define"
+        " an equation or a volpde.engines.monte_carlo.PathReader for it.",
+        "contract",
+    )
+
+
+def _covers(method: str, contract: Contract) -> bool:
+    return bool(_engine(f"volpde.engines.{method}").covers(contract))

@@ -1,0 +1,125 @@
+"""The scale g(t) at which a model makes every quoted variance swap fair."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde.contracts import Accrual, VarianceSwap
+from volpde.curves import Clock, Quotes
+from volpde.engines import expect
+from volpde.engines.business_time import in_business_time, life_in_business_time
+from volpde.engines.polynomial import drift_polynomial, variance_polynomial
+from volpde.engines.settings import Market, Solver
+from volpde.engines.transform.discrete import uneven_moments
+from volpde.engines.transform.state import State
+from volpde.engines.vix_level import decay_integrals
+from volpde.models import Heston, Model
+
+_FIELD = "market.variance_curve"
+# Fixings add about a thousandth to a swap, and each round finds two more digits of that.
+_ROUNDS, _SETTLED = 8, 1e-9
+
+
+def fit_clock(model: Model, quotes: Quotes, market: Market, until: float, tolerance: float) -> Clock:
+    """g up to the first pillar at or after `until` years, and constant from there on."""
+    count = min(bisect_left(quotes.times, until - 1e-12) + 1, len(quotes.times))
+    times, wanted = quotes.times[:count], np.array(quotes.totals[:count])
+    clock = _continuous(model, times, wanted.tolist(), tolerance)
+    if quotes.returns is None:
+        return clock
+    totals = wanted.copy()
+    for _ in range(_ROUNDS):
+        ratios = _sampling_ratios(model, market, clock, times, quotes.returns[:count], totals)
+        before, totals = totals, wanted / ratios
+        clock = _continuous(model, times, totals.tolist(), tolerance)
+        if np.abs(totals / before - 1).max() < max(_SETTLED, tolerance):
+            return clock
+    raise InputError("cannot be fitted with daily fixings under this model. Give its maturities in years.", _FIELD)
+
+
+def expected_variance(model: Model, clock: Clock, years: float) -> float | None:
+    """E[v] after so many `years`, with jumps in v at the rate gλ. None unless the drift is linear in v."""
+    if not _has_linear_mean(model, years):
+        return None
+    v, lift = model.v0, model.jumps.intensity * model.jumps.variance_mean if model.jumps else 0.0
+    for start, end in pairwise(clock.between(0.0, years)):
+        v = _mean(model, v, start, end, None)[1] + clock.speed(start) * _mean(model, 0.0, start, end, lift)[1]
+    return v
+
+
+def _continuous(model: Model, times: tuple[float, ...], totals: list[float], tolerance: float) -> Clock:
+    """Between two pillars the quadratic variation gains g·(A + B·g): B is what jumps in v, at the rate gλ, add."""
+    knots, speeds, jumps = (0.0, *times), [], model.jumps
+    squares, lift = (
+        (jumps.intensity * jumps.mean_square, jumps.intensity * jumps.variance_mean) if jumps else (0.0, 0.0)
+    )
+    v, is_linear = model.v0, _has_linear_mean(model, times[-1])
+    if lift and not is_linear:
+        raise InputError("cannot scale jumps in v unless the drift is linear in v. Remove one of the two.", _FIELD)
+    for start, end, gain in zip(knots, times, np.diff([0.0, *totals]).tolist(), strict=False):
+        if is_linear:
+            (first, later), (second, raised) = _mean(model, v, start, end, None), _mean(model, 0.0, start, end, lift)
+        else:
+            first = _solved_total(model, end, tolerance) - _solved_total(model, start, tolerance)
+            first, later, second, raised = first - squares * (end - start), 0.0, 0.0, 0.0
+        first += squares * (end - start)
+        if gain <= 0 or first <= 1e-12 * gain:
+            cause = "the model has no variance to scale. Raise v0 or theta" if gain > 0 else "its total variance falls"
+            raise InputError(f"cannot be met from {start:.4g} to {end:.4g} years: {cause}.", _FIELD)
+        speeds.append(2 * gain / (first + math.sqrt(first**2 + 4 * second * gain)))
+        v = later + speeds[-1] * raised
+    return Clock(knots[:-1], tuple(speeds))
+
+
+def _has_linear_mean(model: Model, end: float) -> bool:
+    return all(drift_polynomial(p) is not None and variance_polynomial(p) is not None for _, _, p in model.pieces(end))
+
+
+def _mean(model: Model, v: float, start: float, end: float, lift: float | None) -> tuple[float, float]:
+    """E∫v dt, and E[v] at the end. A `lift` stands in for the drift at v = 0."""
+    total = 0.0
+    for begin, finish, piece in model.pieces(end, start):
+        drift = drift_polynomial(piece)
+        assert drift is not None
+        pull, kappa, length = float(drift[0]) if lift is None else lift, -float(drift[1]), finish - begin
+        once, twice = decay_integrals(kappa * length)
+        total += length * (v * once + pull * length * twice)
+        v = v * math.exp(-kappa * length) + pull * length * once
+    return total, v
+
+
+@lru_cache(maxsize=512)
+def _solved_total(model: Model, end: float, tolerance: float) -> float:
+    """The expected quadratic variation, where it has no closed form."""
+    if not end:
+        return 0.0
+    solver = Solver(tolerance=max(tolerance / 10, 1e-8))
+    estimate = expect(in_business_time(model, VarianceSwap(maturity=1), Accrual(end), Market(), solver, None))
+    if not estimate.converged:
+        raise InputError(f"cannot be fitted: the model's own variance to {end:.4g} years does not converge.", _FIELD)
+    return estimate.value
+
+
+def _sampling_ratios(
+    model: Model, market: Market, clock: Clock, times: tuple[float, ...], returns: tuple[int, ...], totals: Array
+) -> Array:
+    """Each swap with fixings over the same swap sampled continuously, which is worth its entry in `totals`.
+
+    A model that is not affine is stood in for by Heston's with the same noise at v0.
+    """
+    if model.affine is None:
+        level = max(model.v0, 1e-4)
+        noise = float(model.diffusion(np.array([level]))[0]) / math.sqrt(level)
+        model = Heston(v0=level, theta=level, kappa=0, sigma_v=noise, rho=model.rho)
+        totals = level * clock.business(times)
+    swaps = [Accrual(end, returns=count) for end, count in zip(times, returns, strict=True)]
+    longest = in_business_time(model, VarianceSwap(maturity=1), swaps[-1], market, Solver(), clock)
+    lives = [life_in_business_time(swap, market, clock) for swap in swaps]
+    return np.asarray(uneven_moments(State(longest.model, model.v0, longest.accrual), lives)[:, 1] / totals)

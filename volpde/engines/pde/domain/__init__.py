@@ -1,0 +1,1 @@
+"""Where the state can go, and the axes that cover it."""

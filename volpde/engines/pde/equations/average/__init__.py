@@ -1,0 +1,1 @@
+"""Average-volatility swaps, in v."""

@@ -1,0 +1,102 @@
+"""The mean m(τ, v) and the variance W(τ, v) of the variance to come, which set the frame:
+
+    m_τ = Lm + v,    W_τ = LW + diffusion(v)²·m_v²,    L = ½ diffusion² ∂vv + drift ∂v.
+
+m must be exact, and carries a layer for each parameter. W need only be smooth.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from volpde._core.arrays import Array
+from volpde.engines.pde.domain.bounds import Stage, is_superlinear
+from volpde.grids import Axis, Stencil
+from volpde.grids.kernels import lagrange_weights
+from volpde.schemes.kernels.matrix_exponential import exponential, product
+
+ORDER = 6
+# Steps double after this many, so that one exponential and its squares serve them all.
+_RUN = 10
+_POINTS = 8
+
+
+@dataclass(frozen=True)
+class Moments:
+    """`values[n]` holds m, its derivative in each parameter, and then W, on an axis, `elapsed[n]` into a stage."""
+
+    elapsed: Array
+    values: Array
+
+    @classmethod
+    def solve(
+        cls, v: Axis, stage: Stage, parameters: Sequence[str], start: Array, first: float, longest: float
+    ) -> Moments:
+        """Through `stage` from the moments `start` at its end, finely from `first` years back.
+
+        No step is much over `longest`, so that W stays smooth where they double.
+        """
+        length, count = stage.end - stage.start, len(v)
+        runs = max(math.ceil(math.log2(length / first)), 0)
+        step = length / (2 * _RUN * 2**runs)
+        half = exponential(step / 2 * _generator(v, stage, parameters))
+        slope, noise = Stencil(v, 1, ORDER).matrix, 2 * stage.model.coefficients(v.nodes)[0]
+        means = np.column_stack([start[:-1], np.eye(len(start) - 1, 1)])[..., None]
+        variance, rate = start[-1], noise * (slope @ start[0]) ** 2
+        elapsed, values = [0.0], [start]
+        doublings = min(max(math.floor(math.log2(longest / step)), 0), runs)
+        counts = [2 * _RUN, *[_RUN] * doublings]
+        counts[-1] += 2 * _RUN * (2 ** (runs - doublings) - 1)
+        for run in counts:
+            flow, whole = half[0, :-1, :-1], product(half, half)
+            for _ in range(run):
+                middle = noise * (slope @ (half[0] @ means[0])[:count, 0]) ** 2
+                means = product(whole, means)
+                # Simpson's rule for the source.
+                variance = flow @ (flow @ (variance + step / 6 * rate) + 2 * step / 3 * middle)
+                rate = noise * (slope @ means[0, :count, 0]) ** 2
+                variance += step / 6 * rate
+                elapsed.append(elapsed[-1] + step)
+                values.append(np.vstack([means[:, :count, 0], variance]))
+            half, step = whole, 2 * step
+        return cls(np.array(elapsed), np.array(values))
+
+    def at(self, elapsed: Array) -> Array:
+        """The moments at other times, of shape (times, rows, v)."""
+        return in_time(self.elapsed, self.values, elapsed, _POINTS)
+
+
+def in_time(knots: Array, values: Array, wanted: Array, points: int) -> Array:
+    """Lagrange's interpolation along the first dimension of `values`."""
+    points = min(points, len(knots))
+    first = np.clip(np.searchsorted(knots, wanted) - points // 2, 0, len(knots) - points)
+    matrix = np.zeros((len(wanted), len(knots)))
+    np.put_along_axis(matrix, first[:, None] + np.arange(points), lagrange_weights(knots, wanted, first, points), 1)
+    return np.tensordot(matrix, values, 1)
+
+
+def _generator(v: Axis, stage: Stage, parameters: Sequence[str]) -> Array:
+    """The stack of L, with the source v riding along as a state that never changes."""
+    model, nodes = stage.model, v.nodes
+    terms = np.array([model.coefficients(nodes), *(model.coefficient_derivatives(name, nodes) for name in parameters)])
+    diffusion, drift = terms[0]
+    first, second = Stencil(v, 1, ORDER).matrix.copy(), Stencil(v, 2, ORDER).matrix.copy()
+    for bias in (1, -1):
+        is_upwind = bias * drift * np.gradient(nodes) > 2 * diffusion
+        first[is_upwind] = Stencil(v, 1, ORDER, bias).matrix[is_upwind]
+    for edge, inner in ((0, 1), (-1, -2)):
+        second[edge], gap = 0.0, nodes[inner] - nodes[edge]
+        if drift[edge] * gap < 0:
+            first[edge] = 0.0
+            first[edge, [edge, inner]] = -1 / gap, 1 / gap
+    if is_superlinear(model, v.upper) and diffusion[-1] > 0.1 * abs(drift[-1]) * v.upper:
+        # A straight line is the wrong solution if the diffusion outgrows v, so the edge reflects.
+        first[-1], second[-1, -2:] = 0.0, np.array([2.0, -2.0]) / gap**2
+    stack = np.zeros((len(terms), len(v) + 1, len(v) + 1))
+    stack[:, :-1, :-1] = terms[:, 0, :, None] * second + terms[:, 1, :, None] * first
+    stack[0, :-1, -1] = nodes * stage.accruing
+    return stack

@@ -1,0 +1,1 @@
+"""Timer options: a Fourier mode at a time in ln S, with Laplace transforms in the budget and in time."""

@@ -1,0 +1,1 @@
+"""Contracts on continuously sampled variance, in (v, I)."""

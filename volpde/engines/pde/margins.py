@@ -1,0 +1,89 @@
+"""The numbers that guard accuracy. Loosen one, and a result that says it converged may be wrong.
+
+`scripts/benchmark accuracy` and `scripts/benchmark edges` test them. Those in `tuning` only buy speed.
+"""
+
+from __future__ import annotations
+
+# The error estimate.
+
+SAFETY = 2.5
+"""On the error that an order predicts, since coarse grids do not yet follow it closely."""
+JOINT_SAFETY = 1.5
+"""A further factor where two axes are made coarser at once."""
+THIRD_GRID_SHARE = 1 / 3
+"""What the error predicted from two coarser grids counts for, being rough."""
+ROUNDING = 1e-14
+"""The relative error of any solve."""
+TRUSTED_GAIN = {1: 1, 2: 2}
+"""The orders that are trusted to be gained by extrapolating once or twice, of the two and four that should be."""
+HIGH_ORDER, HIGH_ORDER_RATIO = 4.8, 1.4
+"""What is trusted of stencils of order 8, and the ratio between the grids of their estimate. A difference then counts
+as much as at order 4 and the usual ratio."""
+ROOT_DISPERSION = 1.0
+"""From this deviation of ∫v dt over its mean, a root's singularity at 0 spoils a second extrapolation."""
+ROUGH_TIME_ORDER = 1.6
+"""The order in time that is trusted at a front, or where v has a heavy tail."""
+HEAVY_TAIL = 100
+"""In a model that is not affine, v has one if its axis runs to this many times its mean."""
+SPECTRAL_ORDER = 5.0
+"""The order that is trusted where the error should fall faster than any power."""
+VARIANCE_JUMP_SHARE = 0.6
+"""Of the tolerance, for the VIX with jumps in v: extrapolation can gain less than its order."""
+DROPPED_JUMP_MODES = 3e-8
+"""The share of the squared norm of coupled jumps' matrices that a mode may have and be left out, on 30 nodes in v."""
+NARROW_JUMP, NARROW_JUMP_DISPERSION, NARROW_JUMP_ORDER = 0.05, 0.4, 2.0
+"""If v lingers near 0 a kink stays sharp, and a jump of nearly one size can land on it. Where J² deviates by less than
+this share of the I axis, and ∫v dt by more than this share of its mean, only this order is trusted in I."""
+NOTICEABLE_RINGING = 0.02
+"""Curvature of the wrong sign is reported above this share of the largest of the right sign."""
+PROBES = (9, 23, 71)
+"""Points along the last axes of a window at which its error is judged."""
+PROBED_TIMES = 7
+
+# The edges.
+
+TAIL_SHARE = 1 / 30
+"""A region is left out if its probability is below this share of the tolerance, or of `LOOSEST_TAIL`."""
+LOOSEST_TAIL = 1e-4
+SKEW = 1.3
+"""A narrow law of I is nearly normal. This factor on its tails allows for the rest."""
+PAST_KINK = 0.3
+"""The share by which the I axis runs on past the last kink, so that its ripples die out before the edge."""
+CELLS_PAST_KINK, MORE_PAST_KINK = 12, 0.1
+"""The same where the engine chooses the nodes: room to smooth the kink in, and a share more."""
+PECLET = 20
+"""Drift times the length of the v axis, over diffusion: above this the stencils lean upwind."""
+
+# A front, which a correlation near 1 in size leaves in an option on the asset.
+
+FRONT_CORRELATION, FRONT_DISPERSION = 0.87, 0.15
+"""It counts from this size of correlation, and this ratio of the deviation of ∫v dt to its mean."""
+FRONT_ORDER, FRONT_ORDER_SLOPE = 1.1, 5.0
+"""The order in space at ρ = ±1, and what it regains for each unit of √(1 − ρ²), as measured."""
+FRONT_LEAST_SIZE = 0.6
+"""Grids coarser than this share of the default tolerance's all miss it alike, and so agree with each other."""
+STALLING_CORRELATION, STALLING_SHARE = 0.995, 0.5
+"""From this size of correlation the error stalls over several grids, and only this share of the tolerance is spent."""
+SHEARED_ORDER, SHEARED_LEAST_NODES = 5.0, (20, 36)
+"""The order in space that is trusted of sixth-order stencils on a sheared axis, and from how many nodes in v and S."""
+
+# Many strikes from one solve.
+
+LADDER_TOLERANCE = 1e-6
+"""The finest at which options on volatility share a solve: their integral is good to a hundredth of it."""
+LADDER_DISPERSION = 0.035
+"""A law of I narrower than this, relative to its mean, needs a grid of its own around each strike."""
+
+# Surfaces in the frame of a lognormal law. Each margin widens as the grid grows, so the error estimate covers it.
+
+LAW_ORDER = 5.0
+"""At which the error falls when the nodes and the steps all grow together."""
+LAW_REACH = (-6.5, 9.0)
+"""The ends of the y axis."""
+LAW_START = 20
+"""For a narrow law the solve starts this many times nearer to maturity than any kept time."""
+LAW_CLEARANCE = 1.6
+"""The least factor between an edge in v and the window."""
+TIME_VALUE = 0.3
+"""An option at the money is worth at least this share of the mean times the width s."""

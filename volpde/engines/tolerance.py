@@ -1,0 +1,50 @@
+"""The one rule for how near an answer must be, for every method, at a point and over a window."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from volpde._core.arrays import Array
+from volpde.engines.problem import SECOND_ORDER, Problem
+
+# A greek of the first or the second order may err by this many tolerances of its scale.
+GREEK_TOLERANCES = {1: 30, 2: 300}
+_LEAST_SCALE = 1e-9
+_ROUNDING = 1e-15
+
+
+def least_scale(problem: Problem, forward: float) -> float:
+    """The floor of the value's scale. `forward` is the expected underlying, in the units of the payoff."""
+    contract = problem.contract
+    return 0.0 if contract.is_swap else contract.least_scale(forward, problem.spot if contract.needs_spot else 0.0)
+
+
+def allowed_errors(problem: Problem, values: Array, forward: float, mean_variance: float) -> Array:
+    """The absolute errors allowed in `values`, whose first dimension runs over the expectation and its greeks.
+
+    The value may err by tolerance × scale, where scale = max(|value|, `least_scale`). A greek of order n in a
+    parameter p may err by GREEK_TOLERANCES[n] × tolerance × max(|greek|, scale/pⁿ).
+    """
+    sizes = np.abs(values)
+    sizes[0] = scale = np.maximum(sizes[0], max(least_scale(problem, forward), _LEAST_SCALE))
+    for k, name in enumerate(problem.greeks, 1):
+        order = 2 if name in SECOND_ORDER else 1
+        least = scale / parameter_scale(problem, name, mean_variance) ** order
+        sizes[k] = GREEK_TOLERANCES[order] * np.maximum(sizes[k], least)
+    return problem.solver.tolerance * sizes + _ROUNDING
+
+
+def parameter_scale(problem: Problem, greek: str, mean_variance: float) -> float:
+    """The size of what `greek` varies. The mean variance over the life stands in for v0 where that is smaller."""
+    accrual = problem.accrual
+    if greek in ("d_v0", "d_v0_v0"):
+        return max(problem.model.v0, mean_variance, 1e-8)
+    if greek in ("d_spot", "d_spot_spot"):
+        return problem.spot
+    if greek == "d_accrued":
+        return max(accrual.accrued + mean_variance * (accrual.horizon - accrual.start), 1e-12)
+    if greek == "d_time":
+        return accrual.horizon
+    if greek in ("d_rate", "d_dividend_yield", "d_rho"):
+        return 1.0
+    return abs(problem.model.size(greek.removeprefix("d_"))) or 0.1

@@ -1,0 +1,104 @@
+"""Where a table's data begins and ends: titles, the header, labels and units above it, and totals below."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from volpde.market.io import cells
+from volpde.market.io.rows import Form, Row
+from volpde.market.io.units import is_units, read_units
+
+_TOTALS = ("total", "totals", "sum", "grandtotal", "average", "mean")
+
+
+class Head(NamedTuple):
+    """The rows above the data, which begins with row `start`. See `Table` for the rest."""
+
+    start: int
+    line: int | None
+    names: list[str]
+    title: list[list[str]]
+    labels: list[list[str]]
+    units: dict[int, str]
+
+
+def read_head(top: list[Row], expected: set[str], numeric: bool, form: Form) -> Head:
+    """Divide the `top` rows of a table. `expected` are the keys of names that its header may hold."""
+    rows = [row for _, row in top]
+    width = Counter(map(len, reversed(rows[len(rows) // 2 :]))).most_common(1)[0][0]
+    at = _find_header(rows, width, expected)
+    if form.headers and (at is None or at < form.headers or not is_words(rows[at]) or not numeric):
+        at = 0
+    if at is None:
+        start = next(i for i, row in enumerate(rows) if 2 * len(row) > width)
+        return Head(start, None, [str(i + 1) for i in range(max(map(len, rows[start:])))], rows[:start], [], {})
+    start = max(at + 1, form.headers)
+    while start < len(rows) and is_words(rows[start]) and (numeric or is_units(rows[start], rows[start + 1 :])):
+        start += 1
+    body = rows[start:]
+    above = [_spread(row, form.spans.get(line, []), body) for line, row in top[:start]]
+    title, labels = above[:at], above[at + 1 :]
+    names = above[at] + [""] * (max(map(len, labels), default=0) - len(above[at]))
+    if title and top[at - 1][0] in form.spans and not numeric:
+        names = _joined(title[-1], names, expected)
+    units: dict[int, str] = {}
+    for (line, _), row in zip(top[at + 1 :], labels, strict=False):
+        if is_units(row, body):
+            form.notes += [] if numeric else [f"line {line} was read as a row of units"]
+            units |= read_units(row, names, body, numeric, form.notes)
+    return Head(start, top[at][0], names, title, labels, units)
+
+
+def is_words(row: list[str]) -> bool:
+    """Whether a row holds no number and no date."""
+    return not any(map(cells.is_value, row))
+
+
+def _spread(row: list[str], spans: list[range], body: list[list[str]]) -> list[str]:
+    """A header row with each merged name over all of its columns that hold data. A lone title stays as it is."""
+    row = list(row)
+    for span in spans if len(row) > 1 else ():
+        for column in span[1:]:
+            if any(column < len(below) and below[column] for below in body):
+                row += [""] * (column + 1 - len(row))
+                row[column] = row[span.start]
+    return row
+
+
+def _joined(groups: list[str], names: list[str], expected: set[str]) -> list[str]:
+    """`maturity` under a merged `contract` is `contract.maturity`, if that is an expected name."""
+    pairs = zip(groups + [""] * len(names), names, strict=False)
+    return [f"{up}.{name}" if up and name and cells.name_key(up + name) in expected else name for up, name in pairs]
+
+
+def _find_header(rows: list[list[str]], width: int, expected: set[str]) -> int | None:
+    """The row with the most expected names or, if none has any, the fullest row of words above the data."""
+    filled = [sum(map(bool, row)) for row in rows]
+    known = [sum(cells.name_key(name) in expected for name in row) for row in rows]
+    # A header may hold a number, such as a ticker, but a title such as `Date, 2024-01-31` is not one.
+    named = [i for i, row in enumerate(rows) if known[i] > (not is_words(row)) and 2 * len(row) > width]
+    if named:
+        return max(named, key=lambda i: (known[i], filled[i]))
+    words = [i for i, row in enumerate(rows) if 2 * len(row) > width and 2 * filled[i] >= width and is_words(row)]
+    data = [i for i, row in enumerate(rows) if words and i > words[0] and len(row) >= width and not is_words(row)]
+    above = [i for i in words if data and i < data[0] and data[0] <= len(rows) // 2 + 3]
+    return max(above, key=lambda i: (filled[i], i)) if above else 0 if words[:1] == [0] else None
+
+
+def without_footer(rows: Iterable[Row], notes: list[str]) -> Iterator[Row]:
+    """The rows up to the last that holds data. Words in the midst of data stay, and are errors when read."""
+    held: list[Row] = []
+    for row in rows:
+        first, last = row[1][0], row[1][-1]
+        if not (first[:1].isdigit() and last[-1].isdigit()) and (
+            is_words(row[1]) or any(cell[:1].isalpha() and cells.name_key(cell) in _TOTALS for cell in (first, last))
+        ):
+            held.append(row)
+            continue
+        yield from held
+        held.clear()
+        yield row
+    if held:
+        notes.append(f"left out the totals or notes below the data, from line {held[0][0]}")

@@ -1,0 +1,1 @@
+"""From a trade to an engine's problem, and from its estimate to money."""

@@ -1,0 +1,87 @@
+"""Inputs that are valid, but more often a slip of units than meant."""
+
+from __future__ import annotations
+
+from volpde.curves import VarianceCurve
+from volpde.pricing.trade import Inputs
+
+_AS_VARIANCE = "is a variance, which makes a volatility of {root:.0%}"
+_AS_DECIMAL = "is a decimal, so it is read as {value:.0%}"
+_RESTS_ON_MODEL = (
+    "The level of the variance to come rests on the model, and can be points away from the market's. For a mark, give"
+    " market.variance_curve, which volpde curve builds from a chain."
+)
+_UNSTRUCK = (
+    "This swap is running but has no strike, so it is struck at today's fair level and is worth 0. For its mark, give"
+    " contract.vol_strike."
+)
+# A level is far from the spot at this multiple of it, or this fraction.
+_FAR = 8.0
+_DOUBTS = (
+    ("model", "v0", 3.0, _AS_VARIANCE),
+    ("model", "theta", 3.0, _AS_VARIANCE),
+    ("contract", "variance_strike", 3.0, _AS_VARIANCE),
+    ("contract", "realized_variance", 3.0, _AS_VARIANCE),
+    ("contract", "variance_budget", 3.0, "is a variance times years, such as 0.04 for 20% over a year"),
+    ("contract", "cap", 10.0, "is a multiple of the strike, usually 2.5, and not a level"),
+    ("market", "rate", 0.25, _AS_DECIMAL),
+    ("market", "dividend_yield", 0.25, _AS_DECIMAL),
+)
+
+
+def unusual_inputs(inputs: Inputs) -> list[str]:
+    """A warning for each."""
+    warnings = []
+    for section, field, limit, reading in _DOUBTS:
+        value = vars(getattr(inputs, section)).get(field)
+        if isinstance(value, float) and abs(value) > limit:
+            meaning = reading.format(value=value, root=abs(value) ** 0.5)
+            warnings.append(f"{section}.{field} = {value:g} {meaning}. Check that this is meant.")
+    if inputs.contract.underlying == "vix" and 0 < (strike := inputs.contract.strike_level or 0.0) < 2:
+        warnings.append(f"contract.strike = {strike:g} is in index points, such as 20. Check that this is meant.")
+    return warnings + _far_from_the_spot(inputs) + _unstruck(inputs) + _about_the_level(inputs)
+
+
+def _far_from_the_spot(inputs: Inputs) -> list[str]:
+    """Term sheets often quote a level in percent of the first fixing."""
+    spot, fields = inputs.market.spot, vars(inputs.contract)
+    if not (spot and inputs.contract.needs_spot):
+        return []
+    return [
+        f"contract.{name} = {level:g} is read as a price, and the spot is {spot:g}. Check that this is meant."
+        for name in ("strike", "lower", "upper", "initial_spot")
+        if (level := fields.get(name)) and not spot / _FAR < level < spot * _FAR
+    ]
+
+
+def _unstruck(inputs: Inputs) -> list[str]:
+    """A trade that has a size and a past was struck long ago."""
+    contract = inputs.contract
+    has_size = bool({"notional", "vega_notional"} & contract.model_fields_set)
+    return [_UNSTRUCK] * bool(
+        contract.strike_level is None and contract.is_swap and has_size and inputs.accrual.accrued
+    )
+
+
+def _about_the_level(inputs: Inputs) -> list[str]:
+    """Where the level of variance does not come from today's market."""
+    contract, curve, today, left = (
+        inputs.contract,
+        inputs.market.variance_curve,
+        inputs.market.as_of,
+        inputs.accrual.horizon,
+    )
+    if not isinstance(curve, VarianceCurve) or inputs.quotes is None:
+        is_mark = left and contract.is_swap and contract.accrues and getattr(contract, "is_dated", False)
+        return [_RESTS_ON_MODEL] * bool(is_mark)
+    warnings = []
+    if left and curve.as_of and today and curve.as_of != today:
+        warnings.append(
+            f"market.variance_curve is stale: it is of {curve.as_of}, and as_of is {today}. Give that day's."
+        )
+    if left > (last := inputs.quotes.times[-1]) + 1e-9:
+        warnings.append(
+            f"market.variance_curve ends {left - last:.3g} years before the trade. Beyond it the model's own variance"
+            " goes on at the last scale. Add a later maturity."
+        )
+    return warnings

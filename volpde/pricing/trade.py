@@ -1,0 +1,177 @@
+"""From a user's arguments to the problem that an engine solves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from volpde._core.errors import InputError
+from volpde._core.registry import Registry
+from volpde.contracts import CONTRACTS, VIX_WINDOW, Accrual, AccruingContract, Contract, TerminalContract
+from volpde.contracts.asset_variance import AssetVarianceOption
+from volpde.contracts.weighted import GammaSwap, WeightedSwap
+from volpde.curves import Clock, Quotes, VarianceCurve, accumulated
+from volpde.engines import Problem
+from volpde.engines.business_time import in_business_time
+from volpde.engines.curve_fit import fit_clock
+from volpde.engines.settings import FlatMarket, Market, Solver
+from volpde.models import MODELS, Model
+from volpde.pricing.greeks import Greeks, available_greeks, engine_greeks, gamma_terms, repriced_greeks, select_greeks
+from volpde.pricing.moves import after_spot_move
+
+if TYPE_CHECKING:
+    from volpde.market.term_sheet import TermSheet
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A trade in calendar time, with its files read and its dates resolved. To reprice it, change one of them."""
+
+    model: Model
+    contract: Contract
+    accrual: Accrual
+    market: Market
+    solver: Solver
+    quotes: Quotes | None = None
+    """The market's variance curve, as seen from today."""
+    held: Clock | None = None
+    """In place of quotes: a g that is kept as it is."""
+
+    @property
+    def reach(self) -> float:
+        """The years of variance on which the payoff depends."""
+        return self.accrual.horizon + (0.0 if self.contract.accrues or self.contract.needs_spot else VIX_WINDOW)
+
+    @cached_property
+    def clock(self) -> Clock | None:
+        """The business time in which the model makes those quotes fair."""
+        quotes = self.aligned_quotes
+        if quotes is None or not self.accrual.horizon:
+            return self.held
+        return fit_clock(self.model, quotes, self.market, self.reach, self.solver.tolerance)
+
+    @property
+    def aligned_quotes(self) -> Quotes | None:
+        """The quotes, with each dated pillar at the time of its fixing where `is_on_fixings`."""
+        if not (self.quotes and self.quotes.returns and self.is_on_fixings):
+            return self.quotes
+        interval = self.accrual.horizon / (self.accrual.returns or 1)
+        return replace(self.quotes, times=tuple(count * interval for count in self.quotes.returns))
+
+    @property
+    def is_on_fixings(self) -> bool:
+        """Whether each dated pillar goes with the trade's own fixing of that date. Those are spaced evenly in time."""
+        curve, calendar = self.market.variance_curve, getattr(self.contract, "calendar", None) or ""
+        if not (self.quotes and self.quotes.returns and isinstance(curve, VarianceCurve) and self.accrual.returns):
+            return False
+        is_plain = not self.accrual.start and not getattr(self.contract, "disrupted", ())
+        return is_plain and calendar.upper() == str(curve.calendar).upper()
+
+    def problem(self, greeks: tuple[str, ...] = ()) -> Problem:
+        """What a method solves. On curves that is in business time, at flat rates with the same discount factor."""
+        if self.market.is_flat and self.quotes is None and self.held is None:
+            return Problem(self.model, self.contract, self.accrual, cast(FlatMarket, self.market), self.solver, greeks)
+        if not self.contract.takes_curves:
+            why = "is paid at no fixed time" if self.contract.has_budget else "does not declare takes_curves"
+            raise InputError(
+                f"{type(self.contract).__name__} {why}, so it takes no curve of rates or variance,"
+                " and has no greek that shifts one, such as vega. Give flat rates, and ask for d_v0 and d_theta.",
+                "market",
+            )
+        restated = in_business_time(self.model, self.contract, self.accrual, self.market, self.solver, self.clock)
+        end, lag, rate = self.accrual.horizon, self.accrual.payment_lag, self.market.curves[0]
+        forward = float(accumulated(rate, end + lag) - accumulated(rate, end)) / lag if lag else None
+        return replace(restated, greeks=greeks, payment_rate=forward)
+
+
+@dataclass(frozen=True)
+class Trade:
+    """A problem, the greeks that the user asked for, what it was made from, and a dated contract's fixings."""
+
+    problem: Problem
+    greeks: tuple[str, ...]
+    inputs: Inputs
+    term_sheet: TermSheet | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def repriced(self) -> tuple[str, ...]:
+        """Those of its greeks that come from repricing, and not from the method."""
+        return repriced_greeks(self.greeks, not self.inputs.market.is_flat, self.inputs.quotes is not None)
+
+
+def prepare(model: Model, contract: Contract, market: Market, solver: Solver, greeks: Greeks = None) -> Trade:
+    """Resolve the contract's dates and the names of the greeks."""
+    sheet = None
+    if isinstance(contract, TerminalContract) or (isinstance(contract, AssetVarianceOption) and contract.has_end_alone):
+        accrual = contract.accrual(market.as_of)
+    elif not isinstance(contract, AccruingContract):
+        raise InputError(
+            f"{type(contract).__name__} has no maturity. Use VarianceClaim for your own payoff.", "contract"
+        )
+    elif contract.is_dated:
+        from volpde.market.term_sheet import resolve
+
+        sheet = resolve(contract, market.as_of)
+        accrual = sheet.accrual
+    else:
+        accrual = contract.accrual()
+    names = () if greeks is None else select_greeks(greeks, available_greeks(model, contract, accrual))
+    quotes, notes = None, list[str]()
+    if not market.is_flat:
+        from volpde.market.curves import quotes_of, with_files_read
+
+        market, notes = with_files_read(market)
+        if isinstance(market.variance_curve, VarianceCurve):
+            # A trade that has ended needs no variance, so its curve may have ended too.
+            with nullcontext() if accrual.horizon else suppress(InputError):
+                quotes = quotes_of(market.variance_curve, market.as_of)
+    today = market.as_of or getattr(market.variance_curve, "as_of", None)
+    notes += model._fitted.warnings(today, has_curve=market.variance_curve is not None)
+    if isinstance(contract, WeightedSwap):
+        accrual, market, doubts = _at_the_spot(contract, accrual, market, sheet.last_close if sheet else None)
+        notes += doubts
+    if market.spot_move:
+        accrual, market, doubts = after_spot_move(contract, accrual, market)
+        sheet, notes = sheet and replace(sheet, accrual=accrual), [*notes, *doubts]
+    inputs = Inputs(model, contract, accrual, market, solver, quotes)
+    repriced = repriced_greeks(names, not market.is_flat, quotes is not None)
+    asked = [name for name in names if name not in (*repriced, "cash_gamma")]
+    asked += gamma_terms(contract, accrual, market.spot) if "cash_gamma" in names else ()
+    return Trade(inputs.problem(engine_greeks(tuple(asked))), names, inputs, sheet, tuple(notes))
+
+
+def _at_the_spot(
+    contract: WeightedSwap, accrual: Accrual, market: Market, close: float | None
+) -> tuple[Accrual, Market, list[str]]:
+    """The spot is by default the last `close`, and is the first fixing of a gamma swap that starts today."""
+    spot, notes = market.spot or close, []
+    if spot is None and accrual.horizon:
+        raise InputError(f"is missing, and a {contract.name} needs it. Add it, like 100.", "market.spot")
+    if spot and close and accrual.horizon and abs(spot / close - 1) > 1e-6:
+        notes.append(
+            f"market.spot = {spot:g} is not the last close, {close:g}, and the move between them does not accrue."
+            " To count it, leave spot out and give market.spot_move."
+        )
+    if isinstance(contract, GammaSwap) and not (accrual.start or accrual.first_fixing):
+        accrual = replace(accrual, first_fixing=spot)
+    return accrual, market.model_copy(update={"spot": spot}), notes
+
+
+def from_keywords(model: object, contract: object, greeks: Greeks, settings: Mapping[str, Any]) -> Trade:
+    """`prepare` for the library's functions, whose keywords are the fields of `market` and of `solver`."""
+    market = Market(**{key: value for key, value in settings.items() if key in Market.model_fields})
+    solver = Solver(**{key: value for key, value in settings.items() if key in Solver.model_fields})
+    return prepare(_built(MODELS, model, Model), _built(CONTRACTS, contract, Contract), market, solver, greeks)
+
+
+def _built(registry: Registry[T], spec: object, base: type) -> T:
+    try:
+        return registry.build(spec, base)
+    except InputError as error:
+        raise error.under(registry.kind) from None

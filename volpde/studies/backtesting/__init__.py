@@ -1,0 +1,1 @@
+"""Selling swaps at the VIX, or VIX futures, on past prices."""

@@ -1,0 +1,1 @@
+"""Checks of a price: by the other methods, and on finer grids."""
