@@ -27,10 +27,10 @@ def weights(derivative: int, offsets: list[float]) -> Array:
         return np.asarray(coefficients(derivative, offsets=offsets)["coefficients"], dtype=float)
     except Exception:
         # findiff also rates the weights, and raises a bare Exception if the nodes are too uneven for that.
-        return np.linalg.lstsq(*_moment_conditions(derivative, offsets), rcond=None)[0]
+        return np.linalg.lstsq(*moment_conditions(derivative, offsets), rcond=None)[0]
 
 
-def _moment_conditions(derivative: int, offsets: Sequence[float]) -> tuple[Array, Array]:
+def moment_conditions(derivative: int, offsets: Sequence[float]) -> tuple[Array, Array]:
     """M and b with M·w = b if the weights w differentiate every power of x that they can."""
     powers = np.vander(np.array(offsets, dtype=float), increasing=True).T
     return powers, math.factorial(derivative) * np.eye(len(offsets))[derivative]
@@ -40,7 +40,7 @@ def _moment_conditions(derivative: int, offsets: Sequence[float]) -> tuple[Array
 def uniform_weights(derivative: int, offsets: range) -> Array:
     """The same at unit spacing. A stored row is used only if it differentiates every polynomial that it should."""
     key, stored = f"{derivative} {offsets[0]} {offsets[-1]}", _stored()
-    powers, derivatives = _moment_conditions(derivative, offsets)
+    powers, derivatives = moment_conditions(derivative, offsets)
     with suppress(KeyError, TypeError, ValueError, ArithmeticError), np.errstate(all="raise"):
         row = np.array(stored[key], dtype=float).reshape(len(offsets))
         if np.allclose(row, np.linalg.solve(powers, derivatives), rtol=1e-12, atol=1e-13):
@@ -54,7 +54,7 @@ def uniform_weights(derivative: int, offsets: range) -> Array:
 
 def _polished(row: Array, derivative: int, offsets: range) -> Array:
     """Refine once, with the residual in whole numbers: a one-sided row of twelve comes with only nine good digits."""
-    powers, derivatives = _moment_conditions(derivative, offsets)
+    powers, derivatives = moment_conditions(derivative, offsets)
     whole = [round(weight * _UNIT) for weight in row.tolist()]
     residual = [
         (int(wanted) * _UNIT - sum(weight * k**power for weight, k in zip(whole, offsets, strict=True))) / _UNIT

@@ -7,7 +7,9 @@ from scipy import integrate, stats
 import volpde as vp
 from volpde.engines.vix_level import vix_coefficients
 from volpde.estimation import kernels, parameters
-from volpde.estimation.parameters import DAY, decode
+from volpde.estimation.parameters import decode
+
+DAY = 1 / 252
 
 POINT = np.array([1.0, -4.2, -3.4, -0.8, -0.9, 0.002, 0.06, 1.2, -0.02, -0.05, -3.6, -3.5, -0.4])
 KINDS = {7: vp.Heston, 11: vp.Bates, 13: vp.SVJJ}

@@ -11,11 +11,11 @@ from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, WithJso
 from volpde._core.description import Description, NonNegative, Number, Variance, Volatility, parse_date
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.numbers import parse_number
+from volpde._core.years import DAYS_A_YEAR
 from volpde.models import MODELS
 
 # The axis of a surface that each coordinate of a figure stands for.
 AXIS_OF = {"t": "t", "vol": "v", "v": "v", "realized_vol": "I", "I": "I", "S": "S"}
-DAYS_A_YEAR = 365
 
 
 def _coordinate(name: object) -> object:

@@ -9,11 +9,12 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from volpde._core.description import Date, NonNegative
 from volpde._core.errors import InputError
+from volpde._core.years import DAYS_A_YEAR
 from volpde.contracts.accrual import Accrual
 from volpde.contracts.base import Contract, Maturity
 from volpde.contracts.payoffs import PiecewiseLinear
 
-VIX_WINDOW = 30 / 365
+VIX_WINDOW = 30 / DAYS_A_YEAR
 
 
 def _no_percent(value: object) -> object:
@@ -36,7 +37,7 @@ def years_until(end: datetime.date, as_of: datetime.date | None) -> float:
             " settlement level, which no model gives. Remove the trade, or give an earlier market.as_of.",
             "contract.end",
         )
-    if (years := (end - as_of).days / 365) > 100:
+    if (years := (end - as_of).days / DAYS_A_YEAR) > 100:
         raise InputError(f"{end} is past the limit of 100 years. Check the dates.", "contract.end")
     return years
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.years import TRADING_DAY
 from volpde.estimation.kernels import Observations
-from volpde.estimation.parameters import DAY
 from volpde.market.history import History
 from volpde.market.notes import counted, listed
 
@@ -62,7 +62,7 @@ def observe(history: History, first: np.datetime64, last: np.datetime64) -> tupl
 
 def _doubts(dates: Array, seen: Observations) -> Iterator[str]:
     """Signs that the two series do not belong together."""
-    sizes = seen.returns[1:] / np.sqrt(seen.levels[:-1] * DAY)
+    sizes = seen.returns[1:] / np.sqrt(seen.levels[:-1] * TRADING_DAY)
     if (wild := dates[1:][np.abs(sizes) > _LARGEST_RETURN]).size:
         yield (
             f"the return to {listed(wild)} is over {_LARGEST_RETURN} deviations by the VIX, and sways the fit:"

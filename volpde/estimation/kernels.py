@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from volpde._core.arrays import Array
 from volpde._core.jit import kernel
-from volpde.estimation.parameters import DAY, Parameters
+from volpde._core.years import TRADING_DAY
+from volpde.estimation.parameters import Parameters
 
 
 class Observations(NamedTuple):
@@ -37,10 +38,10 @@ class Guide(NamedTuple):
 @kernel
 def _day(p: Parameters, before: float, after: float, log_return: float) -> tuple[float, float, float]:
     """The density of a return and of the move of v is e^exponent·(calm + jump)/2π. Returns those three."""
-    pull = p.real_kappa * (p.real_theta - before) * DAY
+    pull = p.real_kappa * (p.real_theta - before) * TRADING_DAY
     # The variance expected at midday: that of the morning would make a day that starts near 0 all but certain.
-    h, leverage = (before + pull / 2) * DAY, p.rho * p.sigma_v
-    x, w = log_return - p.drift * DAY, after - before - pull
+    h, leverage = (before + pull / 2) * TRADING_DAY, p.rho * p.sigma_v
+    x, w = log_return - p.drift * TRADING_DAY, after - before - pull
     own = p.sigma_v**2 * (1 - p.rho**2)
     inverse = 1 / h
     exponent, calm = -0.5 * (x * x + (w - leverage * x) ** 2 / own) * inverse, inverse / math.sqrt(own)
@@ -50,7 +51,7 @@ def _day(p: Parameters, before: float, after: float, log_return: float) -> tuple
     of_move, of_rest, beta = inverse / p.sigma_v**2, 1 / (h * (1 - p.rho**2) + p.jump_std**2), p.rho / p.sigma_v
     rest = x - p.real_jump_mean - beta * w
     other, weight = -0.5 * (w * w * of_move + rest * rest * of_rest), of_move * of_rest
-    jump = p.jump_intensity * DAY
+    jump = p.jump_intensity * TRADING_DAY
     if p.variance_jump_mean > 0:
         # The exponential jump in v integrates to a normal distribution function.
         tilt = p.jump_coupling - beta
@@ -62,7 +63,7 @@ def _day(p: Parameters, before: float, after: float, log_return: float) -> tuple
             jump *= math.sqrt(math.pi / 2) * math.erfc(-u / math.sqrt(2))
         else:
             jump *= (1 / u**2 - 1 - 3 / u**4) / u
-    calm, jump = calm * (1 - p.jump_intensity * DAY), jump * math.sqrt(weight)
+    calm, jump = calm * (1 - p.jump_intensity * TRADING_DAY), jump * math.sqrt(weight)
     if other > exponent:
         return other, calm * math.exp(exponent - other), jump
     return exponent, calm, jump * math.exp(other - exponent)
@@ -90,9 +91,9 @@ def log_likelihood(p: Parameters, seen: Observations, path: Array) -> float:
 @kernel
 def _approximate(p: Parameters, seen: Observations, guide: Guide, t: int) -> tuple[float, float]:
     """Given day t's return, v[t] − (1 − κΔ)·v[t − 1] is about normal, with this mean and variance."""
-    mean = p.real_kappa * p.real_theta * DAY + p.rho * p.sigma_v * (seen.returns[t] - p.drift * DAY)
-    midday = guide.levels[t - 1] / p.slope + p.real_kappa * p.real_theta * DAY / 2
-    return mean, p.sigma_v**2 * (1 - p.rho**2) * midday * DAY + guide.slack[t]
+    mean = p.real_kappa * p.real_theta * TRADING_DAY + p.rho * p.sigma_v * (seen.returns[t] - p.drift * TRADING_DAY)
+    midday = guide.levels[t - 1] / p.slope + p.real_kappa * p.real_theta * TRADING_DAY / 2
+    return mean, p.sigma_v**2 * (1 - p.rho**2) * midday * TRADING_DAY + guide.slack[t]
 
 
 @kernel
@@ -110,7 +111,7 @@ def transport(p: Parameters, seen: Observations, guide: Guide, path: Array, shoc
     This is Kalman's filter and the backward sampler for the normal approximation, under which the shocks are
     independent of the parameters. So a move of the parameters at fixed shocks takes the path along.
     """
-    n, decay = len(path), 1 - p.real_kappa * DAY
+    n, decay = len(path), 1 - p.real_kappa * TRADING_DAY
     base, gain, variances = np.empty(n), np.zeros(n), np.empty(n)
     mean = variance = 0.0
     for t in range(n):
@@ -155,7 +156,7 @@ def sweep(
     With a `pull` of 1 the proposal is the normal approximation given both neighbours. With 0 it is a wide random walk,
     which frees a day that the approximation fits badly.
     """
-    n, decay, width, arriving = len(path), 1 - p.real_kappa * DAY, 2.5 - 1.5 * pull, 0.0
+    n, decay, width, arriving = len(path), 1 - p.real_kappa * TRADING_DAY, 2.5 - 1.5 * pull, 0.0
     for t in range(n):
         old, before, after = path[t], path[max(t - 1, 0)], path[min(t + 1, n - 1)]
         implied, of_vix = (seen.levels[t] - p.floor) / p.slope, (p.slope / p.noise) ** 2
@@ -187,5 +188,7 @@ def jump_odds(p: Parameters, seen: Observations, guide: Guide, path: Array) -> t
         if seen.linked[t]:
             _, calm, jump = _day(p, path[t - 1], path[t], seen.returns[t])
             probabilities[t] = jump / (calm + jump)
-            misses[t] = (path[t] - (1 - p.real_kappa * DAY) * path[t - 1] - _approximate(p, seen, guide, t)[0]) ** 2
+            misses[t] = (
+                path[t] - (1 - p.real_kappa * TRADING_DAY) * path[t - 1] - _approximate(p, seen, guide, t)[0]
+            ) ** 2
     return probabilities, misses

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde._core.years import TRADING_DAY
 from volpde.contracts import VIX_WINDOW
-
-DAY = 1 / 252
 
 
 class Parameters(NamedTuple):
@@ -70,12 +69,12 @@ def decode(point: Array) -> tuple[Parameters, float] | None:
         log_jacobian = -jumps[0] / 2
     if jumps[4:]:
         variance_mean, coupling = math.exp(jumps[4]), jumps[5]
-    if noise <= 0 or not -5 < mean <= 0 or std > 1 or intensity * DAY > 0.5 or coupling * variance_mean > 0.5:
+    if noise <= 0 or not -5 < mean <= 0 or std > 1 or intensity * TRADING_DAY > 0.5 or coupling * variance_mean > 0.5:
         return None
     growth = math.exp(mean + std**2 / 2) / (1 - coupling * variance_mean)
     diffusive = floor - 2 * intensity * (growth - 1 - mean - coupling * variance_mean)
     theta = diffusive / (1 - slope) - intensity * variance_mean / kappa
-    if not 0 < kappa * theta < real_theta / DAY:
+    if not 0 < kappa * theta < real_theta / TRADING_DAY:
         return None
     sigma_v = math.exp(log_sigma) / math.sqrt(slope)
     drawn = Parameters(
@@ -100,7 +99,7 @@ def starting_point(model: str, levels: Array, kappa: float | None, random: np.ra
     A `kappa` that is given has no scatter and no step.
     """
     floor, level, change = levels.min() / 2, levels.mean(), np.median(np.abs(np.diff(levels)))
-    sigma_v = max(float(np.std(np.diff(levels) / np.sqrt(levels[:-1] * DAY))), 0.01)
+    sigma_v = max(float(np.std(np.diff(levels) / np.sqrt(levels[:-1] * TRADING_DAY))), 0.01)
     noise = max(change / 2, 1e-5)
     # For each coordinate: its centre, its scatter, and its first step.
     centre, scatter, step = np.array(

@@ -13,10 +13,10 @@ from pydantic import Field
 from volpde._core.arrays import Array
 from volpde._core.description import Count, Date, Description, Positive
 from volpde._core.progress import progress_bar
+from volpde._core.years import TRADING_DAY, TRADING_DAYS_A_YEAR
 from volpde.engines.vix_level import vix_squared
 from volpde.estimation.days import observe
 from volpde.estimation.kernels import Observations
-from volpde.estimation.parameters import DAY
 from volpde.estimation.result import QUANTILES, Estimation, Summaries, summary
 from volpde.estimation.sampler import sample, stages
 from volpde.market.closes import Closes
@@ -131,7 +131,7 @@ def _unmixed(summaries: Summaries, draws: int) -> Iterator[str]:
 
 def _misfit_drift(drawn: dict[str, Array], seen: Observations) -> Iterator[str]:
     """Returns are correlated with the moves of v, so the drift takes up whatever bias those moves have."""
-    returns = seen.returns[seen.linked] / DAY
+    returns = seen.returns[seen.linked] / TRADING_DAY
     jump = drawn["real_jump_mean"] + drawn["jump_coupling"] * drawn["variance_jump_mean"]
     growth = np.mean(drawn["drift"] + drawn["jump_intensity"] * jump)
     if abs(growth - returns.mean()) > 3 * returns.std() / math.sqrt(len(returns)):
@@ -144,7 +144,7 @@ def _misfit_drift(drawn: dict[str, Array], seen: Observations) -> Iterator[str]:
 def _doubts(model: Heston, seen: Observations, variance: Array) -> Iterator[str]:
     """What a sound posterior can still get wrong in a price."""
     (kappa, theta, sigma_v), jumps = model.reversion, model.jumps
-    if (returns := seen.linked.sum()) < 2 * 252:
+    if (returns := seen.linked.sum()) < 2 * TRADING_DAYS_A_YEAR:
         yield f"{returns} returns say little about kappa, theta or jumps, which lean on their priors: give years more"
     long_run = theta + (jumps.intensity * jumps.variance_mean / kappa if jumps else 0.0)
     if long_run > 4 * (usual := seen.levels.mean()):
@@ -154,7 +154,7 @@ def _doubts(model: Heston, seen: Observations, variance: Array) -> Iterator[str]
             f" does not show the term structure: hold a higher kappa"
             f" with --kappa {max(3, math.ceil(2 * kappa))}, or give a variance curve"
         )
-    if (low := np.mean(variance < 4 * sigma_v**2 * DAY)) > 0.15:
+    if (low := np.mean(variance < 4 * sigma_v**2 * TRADING_DAY)) > 0.15:
         yield (
             f"on {low:.0%} of the days the variance is within two daily deviations of 0, where a day's move is not"
             " normal: sigma_v and kappa may be too low, and the intervals too narrow. Compare with another period"

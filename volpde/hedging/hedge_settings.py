@@ -9,9 +9,10 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator
 from volpde._core.description import Count, Description, Positive, Rate
 from volpde._core.errors import InputError, unknown
 from volpde._core.numbers import is_list, looks_like_number
+from volpde._core.years import TRADING_DAYS_A_YEAR
 from volpde.hedging.portfolio import Portfolio
 
-FREQUENCIES = {"daily": 252, "weekly": 52, "monthly": 12}
+FREQUENCIES = {"daily": TRADING_DAYS_A_YEAR, "weekly": 52, "monthly": 12}
 
 
 def _frequency(value: Any) -> Any:

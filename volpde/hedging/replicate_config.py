@@ -18,6 +18,7 @@ from volpde._core.errors import InputError, shown, unknown
 from volpde._core.files import PathLike
 from volpde._core.numbers import is_list, parse_number
 from volpde._core.signatures import given_settings, takes_settings
+from volpde._core.years import DAYS_A_YEAR
 from volpde.config import ModelSection
 from volpde.contracts.base import Maturity
 from volpde.curves import RateCurve, VarianceCurve
@@ -171,7 +172,7 @@ class ReplicateConfig(Description):
         if dropped := len(expiry.strikes) - len(quotes.listed):
             notes += (f"left out {dropped} of {len(expiry.strikes)} strikes, which have no bid out of the money",)
         result = replace(self._on(quotes), expiry=expiry.label, notes=notes)
-        if self.maturity and abs(expiry.maturity - self.maturity) > max(0.1 * self.maturity, 3 / 365):
+        if self.maturity and abs(expiry.maturity - self.maturity) > max(0.1 * self.maturity, 3 / DAYS_A_YEAR):
             warning = f"The nearest expiry is {expiry.maturity:.4g} years away, not {self.maturity:.4g}."
             return replace(result, warnings=(*result.warnings, warning))
         return result

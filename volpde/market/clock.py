@@ -7,10 +7,11 @@ import re
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
+from volpde._core.years import DAYS_A_YEAR
 from volpde.market.calendars import early_closes, trading_days
 from volpde.market.io import cells
 
-MINUTES_A_YEAR = 525_600
+MINUTES_A_YEAR = 24 * 60 * DAYS_A_YEAR
 OPEN = datetime.time(9, 30)
 CLOSE = datetime.time(16, 0)
 

@@ -16,6 +16,7 @@ from volpde._core.arrays import Array
 from volpde._core.display import Tabulated, TextTable
 from volpde._core.errors import InputError
 from volpde._core.files import PathLike, atomic
+from volpde._core.years import DAYS_A_YEAR, TRADING_DAYS_A_YEAR
 from volpde.curves import VarianceCurve
 from volpde.curves.rates import MAX_PILLARS
 from volpde.market import clock
@@ -126,7 +127,7 @@ class ChainCurve(Tabulated):
     def _tables(self) -> Iterator[TextTable]:
         rows = [
             (
-                *(one.expiry, f"{365 * one.maturity:.2f}", f"{one.raw_strip:.2%}", f"{one.extended_strip:.2%}"),
+                *(one.expiry, f"{DAYS_A_YEAR * one.maturity:.2f}", f"{one.raw_strip:.2%}", f"{one.extended_strip:.2%}"),
                 *(f"{one.wing_share:.1%}", f"{one.vol_strike:.2%}", f"{quote:.2%}"),
             )
             for one, quote in zip(self.pillars, self.curve.vol_strikes, strict=True)
@@ -177,7 +178,7 @@ def build_variance_curve(chain: Chain, calendar: str = "NYSE") -> ChainCurve:
     today = chain.as_of.date() if chain.as_of else None
     dates = [expiry.expires.date() for expiry in expiries if expiry.expires]
     is_dated = today is not None and len(dates) == len(expiries)
-    periods = _fixings(calendar, today, dates) / 252 if today and is_dated else times
+    periods = _fixings(calendar, today, dates) / TRADING_DAYS_A_YEAR if today and is_dated else times
     kept = _pillars(expiries, periods, warnings)
     pillars = [
         CurvePillar(

@@ -13,6 +13,7 @@ import numpy as np
 from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike, file_stamp
 from volpde._core.numbers import parse_count
+from volpde._core.years import DAYS_A_YEAR
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.market.io import cells
 from volpde.market.io.frames import Tabular, is_frame
@@ -131,7 +132,7 @@ def _rates(table: Table, as_of: datetime.date | None, notes: list[str]) -> dict[
     if isinstance(maturities[0], datetime.date):
         today = _needed(as_of, table)
         rates = [rate for rate, day in zip(rates, maturities, strict=True) if day > today]
-        maturities = [(day - today).days / 365 for day in maturities if day > today]
+        maturities = [(day - today).days / DAYS_A_YEAR for day in maturities if day > today]
         if not maturities:
             raise InputError(f"has no maturity after {today}. Give a rate to each later date.", file=table.path)
     return {"maturities": maturities, "zero_rates": rates}
@@ -183,4 +184,4 @@ def _maturities(table: Table, at: int) -> list[Any]:
     # Numbers that large are dates: 20200619, or a spreadsheet's count of days.
     if key != "days" and (len(unread) == len(set(texts)) or (numbers > 10_000).all()):
         return table.dates(at).tolist()
-    return (table.numbers(at) / (365 if key == "days" else 1)).tolist()
+    return (table.numbers(at) / (DAYS_A_YEAR if key == "days" else 1)).tolist()

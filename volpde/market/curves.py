@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from volpde._core.errors import InputError
+from volpde._core.years import DAYS_A_YEAR
 from volpde.curves import Quotes, VarianceCurve
 from volpde.engines.settings import Market
 from volpde.market.calendars import trading_days
@@ -52,7 +53,7 @@ def quotes_of(curve: VarianceCurve, as_of: datetime.date | None) -> Quotes:
         if not (live := [row for row in zip(dates, curve.vol_strikes, counts, strict=True) if row[2]]):
             raise InputError(f"end on {dates[-1]}, with no fixing after {today}. Give later ones.", "maturities")
         ends, vols, returns = zip(*live, strict=True)
-        times = tuple((end - today).days / 365 for end in ends)
+        times = tuple((end - today).days / DAYS_A_YEAR for end in ends)
         quotes = Quotes(times, vols, tuple(n / curve.annualization for n in returns), returns, ends)
         quotes.check()
     except InputError as error:

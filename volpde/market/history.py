@@ -12,6 +12,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.years import TRADING_DAYS_A_YEAR
 from volpde.market.closes import Closes, read_closes
 from volpde.market.io.frames import Tabular
 from volpde.market.notes import counted, listed
@@ -94,7 +95,7 @@ def _level(series: Closes) -> float:
 def _volatility(series: Closes) -> float:
     """From the median move, so that a bad price does not count."""
     moves = np.abs(np.diff(np.log(series.prices)))
-    return float(np.median(moves)) / 0.6745 * 252**0.5 if len(moves) >= 10 else 0.0
+    return float(np.median(moves)) / 0.6745 * TRADING_DAYS_A_YEAR**0.5 if len(moves) >= 10 else 0.0
 
 
 def _refuse_mix_up(closes: Closes, vix: Closes) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.files import file_stamp
+from volpde._core.years import DAYS_A_YEAR
 from volpde.contracts import Accrual, AccruingContract, StruckContract
 from volpde.contracts.dividends import Amounts
 from volpde.contracts.fixings import HeldCloses
@@ -127,8 +128,8 @@ def resolve(contract: AccruingContract, as_of: datetime.date | None) -> TermShee
     period, accrued = n / contract.annualization, float(np.sum(returns**2))
     if contract.underlying == "average_volatility":
         period, accrued = math.sqrt(2 * n * period / math.pi), float(np.sum(np.abs(returns)))
-    horizon, start = (max((day - as_of).days, 0) / 365 for day in (contract.end, contract.start))
-    lag = max((payment - max(as_of, contract.end)).days, 0) / 365
+    horizon, start = (max((day - as_of).days, 0) / DAYS_A_YEAR for day in (contract.end, contract.start))
+    lag = max((payment - max(as_of, contract.end)).days, 0) / DAYS_A_YEAR
     accrual = Accrual(horizon, period, accrued, start, int(np.sum((~is_past & is_fixed)[1:])), payment_lag=lag)
     if isinstance(contract, WeightedSwap):
         accrual = contract.with_past(accrual, closes, returns)

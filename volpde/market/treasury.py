@@ -11,13 +11,14 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.years import DAYS_A_YEAR
 from volpde.curves import RateCurve
 from volpde.market.io import cells
 from volpde.market.io.table import Table
 
 _OLDEST_DAYS = 7
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)[ _-]*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.IGNORECASE)
-_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+_YEARS = {"d": 1 / DAYS_A_YEAR, "w": 7 / DAYS_A_YEAR, "m": 1 / 12, "y": 1.0}
 
 
 def tenor_years(text: str) -> float | None:

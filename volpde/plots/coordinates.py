@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from volpde._core.arrays import Array
 from volpde._core.description import parse_date
 from volpde._core.errors import InputError
-from volpde.config.plot import AXIS_OF, DAYS_A_YEAR, PlotSettings
+from volpde._core.years import DAYS_A_YEAR, TRADING_DAYS_A_YEAR
+from volpde.config.plot import AXIS_OF, PlotSettings
 from volpde.contracts import AverageVolatilitySwap
 
 # A trade with less than this left to run, in years, has its time in days.
@@ -138,8 +139,9 @@ class Clock:
             from volpde.market.calendars import trading_days
 
             first, last, as_of = (parse_date(day) for day in (contract["start"], contract["end"], market["as_of"]))
-            days, per_year = trading_days(contract["calendar"], first, last)[1:], contract.get("annualization", 252)
-            start, returns = max((first - as_of).days, 0) / 365, len(days)
+            days = trading_days(contract["calendar"], first, last)[1:]
+            per_year = contract.get("annualization", TRADING_DAYS_A_YEAR)
+            start, returns = max((first - as_of).days, 0) / DAYS_A_YEAR, len(days)
             past, total = int(np.sum(days <= np.datetime64(as_of))) / per_year, returns / per_year
             dates = [max(first, as_of), *map(parse_date, days[days > np.datetime64(as_of)])]
             fixings = {as_of: today} | dict(zip(dates, np.linspace(start, maturity, len(dates)).tolist(), strict=True))

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from volpde._core.years import DAYS_A_YEAR
 from volpde.plots.style import COLORS, GREY, PlainNumbers, new_axes
 
 if TYPE_CHECKING:
@@ -30,7 +31,9 @@ def plot_variance_curve(built: ChainCurve, ax: Axes | None = None) -> Axes:
         The axes that were drawn on.
     """
     ax = new_axes(ax)
-    days, vols, extended = np.array([(365 * p.maturity, p.vol_strike, p.extended_strip) for p in built.pillars]).T
+    days, vols, extended = np.array(
+        [(DAYS_A_YEAR * p.maturity, p.vol_strike, p.extended_strip) for p in built.pillars]
+    ).T
     between = np.union1d(days, np.geomspace(days[0], days[-1], 400))
     line = np.sqrt(np.interp(between, days, days * vols**2) / between)
     marks = np.searchsorted(between, days).tolist()

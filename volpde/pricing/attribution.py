@@ -8,6 +8,7 @@ from typing import Any
 
 from volpde._core.display import Tabulated, TextTable, figure, plus_minus
 from volpde._core.errors import InputError
+from volpde._core.years import DAYS_A_YEAR
 from volpde.contracts import Contract, TerminalContract
 from volpde.pricing.moves import rolled, struck, unmoved
 from volpde.pricing.repricing import reprice
@@ -88,7 +89,8 @@ def attribute(old: Trade, new: Trade) -> Explanation:
 def _steps(old: Inputs, new: Inputs) -> Iterator[tuple[str, Inputs]]:
     ends = [life.horizon + life.payment_lag for life in (old.accrual, new.accrual)]
     if (years := ends[0] - ends[1]) < -_SLACK:
-        raise InputError(f"the new mark is {-365 * years:.4g} days before the old one. Give the earlier one first.")
+        days = -years * DAYS_A_YEAR
+        raise InputError(f"the new mark is {days:.4g} days before the old one. Give the earlier one first.")
     life = unmoved(old, new.accrual)
     here = rolled(old, years, life) if years > _SLACK else replace(old, accrual=life)
     here = replace(here, solver=new.solver)

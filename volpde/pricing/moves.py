@@ -12,6 +12,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.years import DAYS_A_YEAR, TRADING_DAY
 from volpde.contracts import Accrual, Contract, StruckContract, VarianceSwap
 from volpde.contracts.accrual import Run
 from volpde.contracts.weighted import WeightedSwap
@@ -26,7 +27,6 @@ from volpde.models.piecewise import is_piecewise
 if TYPE_CHECKING:
     from volpde.pricing.trade import Inputs
 
-TRADING_DAY = 1 / 252
 _MOVE = "market.spot_move"
 _SLACK = 1e-12
 _LONGEST = 200.0
@@ -112,9 +112,8 @@ def next_trading_day(today: datetime.date, calendar: str) -> datetime.date:
     """The first day after `today` on which the exchange trades."""
     from volpde.market.calendars import trading_days
 
-    day: datetime.date = trading_days(calendar, today + datetime.timedelta(1), today + datetime.timedelta(366))[
-        0
-    ].item()
+    days = trading_days(calendar, today + datetime.timedelta(1), today + datetime.timedelta(366))
+    day: datetime.date = days[0].item()
     return day
 
 
@@ -135,7 +134,7 @@ def _next_day(inputs: Inputs) -> tuple[float, Accrual]:
     contract, accrual, today = inputs.contract, inputs.accrual, inputs.market.as_of
     if today and getattr(contract, "end", None):
         day = next_trading_day(today, getattr(contract, "calendar", None) or "weekdays")
-        years = (day - today).days / 365
+        years = (day - today).days / DAYS_A_YEAR
         fixings = int(not accrual.start and day not in getattr(contract, "disrupted", ()))
     else:
         interval = (accrual.horizon - accrual.start) / accrual.returns if accrual.returns else math.inf

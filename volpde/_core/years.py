@@ -1,0 +1,5 @@
+"""How days become years."""
+
+DAYS_A_YEAR = 365
+TRADING_DAYS_A_YEAR = 252
+TRADING_DAY = 1 / TRADING_DAYS_A_YEAR
