@@ -1,5 +1,6 @@
 """Curves from YAML, tables and the Treasury's par yields."""
 
+import datetime
 import math
 
 import numpy as np
@@ -10,6 +11,7 @@ from volpde.curves import accumulated
 from volpde.engines.settings import Market
 from volpde.market import read_chain
 from volpde.market.curves import with_files_read
+from volpde.market.rates import rates_for
 from volpde.market.treasury import zero_rates
 
 TREASURY = """Date,"1 Mo","1.5 Month","6 Mo","1 Yr","2 Yr"
@@ -66,12 +68,21 @@ def test_the_treasurys_file_is_refused_where_it_cannot_serve(write, key, day, me
         ("r.csv", "maturity,zero_rate\n2,0.04\n1,0.03"),
         ("r.csv", "Tenor;Rate (%)\n12M;3,0\n2Y;4,0"),
         ("r.csv", "days,rate\n365,3\n730,4"),
+        ("r.csv", "days,rate\ndays,bp\n365,300\n730,400"),
         ("r.csv", "date,rate\n2025-01-15,1%\n2026-06-30,3%\n2027-06-30,4%"),
     ],
 )
 def test_spellings_of_a_rate_curve(write, name, text):
     curve = read(dividend_yield=write(text, name), as_of="2025-06-30")[0].dividend_yield
     assert curve.maturities == pytest.approx((1, 2)) and curve.zero_rates == pytest.approx((0.03, 0.04))
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [("days,rate\ndays,bp\n30,400", 0.04), ("Date,1 Yr,2 Yr\n,bp,bp\n2025-06-30,400,400", 2 * math.log(1.02))],
+)
+def test_yields_in_basis_points_are_not_taken_for_percent_too(write, text, rate):
+    assert rates_for(write(text), [1e5], datetime.date(2025, 6, 30), []) == pytest.approx([rate])
 
 
 def test_a_table_of_dated_strikes_in_points(write):

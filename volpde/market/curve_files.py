@@ -157,7 +157,7 @@ def _strikes(table: Table, notes: list[str]) -> dict[str, Any]:
 
 
 def _pillars(table: Table, names: tuple[str, ...], example: str) -> tuple[list[Any], list[float], list[bool]]:
-    """By maturity: the years or dates, the values, and whether each value was written with no sign of percent."""
+    """By maturity: the years or dates, the values, and whether each value was written with no unit."""
     found = table.find(*_MATURITIES), table.find(*names)
     if not all(found):
         raise InputError(f"needs the columns maturity and {example}. Rename or add them.", file=table.path)
@@ -165,7 +165,7 @@ def _pillars(table: Table, names: tuple[str, ...], example: str) -> tuple[list[A
     maturities, values = _maturities(table, when), table.numbers(at)
     for row in np.flatnonzero(np.isnan(values))[:1]:
         raise table.error("is empty. Give a number, or delete the row.", row, at)
-    is_bare = np.array([not text.endswith("%") for text in table.text(at)])
+    is_bare = table.is_bare(at)
     if "%" in table.names[at]:
         values, is_bare = np.where(is_bare, values / 100, values), np.zeros_like(is_bare)
     order = sorted(range(len(table)), key=maturities.__getitem__)

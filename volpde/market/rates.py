@@ -77,9 +77,10 @@ def _from_days(table: Table, minutes: Sequence[float], notes: list[str]) -> list
         raise InputError("needs the columns days and rate, in percent. Rename or add them.", "--rate", table.path)
     name = os.path.basename(table.path)
     notes += [f"{name}: {note}" for note in table.notes]
-    notes.append(f"the yields in {name} were read as percent, from the column {table.names[found[1][0]]}")
+    if (is_bare := table.is_bare(found[1][0])).any():
+        notes.append(f"the yields in {name} were read as percent, from the column {table.names[found[1][0]]}")
     days, rates = (table.numbers(columns[0]) for columns in found)
-    rates = np.where([text.endswith("%") for text in table.text(found[1][0])], rates, rates / 100)
+    rates = np.where(is_bare, rates / 100, rates)
     order = np.argsort(days, kind="stable")
     is_repeat = np.isin(np.arange(len(days)), order[1:][np.diff(days[order]) == 0])
     for row in np.flatnonzero(~(days >= 0) | ~(np.abs(rates) <= 1) | is_repeat)[:1]:

@@ -70,8 +70,7 @@ class ParYields:
         tenors, columns = zip(*tenor_columns(table), strict=True)
         if len(set(tenors)) < len(tenors):
             raise InputError("has two columns for one tenor. Keep one.", file=table.path)
-        signs = np.array([[text.endswith("%") for text in table.text(at)] for at in columns])
-        yields = np.array([table.numbers(at) for at in columns]) / np.where(signs, 1, 100)
+        yields = np.array([table.numbers(at) / np.where(table.is_bare(at), 100, 1) for at in columns])
         return cls(table, table.dates(found[0]), np.array(tenors), yields.T)
 
     def on(self, day: datetime.date, notes: list[str]) -> RateCurve:

@@ -118,6 +118,10 @@ class Table:
         parsed = {text: parse(text) for text in dict.fromkeys(texts)}
         return np.fromiter(map(parsed.__getitem__, texts), float, len(texts))
 
+    def is_bare(self, column: int) -> Array:
+        """By row, whether neither the cell nor a row of units gives its number a unit, such as % or bp."""
+        return np.array([column not in self._units and not text.endswith("%") for text in self.text(column)], bool)
+
     def moments(self, column: int) -> dict[str, datetime.datetime | None]:
         """The date and time that each text in a column stands for; None for an empty cell. Other text is an error.
 
