@@ -49,6 +49,7 @@ def test_a_move_that_a_trade_lacks_warns_and_one_out_of_range_fails_its_row(base
         ("{name: b, shift: {model.kapa: 1}}", "Did you mean model.kappa"),
         ("{name: b, shift: {model.v0: lots}}", "not a finite number"),
         ("{name: b, shift: {model.v0: 1}, scale: {model.v0: 2}}", "twice"),
+        ("{name: b, shift: {market.rate: 1%}, scale: {market.rate.zero_rates: 2}}", "market.rate twice"),
         ("{name: b}", "moves nothing"),
         ("{name: a, shift: {model.v0: 1}}", "is taken"),
     ],

@@ -60,6 +60,13 @@ def test_trades_that_differ_only_in_size_may_add_up(base):
     assert len(price_book([{"contract.notional": size} for size in (1, 2, 3)], base).rows) == 3
 
 
+def test_a_numbered_trade_is_no_row_of_sums(tmp_path, base):
+    text = "id,Underlying,contract.maturity,contract.notional\n1,SPX,0.5,1000\n2,SPX,2,1000\n3,SPX,,2000\n4,Total,,5\n"
+    path = saved(tmp_path, text)
+    for trades in (path, pd.read_csv(path)):
+        assert [row["id"] for row in price_book(trades, base).rows] == ["1", "2", "3", "4"]
+
+
 def test_every_column_that_needs_another_name_is_listed(base):
     with pytest.raises(InputError, match=r"contract\.vol_strike.*B/S, Lower Barrier"):
         price_book([{"Strike": 0.2, "B/S": "Sell", "Lower Barrier": 90}], base)

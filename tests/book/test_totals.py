@@ -6,6 +6,7 @@ import pytest
 
 import volpde
 from volpde import InputError, price_book
+from volpde.book.output import flat_table
 
 ROWS = [
     {"id": "a", "desk": "index", "Currency": "USD", "underlying": "SPX", "contract.maturity": 1},
@@ -91,6 +92,11 @@ def test_desk_greeks_have_columns_and_totals(paper):
     assert {each["maturity"]: each["vega"] for each in total["vega_buckets"]} == pytest.approx({0.5: 120, 2: 50}, 1e-3)
     assert list(book.to_frame()["vega_buckets.2"]) == pytest.approx([100, -50, 0], abs=0.01)
     assert {"greeks.cash_gamma", "greeks.daily_theta"} < set(book.to_frame())
+
+
+def test_buckets_of_one_date_share_a_column():
+    buckets = [{"date": "2026-03-20", "maturity": years, "vega": vega} for years, vega in ((0.2, 1.0), (0.3, 2.0))]
+    assert flat_table([{"vega_buckets": buckets}]) == (["vega_buckets.2026-03-20"], [[3.0]])
 
 
 def test_a_scenario_may_move_the_spot(base):

@@ -59,7 +59,11 @@ def _keys(records: Records) -> list[str]:
 
 
 def _with_buckets_named(record: Mapping[str, Any]) -> dict[str, Any]:
-    named = {str(each.get("date") or f"{each['maturity']:.10g}"): each["vega"] for each in record["vega_buckets"]}
+    named: dict[str, float] = {}
+    for each in record["vega_buckets"]:
+        # Seen from two valuation dates, one pillar has two maturities.
+        name = str(each.get("date") or f"{each['maturity']:.10g}")
+        named[name] = named.get(name, 0.0) + each["vega"]
     return {**record, "vega_buckets": named}
 
 

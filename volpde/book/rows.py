@@ -42,6 +42,8 @@ class Row:
     changes: dict[str, Any] = field(default_factory=dict)
     error: InputError | None = None
     warnings: tuple[str, ...] = ()
+    has_id: bool = True
+    """False where the book gives it none, and `id` is blank or its number."""
 
 
 def read_rows(trades: Trades, base: Source, **options: str | None) -> tuple[list[Row], list[str]]:
@@ -72,7 +74,7 @@ def _sums(rows: list[Row]) -> list[int]:
     above, has_terms = Counter[str](), False
     for n, row in enumerate(rows):
         sizes = _sizes(row, keys)
-        if sizes and len(sizes) == len(row.changes) and row.id in ("", str(n + 1)):
+        if sizes and len(sizes) == len(row.changes) and not row.has_id:
             adds_up = has_terms and all(math.isclose(size, above[key]) for key, size in sizes.items())
             if any(_TOTAL_WORD.search(str(text)) for text in row.labels.values()) or (n > 1 and adds_up):
                 found.append(n)
@@ -112,7 +114,8 @@ def _from_file(path: PathLike, base: Source, **options: Any) -> tuple[list[Row],
             continue
         own = {name: texts[number] for name, texts in labels.items()}
         warnings = (_cut_short(table.short[line], len(table.names)),) if line in table.short else ()
-        row = Row(ids[number], Place(path, line, folders), own, warnings=warnings)
+        has_id = columns.id is not None and bool(ids[number])
+        row = Row(ids[number], Place(path, line, folders), own, warnings=warnings, has_id=has_id)
         rows.append(_filled(row, columns, partial(table.value, number), base))
     return rows, notes
 
@@ -138,7 +141,8 @@ def _from_memory(trades: Any, base: Source) -> tuple[list[Row], list[str]]:
             notes.append("row 1 was read as a row of units")
             continue
         labels = {name: cells[column] for name, column in columns.labels.items()}
-        row = Row(str(number if given is None else given), Place(f"row {number}", None, folders), labels)
+        place = Place(f"row {number}", None, folders)
+        row = Row(str(number if given is None else given), place, labels, has_id=given not in (None, ""))
         rows.append(_filled(row, columns, cells.__getitem__, base))
     return rows, notes
 
@@ -188,7 +192,7 @@ def _filled(row: Row, columns: Columns, cell: Callable[[int], Any], base: Source
         row.changes.update(change)
         warnings += doubts
     if errors:
-        return Row(row.id, row.place, row.labels, row.changes, errors[0])
+        return replace(row, error=errors[0])
     if _lacks_size(row, columns, base):
         warnings.append(_UNSIZED)
     return replace(row, warnings=tuple(warnings)) if warnings else row

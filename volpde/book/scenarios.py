@@ -60,7 +60,8 @@ class Scenario(Description):
                 f"{shown(self.name)} moves nothing. Add shift, scale or set, like shift: {{model.v0: 1%}}."
             )
         for key in keys:
-            if keys.count(key) > 1:
+            # A move of a curve's field is a move of the curve.
+            if sum(f"{other}.".startswith(f"{key}.") for other in keys) > 1:
                 raise InputError(f"{shown(self.name)} moves {key} twice. Keep one of shift, scale and set.")
         return self
 
