@@ -10,6 +10,7 @@ from volpde import InputError
 from volpde.config import load
 from volpde.config.plot import PlotSettings
 from volpde.plots import sweep
+from volpde.plots.coordinates import Clock
 from volpde.plots.mesh import POINTS, thinned
 from volpde.plots.sheets import QuantitySheet, single_panel
 from volpde.plots.style import PlainNumbers
@@ -123,3 +124,18 @@ def test_a_single_panel_says_where_the_rest_is_held(cli, configs, tmp_path):
     words = ["--panel", "heatmap", "--set", "plot.quantities=value", "--set", "plot.at={realized_vol: 15%}"]
     done = cli("plot", configs / "variance_call.yaml", "--out", tmp_path, *words)
     assert "realised volatility so far = 15%" in done.stderr
+
+
+def test_a_move_on_the_first_day_is_drawn_where_it_leaves_the_trade():
+    contract = {"type": "variance_swap", "maturity": 0.1, "vol_strike": 0.2}
+    trade = load({"model": MODEL, "contract": contract, "market": {"spot_move": -0.2}}).trade()
+    view = solve_view(trade, PlotSettings())
+    exact = np.log(0.8) ** 2 / 0.1 + fair(kappa=0.2) - 0.04
+    for each in (view, View(view.surface, PlotSettings())):
+        assert each.read("value", each.held()) == pytest.approx(exact, rel=1e-4)
+
+
+def test_a_disrupted_day_to_come_is_no_date_on_the_axis():
+    contract = {"start": "2025-03-03", "end": "2025-03-07", "calendar": "NYSE", "disrupted": ["2025-03-05"]}
+    clock = Clock.of(contract, {"as_of": "2025-03-03"}, 0.0, 4 / 365)
+    assert [date.day for date in clock.dates] == [3, 4, 6, 7]

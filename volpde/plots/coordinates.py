@@ -100,9 +100,12 @@ def coordinate(name: str, clock: Clock) -> Coordinate:
     return COORDINATES.get(name) or _PARAMETERS.get(name) or Coordinate(name.replace("_", " "), name.replace("_", " "))
 
 
-def coordinates_for(axes: Iterable[str], settings: PlotSettings) -> dict[str, str]:
+def coordinates_for(axes: Iterable[str], settings: PlotSettings, clock: Clock, accrued: float) -> dict[str, str]:
     """The coordinate that shows each of `axes`: the one that the settings name, else the trader's."""
     names = {axis: _USUAL[axis] for axis in axes}
+    # A move of the spot on the first day accrues in no time, so no realised volatility stands for it.
+    if accrued and "I" in names and not clock.years(clock.today):
+        names["I"] = "I"
     for name, field in settings.mentions():
         if name == settings.parameter:
             continue
@@ -143,7 +146,8 @@ class Clock:
             per_year = contract.get("annualization", TRADING_DAYS_A_YEAR)
             start, returns = max((first - as_of).days, 0) / DAYS_A_YEAR, len(days)
             past, total = int(np.sum(days <= np.datetime64(as_of))) / per_year, returns / per_year
-            dates = [max(first, as_of), *map(parse_date, days[days > np.datetime64(as_of)])]
+            to_come = np.setdiff1d(days[days > np.datetime64(as_of)], np.array(contract.get("disrupted", ()), "M8[D]"))
+            dates = [max(first, as_of), *map(parse_date, to_come)]
             fixings = {as_of: today} | dict(zip(dates, np.linspace(start, maturity, len(dates)).tolist(), strict=True))
             calendar |= {"dates": tuple(fixings), "times": tuple(fixings.values())}
         else:

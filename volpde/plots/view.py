@@ -60,7 +60,7 @@ class View:
     @cached_property
     def names(self) -> dict[str, str]:
         """The coordinate of each axis of the surface, and a parameter under its own name."""
-        names = coordinates_for(self.surface.window, self.settings)
+        names = coordinates_for(self.surface.window, self.settings, self.clock, self.surface.state.get("I", 0.0))
         if names.get("I") == "realized_vol" and "realized_vol" not in dict(self.settings.mentions()):
             low, high = self._realized_range()
             # I itself serves where no range of realised volatility, or none about today's, fits the window.

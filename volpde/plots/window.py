@@ -38,7 +38,7 @@ def solve_view(trade: Trade, settings: PlotSettings) -> View:
     clock = Clock.of(problem.contract.to_dict(), problem.market.to_dict(), today, problem.maturity)
     try:
         settings = clock.in_years(settings)
-        names = coordinates_for(["t", *axes], settings)
+        names = coordinates_for(["t", *axes], settings, clock, problem.accrual.accrued)
         if parameter := settings.parameter:
             if not trade.inputs.market.is_flat:
                 raise InputError(
@@ -140,6 +140,8 @@ def _usual_ranges(
         kinks = [0.7 * math.sqrt(kink) for kink in contract.payoff.kinks]
         top = _rounded(0.0, 1.75 * np.nanmax([expected, 0.8 * own, _LEAST_VOL, *kinks]))[1]
         ranges["realized_vol"] = float(np.nanmin([LOWEST_SHARE * top, 0.8 * own])), top
+        if accrual.accrued and math.isnan(own):
+            ranges["I"] = 0.0, accrual.accrued + float(clock.on_axis("realized_vol", top, clock.maturity))
     return ranges
 
 
@@ -147,7 +149,7 @@ def _default(
     name: str, usual: dict[str, tuple[float, float]], edges: tuple[float, float], clock: Clock, times: Array
 ) -> tuple[float, float]:
     """The usual range in the coordinate `name`, within the edges of the user's grid."""
-    source = next(key for key in usual if AXIS_OF[key] == AXIS_OF[name])
+    source = name if name in usual else next(key for key in usual if AXIS_OF[key] == AXIS_OF[name])
     low, high = usual[source]
     if name != source:
         low, high = float(clock.on_axis(source, low, times[0])), float(clock.on_axis(source, high, times[-1]))
