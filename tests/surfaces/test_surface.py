@@ -10,6 +10,7 @@ from oracles import PAPER, RATE, mean_volatility
 from volpde import (
     AccuracyWarning,
     Bates,
+    GammaSwap,
     InputError,
     VarianceCall,
     VarianceClaim,
@@ -184,3 +185,11 @@ def test_exports(call, tmp_path):
     assert len(rows) == data["value"].size
     assert row["d_v0"] == pytest.approx(call["d_v0"](row["t"], row["v"], row["I"]), rel=1e-8)
     assert float(data["d_v0"].sel(t=row["t"], v=row["v"], I=row["I"], method="nearest")) == pytest.approx(row["d_v0"])
+
+
+def test_a_saved_surface_solves_again_for_the_trade_after_its_move(tmp_path):
+    swap = GammaSwap(maturity=1, vol_strike=0.15)
+    surface = solve(PAPER.replace(rho=-0.7), swap, spot=100, spot_move=-0.2, times=[0, 0.5], tolerance=1e-3)
+    surface.save(tmp_path / "moved.npz")
+    late = surface.state | {"t": 0.97}
+    assert load_surface(tmp_path / "moved.npz")(**late) == pytest.approx(surface(**late), rel=1e-2)

@@ -15,7 +15,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import AccuracyWarning
 from volpde._core.files import PathLike
 from volpde._core.signatures import given_settings, takes_settings
-from volpde.analytics.inputs import default_method, expected, fair_variance, non_negative
+from volpde.analytics.inputs import VIX_TODAY, default_method, expected, fair_variance, non_negative, warn_of_inputs
 from volpde.contracts import VIX_WINDOW, VixCall, VixFuture, VixPut
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines.black import implied_vol
@@ -93,6 +93,7 @@ def vix_futures(
         Index points, in the shape of `maturities`.
     """
     settings = given_settings(vix_futures, locals())
+    warn_of_inputs(model, settings)
     times = non_negative(maturities, "maturities")
     curve = [
         expected(model, VixFuture(maturity=t), settings).value if t else _today(model, settings) for t in times.flat
@@ -143,6 +144,7 @@ def vix_density(
         Probability per index point, in the shape of `levels`.
     """
     settings = given_settings(vix_density, locals())
+    warn_of_inputs(model, settings)
     levels = non_negative(levels, "levels")
     settings = {"method": default_method(model)} | settings
     problem = from_keywords(model, VixFuture(maturity=maturity), None, settings).problem
@@ -158,7 +160,7 @@ def vix_density(
 def _today(model: Model, settings: dict[str, Any]) -> float:
     if settings.get("variance_curve") is None:
         return vix_level(model)
-    return expected(model, VixFuture(maturity=1e-9), settings).value
+    return expected(model, VIX_TODAY, settings).value
 
 
 def _butterfly(model: Model, maturity: float, level: float, settings: dict[str, Any]) -> float:
@@ -211,6 +213,7 @@ def vix_implied_vols(
         Annualised volatilities as decimals, in the shape of `strikes`.
     """
     settings = given_settings(vix_implied_vols, locals())
+    warn_of_inputs(model, settings)
     strikes, contract = non_negative(strikes, "strikes"), VixFuture(maturity=maturity)
     future = expected(model, contract, settings).value
     options = [(VixCall if k >= future else VixPut)(maturity=maturity, strike=k) for k in strikes.flat]

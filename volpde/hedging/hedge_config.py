@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pydantic import Field
@@ -45,7 +46,11 @@ class HedgeConfig(Config):
             raise InputError(
                 "has a curve, and the hedge is simulated at flat rates in the model alone. Remove it.", "market"
             )
-        return simulate_hedge(prepare(self.model, self.contract, market, self.solver).problem, self.hedge)
+        if market.spot_move:
+            raise InputError("is not used: the hedge starts at the spot as given. Remove it.", "market.spot_move")
+        trade = prepare(self.model, self.contract, market, self.solver)
+        report = simulate_hedge(trade.problem, self.hedge)
+        return replace(report, warnings=(*report.warnings, *trade.warnings))
 
 
 @takes_settings(Solver, Market, HedgeSettings)

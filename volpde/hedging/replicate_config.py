@@ -127,16 +127,16 @@ class ReplicateConfig(Description):
             raise InputError(f"is given beside {given[0]}. Keep one source of prices.", given[1])
         if self.chain and self.chain.expiry and self.maturity:
             raise InputError(f"{self.maturity:g} is given beside chain.expiry. Keep one of the two.", "maturity")
-        return self
-
-    def run(self) -> Replication:
-        """The option portfolio and the strike that it implies."""
         if self.market.spot_move:
             raise InputError("is not used: the portfolio is built at the spot as given. Remove it.", "market.spot_move")
         if self.market.variance_curve is not None:
             raise InputError(
                 "is not used: the strike comes from the options' prices. Remove it.", "market.variance_curve"
             )
+        return self
+
+    def run(self) -> Replication:
+        """The option portfolio and the strike that it implies."""
         if self.chain:
             if "rate" not in self.market.model_fields_set:
                 raise InputError("is missing, and a chain's prices are discounted. Add it, like 4%.", "market.rate")
@@ -148,6 +148,7 @@ class ReplicateConfig(Description):
         market, notes = with_files_read(self.market)
         if self.model:
             found = self._on(Quotes.from_model(self.model, self.maturity, market))
+            found = replace(found, warnings=(*found.warnings, *self.model._fitted.warnings(market.as_of)))
         else:
             found = self._on(Quotes.from_smile(self.smile or {}, self.maturity, market))
         return replace(found, notes=(*notes, *found.notes))

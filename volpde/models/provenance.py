@@ -24,7 +24,7 @@ class Provenance(Description):
     def __hash__(self) -> int:
         return 0
 
-    def warnings(self, today: datetime.date | None, has_curve: bool) -> list[str]:
+    def warnings(self, today: datetime.date | None, has_curve: bool = False) -> list[str]:
         """What casts doubt on a price as of `today`, with or without a variance curve."""
         doubts = staleness("The fitted model", self.as_of, today, "Calibrate to that day's chain.")
         if self.variance_curve and not has_curve:

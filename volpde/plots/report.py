@@ -72,7 +72,6 @@ def write_figures(
         trade = _trade(loaded, settings)
         if loaded.solver.method != "pde":
             notes.append(f"solver.method is {loaded.solver.method}, which gives no surfaces: the figures are by pde.")
-        notes += trade.term_sheet.warnings if trade.term_sheet else ()
         if is_page := settings.format == "html":
             plotly_script()  # If it is missing, say so before the solve.
         with progress_bar("Solving", None):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -217,8 +218,11 @@ def save_vix_figures(trade: Trade, folder: PathLike, format: str = "png") -> lis
     market: dict[str, Any] = {"variance_curve": trade.inputs.market.variance_curve, "as_of": trade.inputs.market.as_of}
     paths = [Path(folder) / f"vix_{name}.{format}" for name in ("level", "futures", "density", "smile")]
     figure_format(paths[0])
-    curve = plot_vix_futures(model, min(max(2 * maturity, 1.0), 100.0), **market)
-    density, smile = plot_vix_density(model, maturity, **market), plot_vix_smile(model, maturity, **market)
+    with warnings.catch_warnings():
+        for told in trade.warnings:  # The surface's report has them already.
+            warnings.filterwarnings("ignore", re.escape(told))
+        curve = plot_vix_futures(model, min(max(2 * maturity, 1.0), 100.0), **market)
+        density, smile = plot_vix_density(model, maturity, **market), plot_vix_smile(model, maturity, **market)
     for ax, place, label in ((curve, maturity, "maturity"), (density, strike, "strike"), (smile, strike, "strike")):
         if place is not None:
             ax.axvline(place, color=COLORS[-1], linestyle=":", label=f"{label} {place:.4g}")

@@ -71,7 +71,7 @@ def attribute(old: Trade, new: Trade) -> Explanation:
         results.append(results[-1] if moved == here else reprice(moved))
         parts[name], here = results[-1].value - results[-2].value, moved
     errors, verdicts = [result.error_estimate for result in results], {result.converged for result in results}
-    warnings = [note for trade in (old, new) for note in (*trade.warnings, *getattr(trade.term_sheet, "warnings", ()))]
+    warnings = [*old.warnings, *new.warnings]
     warnings += [note for result in results for note in result.warnings]
     if before.solver != after.solver:
         warnings.append("the two marks have different solver settings, and what that changes is counted as time")

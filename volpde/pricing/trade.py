@@ -98,6 +98,9 @@ class Trade:
     inputs: Inputs
     term_sheet: TermSheet | None = None
     warnings: tuple[str, ...] = ()
+    """What casts doubt on its inputs, the fixings among them."""
+    unmoved: Market | None = None
+    """The market before `spot_move` happened, if one is given."""
 
     @property
     def repriced(self) -> tuple[str, ...]:
@@ -136,14 +139,16 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
     if isinstance(contract, WeightedSwap):
         accrual, market, doubts = _at_the_spot(contract, accrual, market, sheet.last_close if sheet else None)
         notes += doubts
-    if market.spot_move:
+    unmoved = market if market.spot_move else None
+    if unmoved:
         accrual, market, doubts = after_spot_move(contract, accrual, market)
         sheet, notes = sheet and replace(sheet, accrual=accrual), [*notes, *doubts]
     inputs = Inputs(model, contract, accrual, market, solver, quotes)
     repriced = repriced_greeks(names, not market.is_flat, quotes is not None)
     asked = [name for name in names if name not in (*repriced, "cash_gamma")]
     asked += gamma_terms(contract, accrual, market.spot) if "cash_gamma" in names else ()
-    return Trade(inputs.problem(engine_greeks(tuple(asked))), names, inputs, sheet, tuple(notes))
+    notes += sheet.warnings if sheet else ()
+    return Trade(inputs.problem(engine_greeks(tuple(asked))), names, inputs, sheet, tuple(notes), unmoved)
 
 
 def _at_the_spot(

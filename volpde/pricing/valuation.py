@@ -151,12 +151,7 @@ def to_result(
         scheme=estimate.scheme,
         grid=estimate.grid,
         seconds=seconds,
-        warnings=[
-            *estimate.warnings,
-            *unusual_inputs(trade.inputs),
-            *trade.warnings,
-            *(trade.term_sheet.warnings if trade.term_sheet else ()),
-        ],
+        warnings=[*estimate.warnings, *unusual_inputs(trade.inputs), *trade.warnings],
     )
     if not trade.repriced:
         return result

@@ -115,6 +115,7 @@ class JointMoments:
             except InputError as error:
                 raise error.under(f"markets.{name}") from None
             self.warnings += [(name, doubt) for doubt in smile_doubts(sale)]
+            self.warnings += [(name, doubt) for model in market.models for doubt in model._fitted.warnings(None)]
             yield name, sale
 
 

@@ -167,7 +167,7 @@ class StrategiesStudy(ReturnSettings):
             paths=self.paths,
             seed=self.seed,
             converged=not doubts,
-            warnings=(*doubts, *smile_doubts(sale), *coarse_replica(sale)),
+            warnings=(*doubts, *smile_doubts(sale), *coarse_replica(sale), *model._fitted.warnings(None)),
         )
 
     def _exact_mean(self, vol: float, sale: Sale) -> float:

@@ -15,7 +15,7 @@ from volpde._core.errors import AccuracyWarning, InputError, shown, unknown
 from volpde._core.files import PathLike
 from volpde._core.numbers import parse_array
 from volpde._core.signatures import given_settings, takes_settings
-from volpde.contracts import Contract, StruckContract
+from volpde.contracts import Contract
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines import Problem
 from volpde.engines.pde.domain.window import Window
@@ -23,6 +23,7 @@ from volpde.engines.settings import Market, Method, Scheme, Solver
 from volpde.grids import Axis, Grid
 from volpde.models import Model
 from volpde.pricing.greeks import Greeks
+from volpde.pricing.moves import struck
 from volpde.pricing.trade import Trade, from_keywords
 from volpde.pricing.valuation import price_trade
 from volpde.surfaces.source import Source, in_calendar_time, surface_equation, with_surface_greeks
@@ -124,10 +125,7 @@ def _struck(trade: Trade) -> Source:
         return Source(trade, contract.strike_level or 0.0)
     strike = price_trade(replace(trade, problem=replace(problem, greeks=()), greeks=())).fair_strike
     assert strike is not None
-    if isinstance(contract, StruckContract):
-        contract = contract.struck_at(strike)
-    else:
-        contract = contract.model_copy(update={"strike": strike})
+    contract = struck(contract, strike)
     return Source(
         replace(trade, problem=replace(problem, contract=contract), inputs=replace(trade.inputs, contract=contract)),
         strike,
@@ -178,7 +176,7 @@ def _config(source: Source) -> dict[str, Any]:
     )
     return {
         "model": problem.model.to_dict(),
-        "market": source.trade.inputs.market.to_dict(),
+        "market": (source.trade.unmoved or source.trade.inputs.market).to_dict(),
         "contract": contract.to_dict(),
         "greeks": list(source.trade.greeks),
         "solver": {"tolerance": problem.solver.tolerance},
