@@ -55,7 +55,8 @@ class Equation:
         The whole coefficient of u_ij for each pair (i, j) of directions, as in `{(0, 1): 0.02}`. In two dimensions the
         coefficient alone will do. It takes the forms that a `Direction`'s does.
     mixed_sensitivities : sequence, optional
-        For each parameter, the derivative of `mixed`, in the same form.
+        For each parameter, the derivative of `mixed`, in the same form. Without `mixed` there is no such term and these
+        are not used, so where the coefficient passes through 0, give `mixed` as 0.
     integral : callable, optional
         An affine map of fields, for whatever is not local. They have shape (layers, n0, 1), (layers, n0, n1) or
         (layers, n0, n1, n2).

@@ -229,3 +229,10 @@ def test_explain_counts_the_share_inside_as_realised():
     new = old | {"contract": old["contract"] | {"elapsed": 0.25, "realized_variance": 0, "share_inside": 0}}
     # Had the asset stayed at 100, the first of the four returns would have accrued the strike.
     assert vp.explain(old, new).parts["realized"] == pytest.approx(0.04 / 4, rel=1e-3)
+
+
+def test_a_capped_gamma_swaps_fair_strike_is_straight_in_the_spot():
+    # The weights, and so the fair strike and its cap, scale with the spot.
+    swap = vp.GammaSwap(maturity=1, sampling={"returns": 12}, initial_spot=100, cap=1.1)
+    result = vp.price(FLAT, swap, greeks="d_spot_spot", **MARKET, method="monte_carlo", paths=20_000)
+    assert abs(result.fair_strike_greeks["d_spot_spot"]) < 0.1 * abs(result.greeks["d_spot_spot"])

@@ -9,9 +9,7 @@ from volpde._core.errors import InputError
 from volpde.contracts.weighted import ConditionalVarianceSwap, Legs
 from volpde.engines import Estimate, Problem
 from volpde.engines.fair_cap import expect_with_fair_cap
-from volpde.engines.problem import SECOND_ORDER
-
-_FIRST_ORDER = dict(zip(SECOND_ORDER, ("d_v0", "d_spot"), strict=True))
+from volpde.engines.problem import SECOND_ORDER, with_first_order
 
 
 def expect_conditional(problem: Problem, expect: Callable[[Problem], Estimate]) -> tuple[Estimate, Estimate | None]:
@@ -24,8 +22,7 @@ def expect_conditional(problem: Problem, expect: Callable[[Problem], Estimate]) 
     if solver.method == "pde":
         # The relative errors of A and B add up in their ratio.
         solver = solver.model_copy(update={"tolerance": solver.tolerance / 2})
-    names = problem.greeks
-    needed = tuple(dict.fromkeys((*names, *(_FIRST_ORDER[name] for name in names if name in _FIRST_ORDER))))
+    names, needed = problem.greeks, with_first_order(problem.greeks)
     a, b = (
         expect(replace(problem, contract=contract.paying(legs), solver=solver, greeks=needed))
         for legs in (Legs(1.0), Legs(0.0, 1.0))
@@ -49,8 +46,8 @@ def expect_conditional(problem: Problem, expect: Callable[[Problem], Estimate]) 
     # Differentiate fair·B = A.
     gap = _less(a, fair, b, needed)
     greeks = {name: greek / b.value for name, greek in gap.greeks.items()}
-    for second in set(names) & set(_FIRST_ORDER):
-        greeks[second] -= 2 * greeks[_FIRST_ORDER[second]] * b.greeks[_FIRST_ORDER[second]] / b.value
+    for second in set(names) & set(SECOND_ORDER):
+        greeks[second] -= 2 * greeks[SECOND_ORDER[second]] * b.greeks[SECOND_ORDER[second]] / b.value
     error = None if gap.error is None else gap.error / b.value
     if solver.method == "pde" and leg.converged and (error or 0.0) > problem.solver.tolerance * fair + 1e-12:
         warning = f"The fair strike missed the tolerance, since only {b.value:.1e} of the returns are expected inside."

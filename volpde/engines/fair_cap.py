@@ -8,6 +8,7 @@ from dataclasses import replace
 from volpde._core.workspace import Workspace
 from volpde.contracts import StruckContract
 from volpde.engines import Estimate, Problem, expect
+from volpde.engines.problem import SECOND_ORDER
 
 # In tolerances: the step at which the strike has settled, and the least whose secant is more than noise.
 _SETTLED, _LEAST_SECANT = 0.2, 30
@@ -54,15 +55,17 @@ def expect_with_fair_cap(
     if not problem.greeks:
         return replace(estimate, value=fair, error=error), {}
 
-    needed = tuple(dict.fromkeys((*problem.greeks, "d_v0")))
+    slopes = ("d_v0", "d_spot") if "d_spot_spot" in problem.greeks else ("d_v0",)
+    needed = tuple(dict.fromkeys((*problem.greeks, *slopes)))
     step = _STRIKE_BUMP * fair
-    here, down, up = leg(fair, needed), leg(fair - step, ("d_v0",)), leg(fair + step, ("d_v0",))
+    here, down, up = leg(fair, needed), leg(fair - step, slopes), leg(fair + step, slopes)
     damping = 1 - (up.value - down.value) / (2 * step)
     moving = {name: greek / damping for name, greek in here.greeks.items()}
-    if "d_v0_v0" in moving:
-        cross = (up.greeks["d_v0"] - down.greeks["d_v0"]) / (2 * step)
-        curvature = (up.value - 2 * here.value + down.value) / step**2
-        moving["d_v0_v0"] += (2 * cross * moving["d_v0"] + curvature * moving["d_v0"] ** 2) / damping
+    curvature = (up.value - 2 * here.value + down.value) / step**2
+    for second, first in SECOND_ORDER.items():
+        if second in moving:
+            cross = (up.greeks[first] - down.greeks[first]) / (2 * step)
+            moving[second] += (2 * cross * moving[first] + curvature * moving[first] ** 2) / damping
     warnings = tuple(dict.fromkeys(estimate.warnings + here.warnings))
     converged = estimate.converged and here.converged
     return replace(here, value=fair, error=error, converged=converged, warnings=warnings), moving

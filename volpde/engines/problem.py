@@ -11,7 +11,13 @@ from volpde.contracts import Accrual, Contract, VarianceSwap
 from volpde.engines.settings import FlatMarket, Solver
 from volpde.models import Model
 
-SECOND_ORDER = ("d_v0_v0", "d_spot_spot")
+# Each second derivative, with the first in the same variable.
+SECOND_ORDER = {"d_v0_v0": "d_v0", "d_spot_spot": "d_spot"}
+
+
+def with_first_order(greeks: tuple[str, ...]) -> tuple[str, ...]:
+    """`greeks`, and then the first derivatives that go with the second ones among them."""
+    return tuple(dict.fromkeys((*greeks, *(SECOND_ORDER[name] for name in greeks if name in SECOND_ORDER))))
 
 
 @dataclass(frozen=True)

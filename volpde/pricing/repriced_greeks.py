@@ -15,6 +15,8 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import PiecewiseLinear
 from volpde.curves import RateCurve
+from volpde.engines.pde.solver import equation_class
+from volpde.engines.pde.spectral import SpectralEquation
 from volpde.engines.settings import Solver
 from volpde.engines.tolerance import parameter_scale
 from volpde.pricing import moves
@@ -156,7 +158,10 @@ class _Risk(Repricer):
     def _bucket_grid(self) -> tuple[Solver, dict[str, int]] | None:
         """With the spot as a state, most of a price's time goes on its error estimate, so the buckets share one."""
         contract = self.inputs.contract
-        if self.solver.method != "pde" or not contract.needs_spot or contract.underlying == "asset":
+        if self.solver.method != "pde" or not contract.needs_spot:
+            return None
+        # Only a spectral equation reports its grid as the sizes that it solves on.
+        if not issubclass(equation_class(contract, self.inputs.accrual) or object, SpectralEquation):
             return None
         tolerance = self.needed(np.array([1 / (0.02 * self.width * self._level)]), self._level)
         solver = self.solver.automatic().model_copy(update={"tolerance": tolerance})

@@ -133,6 +133,13 @@ def test_sensitivities_in_a_box_with_a_source_and_a_periodic_axis(scheme):
     assert np.abs(solved(0.1)[1] - (solved(0.1 + 1e-5) - solved(0.1 - 1e-5))[0] / 2e-5).max() < 1e-6
 
 
+def test_a_mixed_term_of_zero_still_has_its_sensitivity():
+    axis = UniformAxis(0, 1, 9)
+    x, y = np.ix_(axis.nodes, axis.nodes)
+    equation = Equation(Direction(axis, 1), Direction(axis, 1), mixed=0, mixed_sensitivities=[3.0])
+    assert equation.apply(0, np.array([x * y, 0 * x * y]))[1, 4, 4] == pytest.approx(3)
+
+
 @pytest.mark.parametrize("shape", [(8, 8), (9, 17), (16, 32), (33, 15), (47, 49)])
 @pytest.mark.parametrize("order", [2, 4])
 def test_apply_is_the_product_with_the_stencils(shape, order):

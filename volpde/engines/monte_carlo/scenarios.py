@@ -153,5 +153,4 @@ def first_bump(base: Scenario, greek: str, typical_v: float, mean: float, deviat
 
 
 def _varied(greek: str) -> str:
-    name = greek.removeprefix("d_")
-    return name[: len(name) // 2] if greek in SECOND_ORDER else name
+    return SECOND_ORDER.get(greek, greek).removeprefix("d_")

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde.engines.problem import SECOND_ORDER, with_first_order
 from volpde.engines.transform.state import State
 
 # Steps as shares of a variable's scale, which takes `_LEAST_V` for the variance if there is none.
@@ -20,7 +21,6 @@ _LEAST_V = 1e-4
 # One-sided weights of f(kh) − f(0), k = 1 to 4, so that a parameter may sit on its bound. The lower order is second.
 _FIRST = np.array([[4, -3, 4 / 3, -1 / 4], [3, -3 / 2, 1 / 3, 0]])
 _SECOND = np.array([[-26 / 3, 19 / 2, -14 / 3, 11 / 12], [-5, 4, -1, 0]])
-_SQUARES = {"d_v0_v0": "d_v0", "d_spot_spot": "d_spot"}
 
 
 class Jets:
@@ -38,11 +38,11 @@ class Jets:
         linear: tuple[str, ...] = (),
     ) -> None:
         self.state, self.greeks = state, greeks
-        self.names = tuple(dict.fromkeys((*greeks, *(_SQUARES[name] for name in greeks if name in _SQUARES))))
+        self.names = with_first_order(greeks)
         self.size = 1 + 2 * len(self.names)
         self._moves: dict[str, tuple[float, list[State]]] = {}
         for name in self.names:
-            if name not in _SQUARES and name not in inert:
+            if name not in SECOND_ORDER and name not in inert:
                 variable = name.removeprefix("d_")
                 step = state.scale(variable, typical_v or _LEAST_V) * (_LINEAR_STEP if name in linear else _STEP)
                 self._moves[name] = step, [state.moved(variable, k * step) for k in range(1, 5)]
@@ -64,7 +64,7 @@ class Jets:
         for name, (step, states) in self._moves.items():
             changes = np.array([function(state) - value for state in states])
             jet[self.rows(name)] = np.tensordot(_FIRST / step, changes, 1)
-            for square in (key for key in self.names if _SQUARES.get(key) == name):
+            for square in (key for key in self.names if SECOND_ORDER.get(key) == name):
                 jet[self.rows(square)] = np.tensordot(_SECOND / step**2, changes, 1)
         return jet
 
@@ -76,8 +76,8 @@ class Jets:
         """The jet of e^ψ over e^ψ, from the jet of ψ: 1, ψ′, and ψ″ + ψ′²."""
         factors = exponent.copy()
         factors[0] = 1
-        for square in _SQUARES.keys() & self.names:
-            factors[self.rows(square)] += exponent[self.rows(_SQUARES[square])] ** 2
+        for square in SECOND_ORDER.keys() & self.names:
+            factors[self.rows(square)] += exponent[self.rows(SECOND_ORDER[square])] ** 2
         return factors
 
     def exp(self, exponent: Array) -> Array:

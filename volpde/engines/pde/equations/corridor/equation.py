@@ -21,7 +21,6 @@ from volpde._core.errors import InputError
 from volpde._core.workspace import reused
 from volpde.contracts import Accrual, Contract
 from volpde.contracts.weighted import CorridorSwap
-from volpde.engines.business_time import unscaled
 from volpde.engines.pde import margins, tuning
 from volpde.engines.pde.domain.axes import AxisSpec, likely_variance
 from volpde.engines.pde.domain.chebyshev import ChebyshevAxis
@@ -30,7 +29,7 @@ from volpde.engines.pde.domain.window import Window, default_times
 from volpde.engines.pde.equations.asset.region import spot_range
 from volpde.engines.pde.equations.corridor.inversion import Band
 from volpde.engines.pde.equations.corridor.modes import Accruals, Modes
-from volpde.engines.pde.equations.fixings.schedule import Period
+from volpde.engines.pde.equations.fixings.schedule import Period, require_affine
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.spectral import SpectralEquation
 from volpde.engines.soundness import check_finite
@@ -92,14 +91,8 @@ class CorridorEquation(SpectralEquation):
 
     def check(self) -> None:
         problem = self.problem
-        if not self.covers(self.contract):
-            raise InputError("pde prices a corridor only without a cap. Use the method monte_carlo.", "solver.method")
-        if problem.accrual.returns and problem.model.affine is None:
-            raise InputError(
-                f"pde prices discrete fixings only in affine models, and {type(unscaled(problem.model)).__name__} is"
-                " not one. Use the method monte_carlo, or remove contract.sampling.",
-                "solver.method",
-            )
+        if problem.accrual.returns:
+            require_affine(problem.model)
         if problem.accrual.return_type == "simple":
             check_finite(problem.variance_swap())
         super().check()
@@ -292,7 +285,7 @@ class CorridorEquation(SpectralEquation):
         assert self.window is not None
         low, high = self.window.ranges["S"]
         if low <= 0:
-            raise InputError(f"{low:g} is no price. Start the range above 0.", "S")
+            raise InputError(f"{low:g} is no price. Start the range above 0.", "window.S")
         low, high = low / 1.001, high * 1.001
         steps = [level * math.exp(_STEP_SHIFT) for level in self.contract.barriers if low / 2 < level < 2 * high]
         return AxisSpec(low, high, low, low / 4, tuple((step, step * _STEP_SHIFT / 10) for step in steps))

@@ -36,6 +36,16 @@ class Piece(NamedTuple):
 Period = tuple[Piece, ...]
 
 
+def require_affine(model: Model) -> None:
+    """Refuse a model in which the PDE has no moments of the return between two fixings."""
+    if model.affine is None:
+        raise InputError(
+            f"pde prices discrete fixings only in affine models, and {type(unscaled(model)).__name__} is not"
+            " one. Use the method monte_carlo, or remove contract.sampling.",
+            "solver.method",
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """The periods of a trade. The greeks in `layers` are carried in stacks beside the value, with time last."""
@@ -43,12 +53,7 @@ class Schedule:
     problem: Problem
 
     def __post_init__(self) -> None:
-        if self.problem.model.affine is None:
-            raise InputError(
-                f"pde prices discrete fixings only in affine models, and {type(self.problem.model).__name__} is not"
-                " one. Use the method monte_carlo, or remove contract.sampling.",
-                "solver.method",
-            )
+        require_affine(self.problem.model)
 
     @property
     def returns(self) -> int:
