@@ -1,7 +1,8 @@
-"""Gauss's rules. Each returns nodes and weights; those that are cached are shared, and so cannot be written to."""
+"""Rules for integrals and series. Those that are cached are shared, and so cannot be written to."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
@@ -31,6 +32,15 @@ def gauss_panels(edges: Sequence[float] | NDArray[np.float64], count: int) -> Ru
 def gauss_laguerre(count: int) -> Rule:
     """The rule for ∫f(x)·e^(−x) dx over x > 0, exact to degree 2·count − 1."""
     return _read_only(*np.polynomial.laguerre.laggauss(count))
+
+
+def euler_weights(terms: int, averaged: int) -> NDArray[np.float64]:
+    """Euler's sum of an alternating series: the weight of each term in the binomial mean of the last partial sums.
+
+    The first `terms` have the weight 1, and `averaged` + 1 more taper from 1 to 2^−averaged (Abate and Whitt, 1995).
+    """
+    shares = [math.comb(averaged, k) / 2**averaged for k in range(averaged + 1)]
+    return np.append(np.ones(terms), np.cumsum(shares)[::-1])
 
 
 def _read_only(nodes: NDArray[np.float64], weights: NDArray[np.float64]) -> Rule:

@@ -134,9 +134,7 @@ def _runs(accrual: Accrual, market: Market, clock: Clock) -> tuple[Run, ...] | N
     """The periods between fixings, with those in a row that are alike but for rounding taken together."""
     if not accrual.returns:
         return None
-    fixings, (rate, dividend_yield) = np.linspace(accrual.start, accrual.horizon, accrual.returns + 1), market.curves
-    if accrual.uneven:
-        fixings[1:] = accrual.start + np.cumsum([run.length for run in accrual.uneven for _ in range(run.count)])
+    fixings, (rate, dividend_yield) = accrual.fixing_times(), market.curves
     lengths, growths = (
         np.diff(x) for x in (clock.business(fixings), accumulated(rate, fixings) - accumulated(dividend_yield, fixings))
     )

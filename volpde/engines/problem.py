@@ -58,6 +58,11 @@ class Problem:
         return getattr(self.contract, "elapsed", 0.0) + self.accrual.horizon
 
     @property
+    def today(self) -> float:
+        """The present on that clock."""
+        return self.maturity - self.accrual.horizon
+
+    @property
     def parameters(self) -> tuple[str, ...]:
         """The model's parameters, other than v0 and rho, whose greeks are asked for."""
         return tuple(name for name in self.model.parameters if f"d_{name}" in self.greeks)

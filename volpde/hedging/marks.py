@@ -200,4 +200,4 @@ def _solved(
     solver: Solver,
 ) -> Surface:
     trade = prepare(problem.model, contract, Market(), solver, greeks)
-    return solve_trade(trade, problem.maturity - problem.accrual.horizon + times, window)
+    return solve_trade(trade, problem.today + times, window)

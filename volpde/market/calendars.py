@@ -101,3 +101,9 @@ def _holidays(name: str) -> Any:
         valid = sorted(map(str.lower, {*names, *_ALIASES, "EUREX", "WEEKDAYS"}))
         raise InputError(unknown("calendar", name, valid), "calendar")
     return holidays.financial_holidays(name)
+
+
+def fixings_until(calendar: str, today: datetime.date, dates: list[datetime.date]) -> Array:
+    """How many closes follow `today`, up to each date. A morning's settlement stands for its day's close."""
+    days = trading_days(calendar, today + datetime.timedelta(1), max(dates))
+    return np.searchsorted(days, np.array(dates, dtype="datetime64[D]"), side="right")

@@ -20,7 +20,7 @@ from volpde._core.years import DAYS_A_YEAR, TRADING_DAYS_A_YEAR
 from volpde.curves import VarianceCurve
 from volpde.curves.rates import MAX_PILLARS
 from volpde.market import clock
-from volpde.market.calendars import trading_days
+from volpde.market.calendars import fixings_until
 from volpde.market.chain import Chain
 from volpde.market.curve_files import VERSION
 from volpde.market.expiry import Expiry
@@ -178,7 +178,7 @@ def build_variance_curve(chain: Chain, calendar: str = "NYSE") -> ChainCurve:
     today = chain.as_of.date() if chain.as_of else None
     dates = [expiry.expires.date() for expiry in expiries if expiry.expires]
     is_dated = today is not None and len(dates) == len(expiries)
-    periods = _fixings(calendar, today, dates) / TRADING_DAYS_A_YEAR if today and is_dated else times
+    periods = fixings_until(calendar, today, dates) / TRADING_DAYS_A_YEAR if today and is_dated else times
     kept = _pillars(expiries, periods, warnings)
     pillars = [
         CurvePillar(
@@ -215,12 +215,6 @@ def _rising(times: Array, totals: Array, doubts: Array) -> Array:
     changes = np.diff(np.eye(len(times)), axis=0) / (_ROUGHNESS * variances[:-1, None])
     matrix, target = np.vstack([sums / doubts[:, None], changes]), np.r_[totals / doubts, np.zeros(len(changes))]
     return sums @ np.maximum(lsq_linear(matrix, target, (floor, np.inf), method="bvls").x, floor)
-
-
-def _fixings(calendar: str, today: datetime.date, dates: list[datetime.date]) -> Array:
-    """How many closes follow `today`, up to each date. A morning's settlement stands for its day's close."""
-    days = trading_days(calendar, today + datetime.timedelta(1), max(dates))
-    return np.searchsorted(days, np.array(dates, dtype="datetime64[D]"), side="right")
 
 
 def _pillars(expiries: list[Expiry], periods: Array, warnings: list[str]) -> list[int]:

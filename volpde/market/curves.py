@@ -6,13 +6,11 @@ import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from volpde._core.errors import InputError
 from volpde._core.years import DAYS_A_YEAR
 from volpde.curves import Quotes, VarianceCurve
 from volpde.engines.settings import Market
-from volpde.market.calendars import trading_days
+from volpde.market.calendars import fixings_until
 from volpde.market.curve_files import is_yaml, read_rate_curve, read_variance_curve, table_of
 from volpde.market.treasury import tenor_columns
 
@@ -48,8 +46,7 @@ def quotes_of(curve: VarianceCurve, as_of: datetime.date | None) -> Quotes:
             "is missing, and a variance curve with dates needs it. Add it, like 2020-03-20.", "market.as_of"
         )
     try:
-        days = trading_days(str(curve.calendar), today + datetime.timedelta(1), dates[-1])
-        counts = np.searchsorted(days, np.array(dates, dtype="datetime64[D]"), side="right").tolist()
+        counts = fixings_until(str(curve.calendar), today, dates).tolist()
         if not (live := [row for row in zip(dates, curve.vol_strikes, counts, strict=True) if row[2]]):
             raise InputError(f"end on {dates[-1]}, with no fixing after {today}. Give later ones.", "maturities")
         ends, vols, returns = zip(*live, strict=True)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import comb
 
 from volpde._core.arrays import Array
 from volpde.contracts import Accrual
@@ -13,7 +12,7 @@ from volpde.curves import Clock
 from volpde.engines.transform.affine import terminal_variance
 from volpde.engines.transform.state import State
 from volpde.engines.vix_level import decay_integrals, vix_coefficients
-from volpde.grids.quadrature import gauss_legendre
+from volpde.grids.quadrature import euler_weights, gauss_legendre
 from volpde.market.fit_level import on_clock
 from volpde.models import Model
 
@@ -68,7 +67,7 @@ def _panels(model: Model, maturity: float, jumps: float) -> tuple[Array, int]:
 def _survival(state: State, v: Array, terms: int) -> Array:
     """P(v at the horizon > `v`), by inverting its Laplace transform."""
     k = np.arange(terms + _AVERAGED + 1)
-    shares = np.append(np.ones(terms), np.cumsum(comb(_AVERAGED, np.arange(_AVERAGED + 1)))[::-1] / 2**_AVERAGED)
+    shares = euler_weights(terms, _AVERAGED)
     shares[0] = 0.5
     z = _DAMPING / 2 + 1j * math.pi * k
     transform = -np.expm1(terminal_variance(state, z / v[..., None], state.accruing)) / z

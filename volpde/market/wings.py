@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.engines.black import black_price
+from volpde.grids.quadrature import gauss_panels
 from volpde.market.expiry import Expiry
 from volpde.market.variance_index import VarianceTerm
 
@@ -24,7 +25,7 @@ _STEEPEST = 1.0
 _FULL = 0.05
 # A full wing informs those whose maturities are within this factor of its own.
 _REACH = 4.0
-_GAUSS = np.polynomial.legendre.leggauss(4)
+_NODES = 4
 # Distances beyond the last quote. At the steepest slope the integrand falls like exp(−|k|/8).
 _TAIL = np.concatenate([[0.0], np.geomspace(1e-4, 300, 70)])
 
@@ -36,9 +37,8 @@ def _density(side: int, distances: Array, variances: Array) -> Array:
 
 def _log_contract(side: int, edges: Array, variances: Array) -> float:
     """2∫Q(K)/K² dK over one side of the forward, with w linear between the distances |k| in `edges`."""
-    half = np.diff(edges)[:, None] / 2
-    distances = edges[:-1, None] + half * (1 + _GAUSS[0])
-    return float(2 * np.sum(half * _GAUSS[1] * _density(side, distances, np.interp(distances, edges, variances))))
+    distances, weights = gauss_panels(edges, _NODES)
+    return float(2 * weights @ _density(side, distances, np.interp(distances, edges, variances)))
 
 
 @dataclass(frozen=True)

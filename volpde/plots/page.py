@@ -17,6 +17,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from volpde._core.arrays import Array
+from volpde._core.display import verdict
 from volpde._core.errors import InputError
 from volpde._core.files import PathLike, atomic
 from volpde.plots.quantities import Quantity, limits
@@ -86,12 +87,12 @@ def write_page(view: View, path: PathLike, notes: Sequence[str] = ()) -> Path:
     """The page of `view`, which shows `notes` before the surface's own warnings."""
     script, surface, data = plotly_script(), view.surface, _data(view)
     config = surface.config
-    verdict = {True: "met", None: "not tested", False: "NOT MET: parts may be wrong"}[surface.converged]
+    outcome = verdict(surface.converged) + ": parts may be wrong" * (surface.converged is False)
     texts = {
         "title": _unescaped(trade_title(config)),
         "contract": _terms(config["contract"]),
         "model": _terms(config["model"] | config["market"]),
-        "verdict": f"PDE, tolerance {config['solver']['tolerance']:g}, {verdict}",
+        "verdict": f"PDE, tolerance {config['solver']['tolerance']:g}, {outcome}",
         "status": {True: "met", None: "untested", False: "missed"}[surface.converged],
     }
     home = files("volpde.plots")

@@ -16,6 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from volpde._core.display import verdict
 from volpde.plots.panels import Plane, draw_heatmap, draw_slices, draw_surface
 from volpde.plots.quantities import Quantity
 from volpde.plots.style import ALERT, DPI, GREY, new_figure, plain, save_figure, save_pixels, styled
@@ -160,9 +161,8 @@ def _frame(figure: Figure, surface: Surface, title: str, caption: str = "") -> T
     subtitle = ", ".join(filter(None, (trade_title(surface.config), caption)))
     figure.text(y=height - 0.76, s=subtitle, fontsize=11, color=GREY, **place)
     config = surface.config
-    verdict = {True: "met", None: "not tested", False: "NOT MET"}[surface.converged]
     parts = [_terms(config["contract"]), _terms(config["model"] | config["market"])]
-    parts.append(f"PDE, tolerance {config['solver']['tolerance']:g}, {verdict}")
+    parts.append(f"PDE, tolerance {config['solver']['tolerance']:g}, {verdict(surface.converged)}")
     foot = textwrap.fill(".   ".join(filter(None, parts)) + ".", int(16.5 * (width - 2 * _MARGIN)), max_lines=3)
     figure.text(y=0.16, s=plain(foot), fontsize=7.5, color=GREY, **place)
     if surface.converged is False:

@@ -34,7 +34,7 @@ def solve_view(trade: Trade, settings: PlotSettings) -> View:
     """The view that `settings` ask for, from one solve, or from a few if a parameter is on an axis."""
     equation, problem = surface_equation(trade.problem), in_calendar_time(trade)
     axes = equation.default_window().ranges
-    today = problem.maturity - problem.accrual.horizon
+    today = problem.today
     clock = Clock.of(problem.contract.to_dict(), problem.market.to_dict(), today, problem.maturity)
     try:
         settings = clock.in_years(settings)
@@ -104,7 +104,7 @@ def _parameter_range(problem: Problem, name: str, settings: PlotSettings) -> tup
 
 
 def _times(problem: Problem, clock: Clock, settings: PlotSettings) -> Array:
-    today, slack = problem.maturity - problem.accrual.horizon, 1e-10 * problem.maturity
+    today, slack = problem.today, 1e-10 * problem.maturity
     first, last = settings.ranges.t or (today, min(today + _LIFE_SHOWN * problem.accrual.horizon, problem.maturity))
     if not settings.ranges.t and clock.start > today:
         last = clock.start + _LIFE_SHOWN * (problem.maturity - clock.start)

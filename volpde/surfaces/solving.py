@@ -95,14 +95,14 @@ def solve_trade(trade: Trade, times: Times = None, ranges: Ranges = None) -> Sur
     trade = with_surface_greeks(trade)
     problem, default = in_calendar_time(trade), equation.default_window()
     if clock := trade.inputs.clock:
-        now = problem.maturity - problem.accrual.horizon
+        now = problem.today
         default = replace(default, times=tuple((now + clock.calendar(np.array(default.times) - now)).tolist()))
     kept = default.times if times is None else _times(problem, times)
     early = tuple(t for t in kept if t < problem.maturity * (1 - 1e-10)) or default.times[:1]
     window = Window(early, _ranges(problem, default, {} if ranges is None else ranges))
     source = _struck(trade)
     table, slices, errors = source.tabulate(window)
-    today = problem.maturity - problem.accrual.horizon
+    today = problem.today
     return Surface(
         window={"t": (today, problem.maturity), **window.ranges},
         times=kept,
@@ -137,7 +137,7 @@ def _times(problem: Problem, times: Times) -> tuple[float, ...]:
     if not 1 <= given.size <= MAX_TIMES:
         raise InputError(f"{given.size} are out of range. Keep between 1 and {MAX_TIMES} times.", "times")
     kept = np.unique(given)
-    today, slack = problem.maturity - problem.accrual.horizon, 1e-10 * problem.maturity
+    today, slack = problem.today, 1e-10 * problem.maturity
     for t in kept[(kept < today - slack) | (kept > problem.maturity + slack)]:
         raise InputError(
             f"{t:g} is outside the trade's life. Give times from {today:g} to {problem.maturity:g}.", "times"

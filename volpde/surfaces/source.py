@@ -84,7 +84,7 @@ class Source:
         """The engine's slices, which on a variance curve it finds in business time."""
         if (clock := self.trade.inputs.clock) is None:
             return tabulate(problem, window)
-        today, times = problem.maturity - problem.accrual.horizon, np.array(window.times)
+        today, times = problem.today, np.array(window.times)
         slices = tabulate(problem, replace(window, times=tuple((today + clock.business(times - today)).tolist())))
         return replace(
             slices, kinks=slices.kinks and replace(slices.kinks, calls=replace(slices.kinks.calls, times=times))
@@ -107,7 +107,7 @@ class Source:
         if self.problem.contract.is_discounted and not self.trade.inputs.market.is_flat:
             # The flat rate discounts rightly only from today.
             years, curve = (
-                t - (self.problem.maturity - self.problem.accrual.horizon),
+                t - self.problem.today,
                 self.trade.inputs.market.curves[0],
             )
             factor = np.exp(accumulated(curve, years) - self.problem.market.rate * years)
@@ -130,7 +130,7 @@ class Source:
                     each[row] = np.broadcast_to(factor[..., 0], shape).copy()
         starts = {accrual.start, *(start for start, _, _ in problem.model.pieces(accrual.horizon))}
         starts = {*starts, *(clock.knots if (clock := self.trade.inputs.clock) else ())} - {0.0}
-        changes = tuple(problem.maturity - accrual.horizon + start for start in sorted(starts))
+        changes = tuple(problem.today + start for start in sorted(starts))
         strikes = tuple(kink * accrual.period for kink in problem.contract.payoff.kinks)
         if problem.solver.tolerance >= _SINGLE_PRECISION:
             # Rounded here and not on saving, so that a file reads the same as the surface that wrote it.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from volpde.cli.options import AllGreeks, ConfigFile, Json, Set, with_greeks
-from volpde.cli.output import finish, print_json, print_tables
+from volpde.cli.output import finish, print_report
 
 
 def command(config: ConfigFile, overrides: Set = None, greeks: AllGreeks = False, as_json: Json = False) -> None:
@@ -11,8 +11,5 @@ def command(config: ConfigFile, overrides: Set = None, greeks: AllGreeks = False
     from volpde.validation.checking import check
 
     report = check(config, with_greeks(overrides, greeks))
-    if as_json:
-        print_json(report.to_dict())
-    else:
-        print_tables(report._tables())
+    print_report(report, as_json)
     finish(report.agree is not False and not report.missed, report._alerts())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from volpde.cli.options import ConfigFile, Json, Set
-from volpde.cli.output import finish, print_json, print_tables
+from volpde.cli.output import finish, print_report
 
 
 def command(config: ConfigFile, overrides: Set = None, as_json: Json = False) -> None:
@@ -13,8 +13,5 @@ def command(config: ConfigFile, overrides: Set = None, as_json: Json = False) ->
 
     with opened(Config, config, overrides or ()) as loaded:
         report = trade_convexity(loaded.trade())
-    if as_json:
-        print_json(report.to_dict())
-    else:
-        print_tables(report._tables())
+    print_report(report, as_json)
     finish(report.converged, report.warnings)

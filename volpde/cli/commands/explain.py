@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from volpde.cli.options import Json, Set
-from volpde.cli.output import finish, print_json, print_tables
+from volpde.cli.output import finish, print_report
 
 
 def command(
@@ -21,8 +21,5 @@ def command(
     from volpde.config.explaining import explain
 
     explanation = explain(old, new, overrides or ())
-    if as_json:
-        print_json(explanation.to_dict())
-    else:
-        print_tables(explanation._tables())
+    print_report(explanation, as_json)
     finish(explanation.converged, explanation.warnings)

@@ -9,7 +9,7 @@ import typer
 
 from volpde.cli.commands._market import DateOrder, Decimal, Sheet, as_options
 from volpde.cli.options import Json
-from volpde.cli.output import finish, print_json, print_tables
+from volpde.cli.output import finish, print_report
 
 
 def command(
@@ -37,8 +37,5 @@ def command(
             closes, column, date_column=date_column, date_order=date_order, decimal=decimal, sheet=sheet
         )
         result = realized_variance(history, start, end, calendar=calendar, annualization=annualization)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print_tables(result._tables())
+    print_report(result, as_json)
     finish(True, result.warnings)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from volpde.cli.commands._figure import Plot, check_figure
 from volpde.cli.options import ConfigFile, Json, Set
-from volpde.cli.output import finish, print_json, print_tables
+from volpde.cli.output import finish, print_report
 
 
 def command(config: ConfigFile, overrides: Set = None, plot: Plot = None, as_json: Json = False) -> None:
@@ -20,8 +20,5 @@ def command(config: ConfigFile, overrides: Set = None, plot: Plot = None, as_jso
         from volpde.plots.style import save_figure
 
         save_figure(plot_replication(result), plot)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print_tables(result._tables())
+    print_report(result, as_json)
     finish(True, result._alerts())

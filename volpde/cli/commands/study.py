@@ -6,7 +6,7 @@ from importlib import import_module
 
 from volpde.cli.commands._figure import Plot, check_figure
 from volpde.cli.options import ConfigFile, Json, Set
-from volpde.cli.output import finish, print_json, print_tables
+from volpde.cli.output import finish, print_report
 
 
 def command(config: ConfigFile, overrides: Set = None, plot: Plot = None, as_json: Json = False) -> None:
@@ -25,8 +25,5 @@ def command(config: ConfigFile, overrides: Set = None, plot: Plot = None, as_jso
 
         draw = getattr(import_module(f"volpde.plots.{loaded.kind}"), f"plot_{loaded.kind}")
         save_figure(draw(report), plot)
-    if as_json:
-        print_json(report.to_dict())
-    else:
-        print_tables(report._tables())
+    print_report(report, as_json)
     finish(report.converged, report.warnings)

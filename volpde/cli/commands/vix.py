@@ -8,7 +8,7 @@ import typer
 
 from volpde.cli.commands import _market as market
 from volpde.cli.options import Json
-from volpde.cli.output import finish, print_json, print_tables
+from volpde.cli.output import finish, print_report
 
 
 def command(
@@ -33,8 +33,5 @@ def command(
             date_order=date_order, decimal=decimal, sheet=sheet,
         )  # fmt: skip
         result = vix_index(chain, days)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print_tables(result._tables())
+    print_report(result, as_json)
     finish(True, result.warnings)

@@ -38,7 +38,7 @@ def last_fixing(problem: Problem, times: Array) -> Array:
     accrual = problem.accrual
     if accrual.returns is None:
         return times
-    fixings = problem.maturity - accrual.horizon + accrual.fixing_times()
+    fixings = problem.today + accrual.fixing_times()
     # The slack admits a time that was typed with a few decimals.
     passed = (np.interp(times, fixings, np.arange(len(fixings))) + 1e-3).astype(int)
     return np.where(times > fixings[0], fixings[passed], times)

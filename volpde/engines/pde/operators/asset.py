@@ -13,7 +13,7 @@ from volpde.models import Model
 def growth(problem: Problem, model: Model) -> float:
     """r − q − λk: the rate at which S grows between jumps."""
     compensation = model.jumps.intensity * model.jumps.compensator if model.jumps else 0.0
-    return problem.market.rate - problem.market.dividend_yield - compensation
+    return problem.carry - compensation
 
 
 def covariance(model: Model, v: Array) -> Array:

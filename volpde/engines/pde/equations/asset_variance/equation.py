@@ -11,7 +11,6 @@ from functools import cache, cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import bdtrc
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
@@ -30,6 +29,7 @@ from volpde.engines.pde.operators.asset import growth
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.spectral import SpectralEquation
 from volpde.grids import Axis
+from volpde.grids.quadrature import euler_weights
 
 _USUAL_DENSITY = 40
 
@@ -297,6 +297,6 @@ class VolatilityKnockoutEquation(AssetVarianceEquation):
         # The series also counts the paths that end below 3·room, times exp(−damping).
         damping = min(-math.log(self.problem.solver.tolerance) - 2 + 3 * math.log(min(count, 40)), 28.0)
         k, averaged = np.arange(1 - count, count), min(2 * count // 3, 24)
-        taper = bdtrc(np.maximum(np.abs(k) - count + averaged, -1), averaged, 0.5)
+        taper = euler_weights(count - averaged - 1, averaged)[np.abs(k)]
         s = (damping / 2 + 1j * math.pi * k) / room
         return s, taper * np.exp(s * room) / (2 * room * s)

@@ -15,6 +15,7 @@ from volpde._core.errors import InputError
 from volpde.contracts.accrual import Run
 from volpde.engines.business_time import unscaled
 from volpde.engines.pde.domain.chebyshev_choice import product_cost
+from volpde.engines.pde.operators.asset import growth
 from volpde.engines.problem import Problem
 from volpde.engines.uneven_periods import Alike, alike_periods
 from volpde.models import BlackScholes, Merton, Model
@@ -94,8 +95,7 @@ class Schedule:
 
     def drift(self, model: Model) -> float:
         """The drift of ln S but for −v/2 and the jumps themselves."""
-        market, jumps = self.problem.market, model.jumps
-        return market.rate - market.dividend_yield - (jumps.intensity * jumps.compensator if jumps else 0.0)
+        return growth(self.problem, model)
 
     @cached_property
     def centre(self) -> float:

@@ -65,7 +65,7 @@ class GammaEquation(SpectralEquation):
         problem, accrual, bounds = self.problem, self.problem.accrual, self.bounds
         reach = math.exp(3 * math.sqrt(bounds.mean_variance * bounds.horizon + bounds.jump_accrual) + 1e-3)
         # A forward start has a surface only until its first fixing.
-        waiting = problem.maturity - accrual.horizon + np.linspace(0, accrual.start, 19)
+        waiting = problem.today + np.linspace(0, accrual.start, 19)
         times = tuple(waiting.tolist()) if accrual.start else default_times(problem)
         return Window(times, {"v": likely_variance(bounds), "S": (problem.spot / reach, problem.spot * reach)})
 

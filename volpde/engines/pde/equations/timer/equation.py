@@ -163,7 +163,7 @@ class TimerEquation(PricingEquation):
         from volpde.engines.pde.solver import tabulate
 
         ranges = {"v": (float(v.min()), float(v.max())), "S": (float(spots.min()), float(spots.max()))}
-        found = tabulate(self.problem, Window((self.problem.maturity - self.problem.accrual.horizon,), ranges))
+        found = tabulate(self.problem, Window((self.problem.today,), ranges))
         rows = [interpolation_matrix(found.axes[name], x.ravel(), 6) for name, x in (("v", v), ("S", spots))]
         return np.asarray(((rows[0] @ found.values[:, 0]) * rows[1]).sum(axis=-1).reshape(-1, *v.shape))
 

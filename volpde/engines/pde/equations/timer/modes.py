@@ -16,6 +16,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.jit import kernel
 from volpde.engines.problem import Problem
+from volpde.grids.quadrature import euler_weights
 
 REACH = 3
 """A stencil's nodes on each side."""
@@ -24,8 +25,7 @@ REACH = 3
 def euler_rule(length: float, terms: int, damping: float) -> tuple[Array, Array]:
     """Points s and weights, with f(length) ≈ Σ weight·s·f̂(s) but for e^−damping·f(3·length)."""
     averaged = min(3 * terms // 4, 12 + terms // 3)
-    shares = np.array([math.comb(averaged, k) / 2**averaged for k in range(averaged + 1)])
-    taper = np.append(np.ones(terms - averaged), np.cumsum(shares[::-1])[::-1])
+    taper = euler_weights(terms - averaged, averaged)
     k = np.arange(-terms, terms + 1)
     points = (damping / 2 + 1j * np.pi * k) / length
     return points, math.exp(damping / 2) / (2 * length) * (-1.0) ** k * taper[np.abs(k)] / points
