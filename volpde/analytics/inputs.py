@@ -12,15 +12,12 @@ from volpde._core.arrays import Array
 from volpde._core.errors import AccuracyWarning, InputError
 from volpde._core.numbers import parse_array
 from volpde.analytics.moments import has_exact_moments, raw_moment
-from volpde.contracts import Contract, VarianceSwap, VixFuture
+from volpde.contracts import Contract, VarianceSwap
 from volpde.engines import Estimate, expect
 from volpde.models import Model
-from volpde.pricing.trade import from_keywords
+from volpde.pricing.trade import from_keywords, market_of, read_market
 
 M = TypeVar("M", bound=Model)
-
-# A future about to expire is the VIX itself.
-VIX_TODAY = VixFuture(maturity=1e-9)
 
 
 def with_v0(model: M, v0: float) -> M:
@@ -43,7 +40,7 @@ def default_method(model: Model) -> str:
 
 def warn_of_inputs(model: Model, settings: dict[str, Any]) -> None:
     """Raise an AccuracyWarning for a stale fit or curve, and for a model without the curve it was fitted with."""
-    for message in from_keywords(model, VIX_TODAY, None, settings).warnings:
+    for message in read_market(market_of(settings), model)[1]:
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 

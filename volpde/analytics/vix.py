@@ -15,7 +15,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import AccuracyWarning
 from volpde._core.files import PathLike
 from volpde._core.signatures import given_settings, takes_settings
-from volpde.analytics.inputs import VIX_TODAY, default_method, expected, fair_variance, non_negative, warn_of_inputs
+from volpde.analytics.inputs import default_method, expected, fair_variance, non_negative, warn_of_inputs
 from volpde.contracts import VIX_WINDOW, VixCall, VixFuture, VixPut
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines.black import implied_vol
@@ -160,7 +160,7 @@ def vix_density(
 def _today(model: Model, settings: dict[str, Any]) -> float:
     if settings.get("variance_curve") is None:
         return vix_level(model)
-    return expected(model, VIX_TODAY, settings).value
+    return expected(model, VixFuture(maturity=1e-9), settings).value
 
 
 def _butterfly(model: Model, maturity: float, level: float, settings: dict[str, Any]) -> float:

@@ -28,6 +28,7 @@ from volpde.config.source import Place
 from volpde.contracts import StruckContract
 from volpde.pricing.result import Result
 from volpde.pricing.sharing import sharing_key
+from volpde.pricing.trade import Inputs
 
 # Trades are built a wave at a time, which bounds their memory.
 _WAVE = 20_000
@@ -150,6 +151,7 @@ class _Valuation:
         self.outcomes: list[list[Outcome]] = [[pending] * len(rows) for _ in range(1 + len(scenarios))]
         self.builder = TradeBuilder(base)
         self.reused = 0
+        self._latest: tuple[int, Inputs] | None = None
 
     def run(self, dispatcher: Dispatcher) -> None:
         """The base comes first, because scenarios hold its fair strikes fixed."""
@@ -218,7 +220,10 @@ class _Valuation:
             return source, []
         if isinstance(unmoved, InputError):
             raise unmoved
-        inputs, move = self.builder.inputs(source), self.scenarios[scenario - 1]
+        # A row's scenarios come one after another, and move the same inputs.
+        if self._latest is None or self._latest[0] != number:
+            self._latest = number, self.builder.inputs(source)
+        inputs, move = self._latest[1], self.scenarios[scenario - 1]
         contract, strike = inputs.contract, unmoved.fair_strike
         if strike is not None and contract.strike_level is None:
             # Struck again at fair in each scenario, a swap would show no risk at all.

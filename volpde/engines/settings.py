@@ -180,6 +180,11 @@ class GridSettings(Description):
                 raise InputError(f"a grid of {size:,} {what} is past the limit of {limit:,}. Use a smaller grid.")
         return self
 
+    @property
+    def given(self) -> list[str]:
+        """The keys that the user has fixed."""
+        return [key for key, value in vars(self).items() if value is not None]
+
     def count(self, name: str) -> int | None:
         """The nodes of an axis or the steps of `t`, if the user has fixed them."""
         given = getattr(self, name)

@@ -125,17 +125,14 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
     else:
         accrual = contract.accrual()
     names = () if greeks is None else select_greeks(greeks, available_greeks(model, contract, accrual))
-    quotes, notes = None, list[str]()
-    if not market.is_flat:
-        from volpde.market.curves import quotes_of, with_files_read
+    market, notes = read_market(market, model)
+    quotes = None
+    if isinstance(market.variance_curve, VarianceCurve):
+        from volpde.market.curves import quotes_of
 
-        market, notes = with_files_read(market)
-        if isinstance(market.variance_curve, VarianceCurve):
-            # A trade that has ended needs no variance, so its curve may have ended too.
-            with nullcontext() if accrual.horizon else suppress(InputError):
-                quotes = quotes_of(market.variance_curve, market.as_of)
-    today = market.as_of or getattr(market.variance_curve, "as_of", None)
-    notes += model._fitted.warnings(today, has_curve=market.variance_curve is not None)
+        # A trade that has ended needs no variance, so its curve may have ended too.
+        with nullcontext() if accrual.horizon else suppress(InputError):
+            quotes = quotes_of(market.variance_curve, market.as_of)
     if isinstance(contract, WeightedSwap):
         accrual, market, doubts = _at_the_spot(contract, accrual, market, sheet.last_close if sheet else None)
         notes += doubts
@@ -149,6 +146,17 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
     asked += gamma_terms(contract, accrual, market.spot) if "cash_gamma" in names else ()
     notes += sheet.warnings if sheet else ()
     return Trade(inputs.problem(engine_greeks(tuple(asked))), names, inputs, sheet, tuple(notes), unmoved)
+
+
+def read_market(market: Market, model: Model) -> tuple[Market, list[str]]:
+    """The market with its files read, and what casts doubt on it or on the fit of `model` to it."""
+    notes: list[str] = []
+    if not market.is_flat:
+        from volpde.market.curves import with_files_read
+
+        market, notes = with_files_read(market)
+    today = market.as_of or getattr(market.variance_curve, "as_of", None)
+    return market, notes + model._fitted.warnings(today, has_curve=market.variance_curve is not None)
 
 
 def _at_the_spot(
@@ -168,9 +176,14 @@ def _at_the_spot(
     return accrual, market.model_copy(update={"spot": spot}), notes
 
 
+def market_of(settings: Mapping[str, Any]) -> Market:
+    """The market among a library function's keywords."""
+    return Market(**{key: value for key, value in settings.items() if key in Market.model_fields})
+
+
 def from_keywords(model: object, contract: object, greeks: Greeks, settings: Mapping[str, Any]) -> Trade:
     """`prepare` for the library's functions, whose keywords are the fields of `market` and of `solver`."""
-    market = Market(**{key: value for key, value in settings.items() if key in Market.model_fields})
+    market = market_of(settings)
     solver = Solver(**{key: value for key, value in settings.items() if key in Solver.model_fields})
     return prepare(_built(MODELS, model, Model), _built(CONTRACTS, contract, Contract), market, solver, greeks)
 

@@ -94,15 +94,14 @@ def solve_trade(trade: Trade, times: Times = None, ranges: Ranges = None) -> Sur
     equation = surface_equation(trade.problem)
     trade = with_surface_greeks(trade)
     problem, default = in_calendar_time(trade), equation.default_window()
+    today = problem.today
     if clock := trade.inputs.clock:
-        now = problem.today
-        default = replace(default, times=tuple((now + clock.calendar(np.array(default.times) - now)).tolist()))
+        default = replace(default, times=tuple((today + clock.calendar(np.array(default.times) - today)).tolist()))
     kept = default.times if times is None else _times(problem, times)
     early = tuple(t for t in kept if t < problem.maturity * (1 - 1e-10)) or default.times[:1]
     window = Window(early, _ranges(problem, default, {} if ranges is None else ranges))
     source = _struck(trade)
     table, slices, errors = source.tabulate(window)
-    today = problem.today
     return Surface(
         window={"t": (today, problem.maturity), **window.ranges},
         times=kept,

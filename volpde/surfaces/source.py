@@ -106,10 +106,7 @@ class Source:
         money |= {name: present.greek(name, greeks[name], money["value"]) for name in named if name in greeks}
         if self.problem.contract.is_discounted and not self.trade.inputs.market.is_flat:
             # The flat rate discounts rightly only from today.
-            years, curve = (
-                t - self.problem.today,
-                self.trade.inputs.market.curves[0],
-            )
+            years, curve = t - self.problem.today, self.trade.inputs.market.curves[0]
             factor = np.exp(accumulated(curve, years) - self.problem.market.rate * years)
             money = {name: x if name == "fair_strike" else factor * x for name, x in money.items()}
         if delta is not None:

@@ -39,12 +39,15 @@ Settlement = Annotated[
 
 
 @contextmanager
-def as_options(**options: str) -> Iterator[None]:
-    """Name the command's option, not the library's argument, in an InputError from the block."""
+def as_options(*alike: str, **options: str) -> Iterator[None]:
+    """Name the command's option, not the library's argument, in an InputError from the block.
+
+    `alike` are the arguments whose option has the same name, as `--date-order` has that of `date_order`.
+    """
     try:
         yield
     except InputError as error:
         name, dot, rest = error.field.partition(".")
-        options = {"date_order": "--date-order", "decimal": "--decimal", "sheet": "--sheet"} | options
+        options = {key: "--" + key.replace("_", "-") for key in ("date_order", "decimal", "sheet", *alike)} | options
         field = f"{options[name]}{dot and ' '}{rest}" if name in options else error.field
         raise InputError(error.problem, field, error.file, error.line) from None

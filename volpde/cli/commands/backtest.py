@@ -71,9 +71,7 @@ def command(
         "vix_date_order",
         "futures_date_order",
     )
-    with as_options(
-        start="--from", end="--to", closes="CLOSES", **{name: f"--{name}".replace("_", "-") for name in own}
-    ):
+    with as_options(*own, start="--from", end="--to", closes="CLOSES"):
         index = closes and read_closes(
             closes, column, date_column=date_column, date_order=date_order, decimal=decimal, sheet=sheet
         )

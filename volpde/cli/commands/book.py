@@ -45,7 +45,7 @@ def command(
 
     if by and len(by) > 1:
         raise InputError(f"is given {len(by)} times, but totals go by one column. Keep one.", "--by")
-    with ExitStack() as stack, as_options(by="--by", resume="--resume", workers="--workers"):
+    with ExitStack() as stack, as_options("by", "resume", "workers"):
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
         try:
             book = price_book(

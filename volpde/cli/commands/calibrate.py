@@ -14,20 +14,17 @@ from volpde.cli.commands._model_file import ModelName, Out, check_outputs
 from volpde.cli.options import Json
 from volpde.cli.output import finish, print_report
 
-_OPTIONS = {
-    name: f"--{name.replace('_', '-')}"
-    for name in (
-        "model",
-        "weights",
-        "min_days",
-        "max_days",
-        "min_delta",
-        "starts",
-        "seed",
-        "variance_curve",
-        "vix_options",
-    )
-} | {"fixed": "--fix", "bounds": "--bound"}
+_OPTIONS = (
+    "model",
+    "weights",
+    "min_days",
+    "max_days",
+    "min_delta",
+    "starts",
+    "seed",
+    "variance_curve",
+    "vix_options",
+)
 
 
 def command(
@@ -70,7 +67,7 @@ def command(
     check_outputs([*files, *map(Path, rate), *(vix_options or ()), *filter(None, [variance_curve])], out, plot)
     fixed = _pairs(fix, "--fix", "kappa=2")
     bounds = {name: _range(text) for name, text in _pairs(bound, "--bound", "sigma_v=0.1:2").items()}
-    with market.as_options(**_OPTIONS):
+    with market.as_options(*_OPTIONS, fixed="--fix", bounds="--bound"):
         chain = read_chain(
             files, rate, as_of, minutes=minutes, root=root, settlement=settlement,
             date_order=date_order, decimal=decimal, sheet=sheet,

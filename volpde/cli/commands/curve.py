@@ -34,7 +34,7 @@ def command(
 
     _check_out(out)
     check_figure(plot)
-    with market.as_options(calendar="--calendar"):
+    with market.as_options("calendar"):
         chain = read_chain(
             files, rate, as_of, minutes=minutes, root=root, settlement=settlement,
             date_order=date_order, decimal=decimal, sheet=sheet,

@@ -14,9 +14,7 @@ from volpde.cli.commands.backtest import Column, DateColumn
 from volpde.cli.options import Json
 from volpde.cli.output import finish, print_report
 
-_OPTIONS = {
-    name: f"--{name.replace('_', '-')}" for name in ("model", "kappa", "draws", "seed", "vix", "vix_date_order")
-}
+_OPTIONS = ("model", "kappa", "draws", "seed", "vix", "vix_date_order")
 
 
 def command(
@@ -47,7 +45,7 @@ def command(
     from volpde.market.history import own_options
 
     check_outputs([closes, vix], out, plot)
-    with as_options(start="--from", end="--to", closes="CLOSES", **_OPTIONS):
+    with as_options(*_OPTIONS, start="--from", end="--to", closes="CLOSES"):
         index = read_closes(
             closes, column, date_column=date_column, date_order=date_order, decimal=decimal, sheet=sheet
         )

@@ -32,7 +32,7 @@ def command(
     """Realised variance and volatility from a file of closes."""
     from volpde.market import read_closes, realized_variance
 
-    with as_options(start="--from", end="--to", calendar="--calendar", annualization="--annualization"):
+    with as_options("calendar", "annualization", start="--from", end="--to"):
         history = read_closes(
             closes, column, date_column=date_column, date_order=date_order, decimal=decimal, sheet=sheet
         )

@@ -242,6 +242,14 @@ def is_superlinear(model: Model, v: float) -> bool:
     return bool(diffusion[1] > 4.05 * diffusion[0])
 
 
+def is_reflecting(model: Model, upper: float, diffusion: float, drift: float) -> bool:
+    """Whether the edge at v = `upper`, with these coefficients there, takes F_v = 0.
+
+    F_vv = 0 would make F grow in proportion to v, which is the wrong solution if the diffusion outgrows v.
+    """
+    return diffusion > 0.1 * abs(drift) * upper and is_superlinear(model, upper)
+
+
 def bounds_of(problem: Problem) -> StateBounds:
     """What can happen to the trade from today's state, but for a share of its tolerance."""
     level = -math.log(margins.TAIL_SHARE * min(problem.solver.tolerance, margins.LOOSEST_TAIL))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde.engines.pde.domain.bounds import is_superlinear
+from volpde.engines.pde.domain.bounds import is_reflecting
 from volpde.engines.pde.margins import PECLET
 from volpde.grids import Axis
 from volpde.models import Model
@@ -46,9 +46,8 @@ def variance_direction(
     if axis.lower == 0 and "v_min" not in boundaries and (diffusion.flat[0] > 0 or drift.flat[0] < 0):
         raise InputError("v can turn negative. At v = 0, make the diffusion 0 and the drift at least 0.", "model")
     lower = boundaries.get("v_min", Natural() if axis.lower == 0 else Linear())
-    # F_vv = 0 would make F grow in proportion to v, which is the wrong solution if the diffusion outgrows v.
-    is_reflecting = diffusion.flat[-1] > 0.1 * abs(drift.flat[-1]) * axis.upper and is_superlinear(model, axis.upper)
-    upper = boundaries.get("v_max", Neumann() if is_reflecting else Linear())
+    reflects = is_reflecting(model, axis.upper, diffusion.flat[-1], drift.flat[-1])
+    upper = boundaries.get("v_max", Neumann() if reflects else Linear())
     is_convection_dominated = order >= 4 and abs(drift).max() * (axis.upper - axis.lower) > PECLET * diffusion.max()
     return Direction(
         axis, diffusion, drift, 0.0, lower, upper, sensitivities(nodes), upwind=bool(is_convection_dominated)

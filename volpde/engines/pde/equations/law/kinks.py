@@ -17,6 +17,7 @@ from volpde.engines.pde.equations.law.spanning import POINTS, TERMS, span
 from volpde.grids import Axis, CustomAxis, SinhAxis
 from volpde.grids.axes import AXES
 from volpde.grids.interpolation import local_weights
+from volpde.grids.kernels import scatter
 from volpde.grids.quadrature import gauss_legendre
 
 # Points read at a time, so that their stencils stay in the cache.
@@ -93,8 +94,7 @@ class Kinks:
     def at_times(self, first: Array, weights: Array, times: Array) -> Kinks:
         """The same at other `times`, by Lagrange `weights` from the node `first` on. The kink stays sharp."""
         calls, jumps = self.calls, self.jumps
-        matrix = np.zeros((len(first), len(calls.times)))
-        np.put_along_axis(matrix, np.asarray(first)[:, None] + np.arange(weights.shape[1]), weights, axis=1)
+        matrix = scatter(np.asarray(first), weights, len(calls.times))
 
         def mixed(array: Array, axis: int = 0) -> Array:
             return _plain(np.moveaxis(np.tensordot(matrix, array, (1, axis)), 0, axis))

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.engines.pde.domain.bounds import Stage, is_superlinear
+from volpde.engines.pde.domain.bounds import Stage, is_reflecting
 from volpde.grids import Axis, Stencil
-from volpde.grids.kernels import lagrange_weights
+from volpde.grids.kernels import lagrange_weights, scatter
 from volpde.schemes.kernels.matrix_exponential import exponential, product
 
 ORDER = 6
@@ -74,8 +74,7 @@ def in_time(knots: Array, values: Array, wanted: Array, points: int) -> Array:
     """Lagrange's interpolation along the first dimension of `values`."""
     points = min(points, len(knots))
     first = np.clip(np.searchsorted(knots, wanted) - points // 2, 0, len(knots) - points)
-    matrix = np.zeros((len(wanted), len(knots)))
-    np.put_along_axis(matrix, first[:, None] + np.arange(points), lagrange_weights(knots, wanted, first, points), 1)
+    matrix = scatter(first, lagrange_weights(knots, wanted, first, points), len(knots))
     return np.tensordot(matrix, values, 1)
 
 
@@ -93,8 +92,7 @@ def _generator(v: Axis, stage: Stage, parameters: Sequence[str]) -> Array:
         if drift[edge] * gap < 0:
             first[edge] = 0.0
             first[edge, [edge, inner]] = -1 / gap, 1 / gap
-    if is_superlinear(model, v.upper) and diffusion[-1] > 0.1 * abs(drift[-1]) * v.upper:
-        # A straight line is the wrong solution if the diffusion outgrows v, so the edge reflects.
+    if is_reflecting(model, v.upper, diffusion[-1], drift[-1]):
         first[-1], second[-1, -2:] = 0.0, np.array([2.0, -2.0]) / gap**2
     stack = np.zeros((len(terms), len(v) + 1, len(v) + 1))
     stack[:, :-1, :-1] = terms[:, 0, :, None] * second + terms[:, 1, :, None] * first

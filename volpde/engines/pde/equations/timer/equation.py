@@ -84,7 +84,7 @@ class TimerEquation(PricingEquation):
             raise InputError("pde needs constant parameters for a timer. Use the method monte_carlo.", "model")
         if self.budget and not self._life[1] > 1e-14:
             raise InputError("no variance accrues, so no budget is spent. Price a European option.", "model")
-        given = [f"grid.{key}" for key, value in vars(solver.grid).items() if value is not None]
+        given = [f"grid.{key}" for key in solver.grid.given]
         given += ["scheme"] * (solver.scheme is not None) + ["boundaries"] * bool(solver.boundaries)
         given += ["order"] * (solver.order != 4) + ["damping"] * bool(solver.damping)
         if given:

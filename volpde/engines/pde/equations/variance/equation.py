@@ -161,8 +161,7 @@ class VarianceEquation(SteppedEquation):
     def _is_tuned(self) -> bool:
         """Whether the user leaves one price to the engine, and the axes stand still in v."""
         solver = self.problem.solver
-        has_grid = any(given is not None for given in vars(solver.grid).values())
-        is_free = not (solver.scheme or solver.boundaries or has_grid or solver.damping)
+        is_free = not (solver.scheme or solver.boundaries or solver.grid.given or solver.damping)
         is_straight = self.region.is_linear and self.problem.model.affine
         return is_free and solver.order == 4 and not (self.window or is_straight) and self.frame.is_steady
 
