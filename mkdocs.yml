@@ -87,7 +87,10 @@ nav:
       - reference/models.md
       - reference/contracts.md
       - reference/results.md
+      - reference/dates.md
       - reference/files.md
+      - reference/closes.md
+      - reference/chains.md
       - reference/schemes.md
       - Python API:
           - reference/api/volpde.md
