@@ -158,7 +158,8 @@ def test_a_fault_of_the_base_config_is_raised_not_repeated(base):
 @pytest.mark.parametrize(
     ("out", "words"),
     [
-        ("trades.csv", "book itself"),
+        ("trades.csv", "not overwritten"),
+        ("link.csv", "not overwritten"),
         ("out.xls", "csv"),
         ("trades.csv/a/o.csv", "trades.csv is a file"),
         ("dir.csv", "is a folder"),
@@ -167,8 +168,20 @@ def test_a_fault_of_the_base_config_is_raised_not_repeated(base):
 def test_an_output_that_cannot_be_written_is_refused_before_any_pricing(tmp_path, base, monkeypatch, out, words):
     monkeypatch.setattr(tasks, "price_trades", lambda trades: pytest.fail("priced"))
     (tmp_path / "dir.csv").mkdir()
+    (tmp_path / "link.csv").hardlink_to(trades := saved(tmp_path, f"{HEADER}\n{ROWS}"))
     with pytest.raises(InputError, match=words):
-        price_book(saved(tmp_path, f"{HEADER}\n{ROWS}"), base, out=tmp_path / out)
+        price_book(trades, base, out=tmp_path / out)
+
+
+@pytest.mark.parametrize("named_by", ["base", "row", "scenario"])
+def test_an_output_does_not_replace_a_file_that_the_book_reads(tmp_path, base, named_by):
+    (rates := tmp_path / "rates.csv").write_text(text := "days,rate\n30,4%\n400,4%\n")
+    trades = saved(tmp_path, f"id,market.rate\na,{'rates.csv' * (named_by == 'row')}\n")
+    overrides = {"market.rate": rates} if named_by == "base" else {}
+    scenarios = [{"name": "curve", "set": {"market.rate": str(rates)}}] * (named_by == "scenario")
+    with pytest.raises(InputError, match="not overwritten"):
+        price_book(trades, base, overrides, scenarios=scenarios, out=rates)
+    assert rates.read_text() == text
 
 
 def test_text_that_looks_like_a_formula_stays_text(tmp_path, base):

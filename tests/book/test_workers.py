@@ -58,7 +58,9 @@ def test_a_small_book_stays_in_this_process_and_a_crash_fails_one_row(tmp_path, 
 
 def test_a_trade_that_kills_its_worker_fails_alone(tmp_path, base, wayward, exact):
     load_plugin(wayward)
-    book = price_book(trades(t5="die"), base, workers=2)
+    (out := tmp_path / "out.csv").write_text("complete")
+    book = price_book(trades(t5="die"), base, workers=2, out=out)
+    assert (out.read_text(), book.unpriced, book.file.name) == ("complete", 1, "out.unfinished.csv")
     assert [row["value"] for row in book.rows] == [*exact[:5], None, *exact[6:]]
     assert "lost with its worker" in book.rows[5]["error"]
     assert {threads for _, threads in pricers(tmp_path)} == {"1"}
@@ -103,6 +105,7 @@ def test_finished_rows_outlive_the_process(tmp_path, base, wayward, exact, cli, 
 
     arguments = [*saved(tmp_path, base, trades(t7="wait")), "--plugin", wayward]
     journal = tmp_path / "out.csv.journal"
+    (tmp_path / "out.csv").write_text("complete")
     with subprocess.Popen([sys.executable, "-m", "volpde", *arguments, "--workers", workers]) as process:
         try:
             wait_for(lambda: (tmp_path / "waiting").exists() and journal.read_text().count("\n") == 8)
@@ -116,9 +119,10 @@ def test_finished_rows_outlive_the_process(tmp_path, base, wayward, exact, cli, 
             return False
 
     wait_for(lambda: not any(is_running(pid) for pid, _ in pricers(tmp_path)))
+    assert (tmp_path / "out.csv").read_text() == "complete"
     if sign == signal.SIGTERM:
         assert process.returncode == 130
-        assert (tmp_path / "out.csv").read_text().count("interrupted") == 1
+        assert (tmp_path / "out.unfinished.csv").read_text().count("interrupted") == 1
     (tmp_path / "go").touch()
     report = json.loads(cli(*arguments, "--resume").stdout)
     assert ([row["value"] for row in report["rows"]], report["reused"]) == (exact, 7)
@@ -152,8 +156,8 @@ def test_a_cluster_that_cannot_work_says_so_and_finished_rows_are_written(tmp_pa
             cluster.close()
         book = price_book(rows, base, out=out, resume=True, executor=client.get_executor())
     assert [row["value"] for row in book.rows] == [*exact[:3], *[None] * 5]
-    assert words in book.warnings[0]
-    assert out.read_text().count(words) == 5
+    assert words in book.warnings[1]
+    assert (out.read_text().count("\n"), book.file.read_text().count(words)) == (4, 5)
 
 
 @pytest.mark.parametrize("cue", ["", "die_once"])

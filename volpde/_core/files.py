@@ -6,7 +6,7 @@ import errno
 import os
 import stat
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -26,6 +26,42 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     if too_large or len(data) > limit:
         raise InputError(f"is larger than the limit of {limit / 2**20:g} MiB. Split it or cut it down.", file=path)
     return data
+
+
+def check_output(
+    path: PathLike,
+    inputs: Iterable[PathLike | None] = (),
+    suffixes: Sequence[str] = (),
+    kind: tuple[str, Callable[[Path], bool]] | None = None,
+) -> None:
+    """Refuse, before any work is done, an output that could not be written or would destroy another file.
+
+    It may be none of the `inputs`, under any name, and must end in one of the `suffixes`, if any are given. `kind` is
+    the name and the test of the only kind of file that it may replace.
+    """
+    target = Path(os.path.realpath(path))
+    folder = next(filter(os.path.exists, target.parents))
+    if os.path.isdir(path):
+        problem = "is a folder. Name a file in it, or choose another name."
+    elif not folder.is_dir():
+        problem = f"cannot be written, since {folder} is a file, not a folder. Choose another path."
+    elif any(other is not None and _is_same(target, other) for other in inputs):
+        problem = "is another of this command's files, so it is not overwritten. Name a new file."
+    elif suffixes and Path(path).suffix.lower() not in suffixes:
+        problem = f"has the wrong ending. Name a file that ends in {' or '.join(suffixes)}."
+    elif (os.path.isfile(path) or not os.path.exists(path)) and not os.access(folder, os.W_OK):
+        problem = f"cannot be written, since {folder} is read-only. Choose another path."
+    elif kind and os.path.isfile(path) and os.path.getsize(path) and not kind[1](Path(path)):
+        problem = f"exists and is no {kind[0]}, so it is not overwritten. Name a new file."
+    else:
+        return
+    raise InputError(problem, file=path)
+
+
+def _is_same(target: Path, other: PathLike) -> bool:
+    if os.path.exists(target) and os.path.exists(other):
+        return target.samefile(other)
+    return target == Path(os.path.realpath(other))
 
 
 @contextmanager
@@ -78,6 +114,12 @@ def _inherit(path: Path, old: os.stat_result) -> None:
                 os.chown(path, *owners)
     with suppress(OSError):  # A file system without permissions has none to keep.
         path.chmod(stat.S_IMODE(old.st_mode))
+
+
+def touch_like(path: Path, other: PathLike) -> None:
+    """Create `path`, if it is new, as private as the file `other`, whose figures it is to hold too."""
+    with writing(path):
+        path.touch(os.stat(other).st_mode & 0o666 | 0o600 if os.path.isfile(other) else 0o666)
 
 
 def file_stamp(path: PathLike) -> object:

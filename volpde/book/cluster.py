@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from volpde._core.errors import InputError
+from volpde.book.tasks import Unpriced
 
 # Seconds in which a scheduler must answer, and a lost worker be replaced.
 _PATIENCE = 20.0
@@ -36,16 +37,14 @@ def dask_executor(address: str) -> Iterator[Executor]:
             client.close(timeout=3)
 
 
-def outage(executor: Executor | None) -> InputError | None:
+def outage(executor: Executor | None) -> Unpriced | None:
     """Why a Dask executor can do no work, after giving it time to recover. None if it can, or is not Dask's."""
     if not type(executor).__module__.startswith("distributed."):
         return None
     client, deadline = vars(executor)["_client"], time.monotonic() + _PATIENCE
     while (fault := _fault(client)) and client.status != "closed" and time.monotonic() < deadline:
         time.sleep(0.2)
-    return (
-        InputError(f"was not priced, since {fault}. Mend the cluster, and run again with --resume.") if fault else None
-    )
+    return Unpriced(f"was not priced, since {fault}. Mend the cluster, and run again with --resume.") if fault else None
 
 
 def is_connected(executor: Executor | None) -> bool:

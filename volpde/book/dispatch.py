@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from dataclasses import dataclass
 from time import perf_counter
@@ -12,15 +12,17 @@ from typing import Any
 
 import cloudpickle
 
-from volpde._core.errors import InputError
 from volpde.book.cluster import is_connected, outage
-from volpde.book.tasks import Outcome, price_group, run_task, start_local_worker
+from volpde.book.tasks import Outcome, Unpriced, price_group, run_task, start_local_worker
 from volpde.config.plugins import loaded_plugins
+from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade
 
 # Workers take about a second to start, so they pay only for more work than this.
 _POOL_SECONDS = 3.0
-_GROUPS_PER_TASK = 16
+_MOST_GROUPS_PER_TASK = 16
+# A task's results come back together, so this much of a worker's time is at stake when a run is stopped.
+_TASK_SECONDS = 0.5
 _MOST_LOSSES_IN_A_ROW = 12
 # After so long without a result, a cluster is asked whether it still works.
 _QUIET_SECONDS = 1.0
@@ -49,7 +51,8 @@ class Dispatcher:
         self.deliver, self.executor, self.workers = deliver, executor, workers
         self.is_local = executor is None
         self.losses = 0
-        self.outage: InputError | None = None
+        self.outage: Unpriced | None = None
+        self.groups_per_task = 1
 
     def price(self, groups: Sequence[Group]) -> None:
         """Price the jobs of each group together."""
@@ -59,15 +62,17 @@ class Dispatcher:
         if not waiting:
             return
         width = (self.workers or _cores()) if self.is_local else 32
-        size = max(min(_GROUPS_PER_TASK, len(waiting) // (8 * width)), 1)
-        left = list(waiting)
-        tasks = deque(left[start : start + size] for start in range(0, len(left), size))
-        while tasks and not self.outage:
+        most = max(min(_MOST_GROUPS_PER_TASK, len(waiting) // (8 * width)), 1)
+
+        def next_task() -> Task:
+            return [waiting.popleft() for _ in range(min(self.groups_per_task, most, len(waiting)))]
+
+        while waiting and not self.outage:
             # When a worker dies, every task in flight is lost, so each is tried again alone to find the cause.
-            for task, _ in self._send(tasks, 2 * width if self.is_local else 512):
+            for task, _ in self._send(iter(next_task, []), 2 * width if self.is_local else 512):
                 self._retry(task)
         if self.outage:
-            self.deliver([(job, self.outage) for task in tasks for group in task for job in group])
+            self.deliver([(job, self.outage) for group in waiting for job in group])
 
     def warm_up(self, group: Group) -> None:
         """Have local workers start and load their kernels while the caller builds more jobs. The price is dropped."""
@@ -93,15 +98,16 @@ class Dispatcher:
             if worth_it and self.workers is None and _cores() > 1:
                 return
 
-    def _send(self, tasks: deque[Task], window: int) -> list[tuple[Task, BaseException]]:
+    def _send(self, tasks: Iterator[Task], window: int) -> list[tuple[Task, BaseException]]:
         """Run tasks until none is left or one is lost, and return the lost ones with the cause."""
         flying: dict[Future[Any], Task] = {}
         lost: list[tuple[Task, BaseException]] = []
         try:
-            while flying or (tasks and not lost):
-                while tasks and not lost and len(flying) < window:
-                    task = tasks.popleft()
+            while True:
+                while not lost and len(flying) < window and (task := next(tasks, None)):
                     flying[self._submit(task)] = task
+                if not flying:
+                    break
                 done = wait(flying, _QUIET_SECONDS, FIRST_COMPLETED).done
                 if not done and (fault := self._outage()):
                     return lost + [(task, fault) for task in flying.values()]
@@ -110,9 +116,7 @@ class Dispatcher:
                     if error := CancelledError() if future.cancelled() else future.exception():
                         lost.append((task, error))
                     else:
-                        self.losses = 0
-                        pairs = zip(task, future.result(), strict=True)
-                        self.deliver([pair for group, found in pairs for pair in zip(group, found, strict=True)])
+                        self._receive(task, future.result())
         finally:
             # A local pool is ended as a whole.
             if flying and not self.is_local and is_connected(self.executor):
@@ -122,7 +126,14 @@ class Dispatcher:
             self.close()
         return lost
 
-    def _outage(self) -> InputError | None:
+    def _receive(self, task: Task, outcomes: list[list[Outcome]]) -> None:
+        pairs = [pair for group, found in zip(task, outcomes, strict=True) for pair in zip(group, found, strict=True)]
+        self.deliver(pairs)
+        seconds = sum(found.seconds for _, found in pairs if isinstance(found, Result))
+        self.groups_per_task = max(int(_TASK_SECONDS * len(task) / max(seconds, 1e-3)), 1)
+        self.losses = 0
+
+    def _outage(self) -> Unpriced | None:
         self.outage = self.outage or outage(self.executor)
         return self.outage
 
@@ -141,7 +152,7 @@ class Dispatcher:
         jobs = [job for group in task for job in group]
         cause = "workers keep failing"
         if not self._outage() and self.losses < _MOST_LOSSES_IN_A_ROW:
-            if not (lost := self._send(deque([task]), 1)):
+            if not (lost := self._send(iter([task]), 1)):
                 return
             self.losses += 1
             cause = f"{type(lost[0][1]).__name__}: {' '.join(str(lost[0][1]).split())[:160]}"
@@ -150,7 +161,7 @@ class Dispatcher:
                 for part in (task[:half], task[half:]) if half else ([jobs[::2]], [jobs[1::2]]):
                     self._retry(part)
                 return
-        error = InputError(f"was lost with its worker ({cause}). Run again with --resume, or with --workers 1.")
+        error = Unpriced(f"was lost with its worker ({cause}). Run again with --resume, or with --workers 1.")
         self.deliver([(job, self.outage or error) for job in jobs])
 
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import csv
 import io
-import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from itertools import chain
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from volpde._core.errors import InputError
-from volpde._core.files import PathLike, atomic
+from volpde._core.files import PathLike, atomic, check_output
 
 Records = Sequence[Mapping[str, Any]]
 
@@ -25,17 +24,16 @@ _FORMULA = re.compile(r"[\t\r]|\s*[-+=@＝＋－＠]")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def check_output(path: PathLike) -> None:
-    """Refuse, before any work is done, a file that could not be written."""
-    suffix = Path(path).suffix.lower()
-    if os.path.isdir(path):
-        raise InputError("is a folder. Name a file in it, or choose another name.", file=path)
-    if (parent := next(filter(os.path.exists, Path(path).parents), None)) and not parent.is_dir():
-        raise InputError(f"cannot be written, since {parent} is a file, not a folder. Choose another path.", file=path)
-    if suffix not in (".csv", ".xlsx"):
-        raise InputError("is no name for a table. Give a file that ends in .csv or .xlsx.", file=path)
-    if suffix == ".xlsx" and find_spec("openpyxl") is None:
+def check_table(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
+    """Refuse, before any work is done, a table that could not be written or would replace one of the `inputs`."""
+    check_output(path, inputs, (".csv", ".xlsx"))
+    if Path(path).suffix.lower() == ".xlsx" and find_spec("openpyxl") is None:
         raise InputError("needs openpyxl. Install volpde's extra `xlsx`, or write CSV.", file=path)
+
+
+def unfinished_path(out: PathLike) -> Path:
+    """Where the rows of a run that did not finish go, if `out` holds an earlier one's."""
+    return Path(out).with_stem(f"{Path(out).stem}.unfinished")
 
 
 def flat_table(records: Records) -> tuple[list[str], list[list[Any]]]:
@@ -79,7 +77,7 @@ def _cell(value: Any) -> Any:
 
 def write(path: PathLike, rows: Records, totals: Mapping[str, Records]) -> None:
     """Replace `path` with the table. A CSV file has the rows alone, so that a sum of its column is right."""
-    check_output(path)
+    check_table(path)
     with atomic(path) as scratch:
         if scratch.suffix.lower() == ".csv":
             _write_csv(scratch, rows)

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from volpde._core.display import Tabulated, TextTable, figure, plus_minus
@@ -14,7 +15,7 @@ from volpde._core.files import PathLike
 from volpde.book.output import flat_table, write
 from volpde.book.rows import Row
 from volpde.book.scenarios import BASE
-from volpde.book.tasks import Outcome
+from volpde.book.tasks import Outcome, Unpriced
 from volpde.book.totals import UNITS, Total, flat_totals, total_of, unit_notes
 from volpde.pricing.result import Result
 
@@ -45,6 +46,10 @@ class BookResult(Tabulated):
         The column by which the rows are grouped.
     groups : dict
         For each value in that column, the `totals` of its rows.
+    unpriced : int
+        How many of the failed rows the run did not get through, since it was interrupted or lost its workers.
+    file : pathlib.Path or None
+        The output that the run wrote.
     """
 
     rows: list[dict[str, Any]]
@@ -53,6 +58,8 @@ class BookResult(Tabulated):
     reused: int
     by: str | None = None
     groups: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)
+    unpriced: int = 0
+    file: Path | None = None
 
     @property
     def failed(self) -> int:
@@ -66,7 +73,7 @@ class BookResult(Tabulated):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
-        counts = {"failed": self.failed, "not_converged": self.not_converged, "reused": self.reused}
+        counts = {name: getattr(self, name) for name in ("failed", "unpriced", "not_converged", "reused")}
         groups = {"by": self.by, "groups": self.groups} if self.by else {}
         return {"totals": self.totals, **groups, **counts, "warnings": self.warnings, "rows": self.rows}
 
@@ -189,4 +196,5 @@ def summarize(
         },
         warnings=[*notes, *unit_notes(records[BASE])],
         reused=reused,
+        unpriced=sum(isinstance(outcome, Unpriced) for found in outcomes.values() for outcome in found),
     )

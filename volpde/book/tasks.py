@@ -21,16 +21,27 @@ from volpde.pricing.trade import Trade
 Outcome = Result | InputError
 
 
+class Unpriced(InputError):
+    """The outcome of a trade that the run did not get through, for no fault of its inputs."""
+
+
 def price_group(trades: list[Trade]) -> list[Outcome]:
     """Trades that may share a solve. If they fail together they are halved, until each fault has its own trade."""
     try:
         return list(price_trades(trades))
     except Exception as error:
+        if _is_interruption(error):
+            raise KeyboardInterrupt from None
         if half := len(trades) // 2:
             return price_group(trades[:half]) + price_group(trades[half:])
         if isinstance(error, InputError):
             return [error]
         return [InputError(f"could not be priced ({type(error).__name__}: {error}).")]
+
+
+def _is_interruption(error: BaseException | None) -> bool:
+    """Ctrl-C that arrives as a compiled kernel returns comes out of it as the cause of a SystemError."""
+    return error is not None and (isinstance(error, KeyboardInterrupt) or _is_interruption(error.__context__))
 
 
 def run_task(plugins: Sequence[Plugin], groups: bytes, sender: int) -> list[list[Outcome]]:

@@ -7,22 +7,23 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 from volpde._core.errors import InputError
-from volpde._core.files import PathLike
+from volpde._core.files import PathLike, touch_like, writing
 from volpde._core.progress import progress_bar
 from volpde.book.builder import TradeBuilder
 from volpde.book.dispatch import Dispatcher, Group, Job
 from volpde.book.groups import group_rows
 from volpde.book.journal import Journal, open_journal
-from volpde.book.output import check_output
+from volpde.book.output import check_table, unfinished_path
 from volpde.book.report import BookResult, summarize
 from volpde.book.rows import MAX_ROWS, Row, Trades, read_rows
 from volpde.book.scenarios import BASE, Scenario, Scenarios, read_scenarios
-from volpde.book.tasks import Outcome
+from volpde.book.tasks import Outcome, Unpriced
 from volpde.config import ConfigLike, Overrides, Source, read
+from volpde.config.named_files import named_files, texts_in
 from volpde.config.plugins import load_installed_plugins
 from volpde.config.source import Place
 from volpde.contracts import StruckContract
@@ -32,10 +33,20 @@ from volpde.pricing.trade import Inputs
 
 # Trades are built a wave at a time, which bounds their memory.
 _WAVE = 20_000
+# A book of over half a wave starts with shorter ones, so that its first results do not wait for so many to be built.
+_FIRST_WAVES = (200, 2_000)
 # A group is one step of progress on one worker, so a huge ladder is cut up.
 _LARGEST_GROUP = 100
 # So many separate solves surely pay for workers.
 _MANY_GROUPS = 1500
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during the pricing of a book. `book` has the rows that were priced until then."""
+
+    def __init__(self, book: BookResult) -> None:
+        super().__init__()
+        self.book = book
 
 
 def price_book(
@@ -70,7 +81,8 @@ def price_book(
     by : str, optional
         A column, such as "desk" or "contract.type". The totals of each of its values are the result's `groups`.
     out : path, optional
-        A CSV or xlsx file to write. Results are also kept in `out`.journal as they arrive.
+        A CSV or xlsx file to write. Results are also kept in `out`.journal as they arrive. A run that does not finish
+        leaves an existing file as it is, and writes beside it, as marks.unfinished.csv for marks.csv.
     resume : bool, default False
         Whether to take from the journal the results whose inputs have not changed.
     workers : int, optional
@@ -91,7 +103,7 @@ def price_book(
     BookResult
         A row for each trade and scenario, and the totals, in money.
     """
-    _check_arguments(trades, out, resume, workers, executor)
+    _check_arguments(out, resume, workers, executor)
     load_installed_plugins()
     base = read({} if config is None else config, overrides)
     rows, notes = read_rows(trades, base, decimal=decimal, date_order=date_order, sheet=sheet)
@@ -99,32 +111,59 @@ def price_book(
     moves, folder = read_scenarios(scenarios)
     if (size := len(rows) * (1 + len(moves))) > MAX_ROWS:
         raise InputError(f"they make {size:,} prices, past the limit of {MAX_ROWS:,}. Split the book.", "scenarios")
+    if out is not None:
+        files = [given for given in (trades, scenarios) if isinstance(given, str | os.PathLike)]
+        files += _files_read(base, rows, moves, folder, Path(out).suffix)
+        check_table(out, files)
+        check_table(unfinished_path(out), files)
     with ExitStack() as stack:
         journal = None if out is None else stack.enter_context(open_journal(out, resume))
-        advance = stack.enter_context(progress_bar("pricing", size, progress))
-        valuation = _Valuation(base, rows, moves, folder, journal, advance)
-        try:
-            with closing(Dispatcher(valuation.deliver, executor, workers)) as dispatcher:
-                valuation.run(dispatcher)
-            if dispatcher.outage:
-                notes.append(f"the rest of the book {dispatcher.outage}")
-        except KeyboardInterrupt:
-            if out is not None:
-                valuation.report(notes, by, members).save(out)
-            raise
-    report = valuation.report(notes, by, members)
-    if out is not None:
-        report.save(out)
-    return report
+        is_interrupted = False
+        with progress_bar("pricing", size, progress) as advance:
+            valuation = _Valuation(base, rows, moves, folder, journal, advance)
+            try:
+                with closing(Dispatcher(valuation.deliver, executor, workers)) as dispatcher:
+                    valuation.run(dispatcher)
+                if dispatcher.outage:
+                    notes.append(f"the rest of the book {dispatcher.outage}")
+            except KeyboardInterrupt:
+                is_interrupted = True
+        book = valuation.report(notes, by, members)
+        if out is not None and journal:
+            book = _saved(book, out, journal)
+    if is_interrupted:
+        raise Interrupted(book)
+    return book
 
 
-def _check_arguments(
-    trades: Trades, out: PathLike | None, resume: bool, workers: int | None, executor: Executor | None
-) -> None:
+def _saved(book: BookResult, out: PathLike, journal: Journal) -> BookResult:
+    """Write `book`, and return it with its file. Only a finished one replaces an earlier output."""
+    aside = unfinished_path(out)
+    if book.unpriced and os.path.isfile(out):
+        touch_like(aside, out)
+        book.save(aside)
+        note = f"{out} is left as it was, since this run did not finish. Its rows are in {aside}"
+        return replace(book, file=aside, warnings=[note, *book.warnings])
+    book.save(out)
+    if not book.unpriced:
+        journal.mark_finished()
+        if journal.was_unfinished:
+            with writing(aside):
+                aside.unlink(missing_ok=True)
+    return replace(book, file=Path(out))
+
+
+def _files_read(base: Source, rows: Sequence[Row], moves: Sequence[Scenario], folder: Path, suffix: str) -> list[Path]:
+    """The files that the base names, and any with this `suffix` that a row or a scenario may."""
+    cells = {cell for row in rows for cell in row.changes.values() if isinstance(cell, str | os.PathLike)}
+    names = {*map(str, cells), *(text for move in moves for _, text in texts_in(move.set))}
+    tables = [os.path.expanduser(name) for name in names if name.lower().endswith(suffix.lower())]
+    return [*named_files(base), *(home / name for name in tables for home in (*rows[0].place.folders, folder))]
+
+
+def _check_arguments(out: PathLike | None, resume: bool, workers: int | None, executor: Executor | None) -> None:
     if out is not None:
-        check_output(out)
-        if isinstance(trades, str | os.PathLike) and Path(trades).resolve() == Path(out).resolve():
-            raise InputError("is the book itself, which would be overwritten. Choose another output.", file=out)
+        check_table(out)
     elif resume:
         raise InputError("needs the output of the earlier run. Give the same out.", "resume")
     if workers is not None and executor is not None:
@@ -147,7 +186,7 @@ class _Valuation:
     ) -> None:
         self.base, self.rows, self.scenarios, self.folder = base, rows, scenarios, folder
         self.journal, self.advance = journal, advance
-        pending = InputError("was not priced before the run was interrupted. Run again with --resume.")
+        pending = Unpriced("was not priced before the run was interrupted. Run again with --resume.")
         self.outcomes: list[list[Outcome]] = [[pending] * len(rows) for _ in range(1 + len(scenarios))]
         self.builder = TradeBuilder(base)
         self.reused = 0
@@ -156,7 +195,7 @@ class _Valuation:
     def run(self, dispatcher: Dispatcher) -> None:
         """The base comes first, because scenarios hold its fair strikes fixed."""
         rows = range(len(self.rows))
-        self._price(((0, row) for row in rows), dispatcher)
+        self._price(((0, row) for row in rows), dispatcher, _FIRST_WAVES if len(rows) > _WAVE // 2 else ())
         first = self.outcomes[0][0]
         if isinstance(first, InputError) and self._is_shared_fault(first):
             raise first
@@ -182,9 +221,9 @@ class _Valuation:
         in_base = bool(error.field) and error.file != self.rows[0].place.file
         return in_base and all(isinstance(other, InputError) and other.args == error.args for other in self.outcomes[0])
 
-    def _price(self, cases: Iterable[tuple[int, int]], dispatcher: Dispatcher) -> None:
-        cases = iter(cases)
-        while wave := list(islice(cases, _WAVE)):
+    def _price(self, cases: Iterable[tuple[int, int]], dispatcher: Dispatcher, first: Sequence[int] = ()) -> None:
+        cases, sizes = iter(cases), chain(first, repeat(_WAVE))
+        while wave := list(islice(cases, next(sizes))):
             groups: dict[Hashable, Group] = {}
             for scenario, row in wave:
                 if job := self._job(scenario, row):

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from volpde._core.errors import InputError
+from volpde._core.files import check_output
 from volpde.cli.commands._figure import check_figure
 
 ModelName = Annotated[str, typer.Option(metavar="NAME", help="heston, bates or svjj.")]
@@ -16,14 +17,8 @@ Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the model 
 
 def check_outputs(inputs: list[Path], out: Path | None, plot: Path | None) -> None:
     """Refuse before the search what would fail, or destroy a file, after it."""
-    taken = {path.resolve() for path in inputs}
-    for option, path in (("--out", out), ("--plot", plot)):
-        if path is not None:
-            if path.resolve() in taken or path.is_dir():
-                raise InputError(f"{path} is a folder or another of this command's files. Name a new file.", option)
-            taken.add(path.resolve())
-    if out is not None and out.is_file() and out.stat().st_size and not _is_model_file(out):
-        raise InputError(f"{out} exists and is no model file, so it is not overwritten. Name a new file.", "--out")
+    if out:
+        check_output(out, [*inputs, plot], kind=("model file", _is_model_file))
     check_figure(plot)
 
 

@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from volpde._core.errors import InputError
 from volpde.cli.commands._figure import Plot, check_figure
 from volpde.cli.commands._market import DateOrder, Decimal, Sheet, as_options
 from volpde.cli.options import Json
@@ -53,12 +52,14 @@ def command(
     as_json: Json = False,
 ) -> None:
     """What selling swaps at the VIX every day, or VIX futures, has earned."""
+    from volpde.book.output import check_table
     from volpde.market.closes import read_closes
     from volpde.market.futures import read_futures
     from volpde.market.history import own_options
     from volpde.studies.backtesting.run import backtest
 
-    _check_out(out, [closes, vix, futures])
+    if out:
+        check_table(out, [closes, vix, futures])
     check_figure(plot)
     own = (
         "days",
@@ -101,12 +102,3 @@ def command(
         save_figure(plot_backtest(result), plot)
     print_report(result, as_json, out, plot)
     finish(result.converged, result.warnings)
-
-
-def _check_out(out: Path | None, inputs: list[Path | None]) -> None:
-    if out is not None:
-        from volpde.book.output import check_output
-
-        check_output(out)
-        if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
-            raise InputError(f"{out} is one of the files read, so it is not overwritten. Name a new file.", "--out")

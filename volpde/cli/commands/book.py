@@ -5,6 +5,7 @@ from __future__ import annotations
 import signal
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -42,6 +43,7 @@ def command(
     from volpde._core.errors import InputError
     from volpde.book import price_book
     from volpde.book.cluster import dask_executor
+    from volpde.book.valuation import Interrupted
 
     if by and len(by) > 1:
         raise InputError(f"is given {len(by)} times, but totals go by one column. Keep one.", "--by")
@@ -62,21 +64,35 @@ def command(
                 date_order=date_order,
                 sheet=sheet,
             )
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as stop:
+            if isinstance(stop, Interrupted):
+                _show_unfinished(stop.book, out, as_json)
             kept = " Finished rows are kept: add --resume to do the rest." if out else ""
             print(f"interrupted.{kept}", file=sys.stderr)
             raise typer.Exit(_INTERRUPTED) from None
     if as_json:
         print_json(book.to_dict())
     else:
-        _show(book, out)
+        _show(book)
     finish(not (book.failed or book.not_converged), book._warnings())
 
 
-def _show(book: BookResult, out: Path | None) -> None:
+def _show(book: BookResult) -> None:
     rows, *totals = book._tables()
-    print_tables([rows, *totals] if out is None else totals)
-    if out is not None:
-        print(
-            f"\nWrote {len(book.rows):,} rows to {out}" + f", {book.reused:,} from the earlier run" * bool(book.reused)
-        )
+    print_tables([rows, *totals] if book.file is None else totals)
+    if book.file is not None:
+        reused = f", {book.reused:,} from the earlier run" * bool(book.reused)
+        print(f"\nWrote {len(book.rows):,} rows to {book.file}{reused}")
+
+
+def _show_unfinished(book: BookResult, out: Path | None, as_json: bool) -> None:
+    """Where the priced rows went or, without an output file, those rows themselves."""
+    priced = [row for row in book.rows if row["error"] is None]
+    if out is None and as_json:
+        print_json(book.to_dict())
+    elif out is None and priced:
+        print_tables([next(replace(book, rows=priced)._tables())])
+    sys.stdout.flush()
+    where = f", and are in {book.file}" if out else ""
+    spared = f" {out} is left as it was." * (book.file != out)
+    print(f"{len(priced):,} of {len(book.rows):,} rows were priced{where}.{spared}", file=sys.stderr)

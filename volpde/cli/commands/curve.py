@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from volpde._core.errors import InputError
+from volpde._core.files import check_output
 from volpde.cli.commands import _market as market
 from volpde.cli.commands._figure import Plot, check_figure
 from volpde.cli.options import Json
@@ -32,7 +33,8 @@ def command(
     """Build the curve of variance swap strikes from an option chain."""
     from volpde.market import build_variance_curve, read_chain
 
-    _check_out(out)
+    if out:
+        check_output(out, [*files, *rate], (".yaml", ".yml"), ("variance curve", _is_curve))
     check_figure(plot)
     with market.as_options("calendar"):
         chain = read_chain(
@@ -51,13 +53,11 @@ def command(
     finish(True, built.warnings)
 
 
-def _check_out(out: Path | None) -> None:
-    """Only a variance curve is overwritten: a slip of the hand must not cost a config."""
+def _is_curve(path: Path) -> bool:
     from volpde.market.curve_files import read_variance_curve
 
-    if out is not None and out.is_file() and out.stat().st_size:
-        try:
-            read_variance_curve(out, [])
-        except InputError:
-            problem = f"{out} exists and is no variance curve, so it is not overwritten. Name a new file."
-            raise InputError(problem, "--out") from None
+    try:
+        read_variance_curve(path, [])
+    except InputError:
+        return False
+    return True

@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from volpde._core.errors import InputError, unknown
+from volpde._core.errors import InputError
+from volpde._core.files import check_output
 from volpde.cli.options import AllGreeks, Json, Set
 from volpde.cli.output import finish, print_json
 
@@ -29,11 +30,16 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Draw a trade's value and greeks over time and state."""
-    for path in save or ():
-        if path.suffix.lower() not in (".npz", ".csv"):
-            raise InputError(unknown("format for a surface:", path.suffix, (".npz", ".csv")), "--save", path)
+    from volpde.config import read
+    from volpde.config.named_files import named_files
     from volpde.plots.report import write_figures
 
+    inputs = named_files(read(config, overrides or ())) if save and config.suffix.lower() != ".npz" else []
+    for path in save or ():
+        try:
+            check_output(path, inputs, (".npz", ".csv"))
+        except InputError as error:
+            raise InputError(error.problem, "--save", path) from None
     chosen = ["plot.quantities=all"] * greeks + [f"plot.format={str(format).lower()}"] * (format is not None)
     chosen += [f"plot.panel={panel}"] * (panel is not None)
     figures = write_figures(config, out, [*(overrides or ()), *chosen], convergence)
