@@ -19,4 +19,4 @@ contract:
   vega_notional: 100000     # money per volatility point
   elapsed: 0.5              # leave out these three for a trade that starts today
   realized_variance: 0.02   # annualised over all the returns so far, with 0 for those outside
-  share_inside: 0.5         # three of the six returns so far began above 95
+  share_inside: 0.5         # three of the six returns so far began at 95 or above

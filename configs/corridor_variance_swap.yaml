@@ -1,4 +1,4 @@
-# A corridor variance swap: a squared return counts only if the close before it lies between the barriers.
+# A corridor variance swap: a squared return counts only while the asset lies between the barriers.
 model:
   type: heston
   v0: 0.03
@@ -15,6 +15,7 @@ contract:
   maturity: 1
   sampling: {returns: 12} # leave it out for continuous sampling
   lower: 70               # prices; leave out one for an up or a down variance swap
-  upper: 110              # a close at upper is inside, and one at lower is not
+  upper: 110              # a close on either barrier is inside
+  observation: previous   # the close that must be inside: previous, current, or both
   vol_strike: 17%         # paid in full, wherever the asset goes
   vega_notional: 100000   # money per volatility point

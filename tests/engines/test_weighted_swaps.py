@@ -122,8 +122,9 @@ def test_simulated_corridors_under_constant_volatility():
 
 def test_a_barrier_at_the_spot_decides_the_first_return():
     one = {"maturity": 1, "sampling": {"returns": 1}}
-    assert vp.price(FLAT, vp.CorridorVarianceSwap(**one, lower=100), **MARKET, **SIMULATED).fair_strike == 0
-    assert is_near(vp.price(FLAT, vp.CorridorVarianceSwap(**one, upper=100), **MARKET, **SIMULATED), 0.09 + 0.005**2)
+    assert vp.price(FLAT, vp.CorridorVarianceSwap(**one, lower=100.001), **MARKET, **SIMULATED).fair_strike == 0
+    for barrier in ({"lower": 100}, {"upper": 100}):
+        assert is_near(vp.price(FLAT, vp.CorridorVarianceSwap(**one, **barrier), **MARKET, **SIMULATED), 0.090025)
 
 
 def test_time_inside_is_calendar_time_on_a_variance_curve():
@@ -148,9 +149,12 @@ SQUARES = np.diff(np.log(CLOSES.to_numpy())) ** 2
     ("swap", "paid"),
     [
         (vp.GammaSwap(**DATED), 84 * SQUARES @ [1.04, 0.98, 1.01] - 0.04),
-        (vp.CorridorVarianceSwap(**DATED, lower=98), 84 * SQUARES[:2].sum() - 0.04),
-        (vp.ConditionalVarianceSwap(**DATED, lower=98), 84 * SQUARES[:2].sum() - 0.04 * 2 / 3),
-        (vp.ConditionalVarianceSwap(**DATED, lower=98, cap=2), (0.16 - 0.04) * 2 / 3),
+        (vp.CorridorVarianceSwap(**DATED, lower=99), 84 * SQUARES[:2].sum() - 0.04),
+        (vp.CorridorVarianceSwap(**DATED, lower=98, upper=104), 84 * SQUARES.sum() - 0.04),
+        (vp.CorridorVarianceSwap(**DATED, upper=101, observation="current"), 84 * SQUARES[1:].sum() - 0.04),
+        (vp.ConditionalVarianceSwap(**DATED, upper=101, observation="both"), 84 * SQUARES[2] - 0.04 / 3),
+        (vp.ConditionalVarianceSwap(**DATED, lower=99), 84 * SQUARES[:2].sum() - 0.04 * 2 / 3),
+        (vp.ConditionalVarianceSwap(**DATED, lower=99, cap=2), (0.16 - 0.04) * 2 / 3),
         (vp.ConditionalVarianceSwap(**DATED, lower=150), 0.0),
         (vp.GammaSwap(**DATED, disrupted=["2025-03-04"]), 84 * (0.98 * math.log(0.98) ** 2 + 1.01 * SQUARES[2]) - 0.04),
         (vp.CorridorVarianceSwap(**DATED, lower=102, dividends={"2025-03-05": 4}), 84 * math.log(0.98) ** 2 - 0.04),
@@ -158,6 +162,13 @@ SQUARES = np.diff(np.log(CLOSES.to_numpy())) ** 2
 )
 def test_settlement_from_the_closes(swap, paid):
     assert vp.price(HESTON, swap, as_of="2025-03-06").value == pytest.approx(paid, abs=1e-14)
+
+
+def test_closes_on_both_barriers_are_inside():
+    closes = pd.Series([97, 94, 99, 101, 98], pd.bdate_range("2025-03-03", periods=5))
+    terms = {"start": "2025-03-03", "end": "2025-03-07", "calendar": "NYSE", "fixings": closes, "notional": 1e6}
+    swap = vp.CorridorVarianceSwap(**terms, lower=94, upper=101, vol_strike=0.3)
+    assert vp.price(FLAT, swap, as_of="2025-03-07").value == pytest.approx(223_868.99, abs=0.01)
 
 
 def test_a_dated_gamma_swap_runs_from_the_last_close_and_the_first():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
@@ -16,6 +16,9 @@ from volpde.contracts.accrual import Accrual
 from volpde.contracts.base import Unit
 from volpde.contracts.realized import StruckContract
 from volpde.contracts.terminal import Level, Price
+
+# A price this near a barrier, as a share of it, is on it but for rounding: 100 × 1.1 is not 110.
+_ROUNDING = 1e-13
 
 
 class WeightedSwap(StruckContract):
@@ -85,10 +88,13 @@ class Legs(NamedTuple):
 
 
 class CorridorSwap(WeightedSwap):
-    """A swap on the returns that start inside a corridor. A method finds the expectation of its `legs`."""
+    """A swap on the returns that are observed inside a corridor. A method finds the expectation of its `legs`."""
 
-    lower: Level | None = Field(default=None, description="the price above which a return counts")
-    upper: Price | None = Field(default=None, description="the price up to which a return counts")
+    lower: Level | None = Field(default=None, description="the lowest price inside the corridor")
+    upper: Price | None = Field(default=None, description="the highest price inside the corridor")
+    observation: Literal["previous", "current", "both"] = Field(
+        default="previous", description="which closes of a return must be inside: the one before, after, or both"
+    )
 
     @model_validator(mode="after")
     def _check_corridor(self) -> Self:
@@ -100,7 +106,7 @@ class CorridorSwap(WeightedSwap):
 
     @property
     def barriers(self) -> tuple[float, float]:
-        """The prices (lower, upper], with 0 and infinity for those left out."""
+        """The prices lower and upper, with 0 and infinity for those left out."""
         return self.lower or 0.0, self.upper or math.inf
 
     @property
@@ -113,15 +119,25 @@ class CorridorSwap(WeightedSwap):
         return self.payoff(variance)
 
     def inside(self, price: Any) -> Array:
-        """1 where lower < price ≤ upper, and 0 elsewhere."""
-        return np.asarray((price > self.barriers[0]) & (price <= self.barriers[1]), dtype=float)
+        """1 where lower ≤ price ≤ upper, and 0 elsewhere."""
+        lower, upper = self.barriers
+        return np.asarray((price >= lower * (1 - _ROUNDING)) & (price <= upper * (1 + _ROUNDING)), dtype=float)
+
+    def is_on_barrier(self, price: float) -> bool:
+        """Whether `price` is that of a barrier."""
+        return any(abs(price - level) <= _ROUNDING * price for level in self.barriers)
 
     def weight(self, before: Any, after: Any, accrual: Accrual) -> Array:
-        return self.inside(before)
+        if self.observation == "both":
+            return self.inside(before) * self.inside(after)
+        return self.inside(after if self.observation == "current" else before)
 
 
 class CorridorVarianceSwap(CorridorSwap):
-    """Pays (1/T) Σ 1{lower < Sᵢ₋₁ ≤ upper} Rᵢ² − K_var. A jump counts if the price before it is inside."""
+    """Pays (1/T) Σ 1{lower ≤ S ≤ upper} Rᵢ² − K_var, where S is Sᵢ₋₁, Sᵢ or both, as `observation` says.
+
+    Without fixings those are the prices before and after a jump.
+    """
 
     name: ClassVar[str] = "corridor_variance_swap"
     underlying: ClassVar[str] = "corridor_variance"
@@ -196,5 +212,5 @@ class ConditionalVarianceSwap(CorridorSwap):
 
     def with_past(self, accrual: Accrual, closes: Array, returns: Array) -> Accrual:
         rate = 1 / (len(returns) + (accrual.returns or 0))
-        inside = rate * float(self.inside(closes[:-1]).sum())
+        inside = rate * float(self.weight(closes[:-1], closes[1:], accrual).sum())
         return replace(super().with_past(accrual, closes, returns), inside=inside, share_rate=rate)

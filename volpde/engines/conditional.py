@@ -34,7 +34,7 @@ def expect_conditional(problem: Problem, expect: Callable[[Problem], Estimate]) 
         raise InputError(
             f"the asset is all but sure to stay outside the corridor from {problem.spot:g}, so no strike is fair."
             " Check the barriers, which are prices, or give a strike.",
-            "contract.lower" if problem.spot <= contract.barriers[0] else "contract.upper",
+            "contract.lower" if problem.spot < contract.barriers[0] else "contract.upper",
         )
     fair = a.value / b.value if is_seen else 0.0
     strike = fair if contract.strike_level is None else contract.strike_level

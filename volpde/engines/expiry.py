@@ -9,7 +9,8 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts.asset_variance import AssetVarianceOption
-from volpde.contracts.weighted import ConditionalVarianceSwap, GammaSwap, WeightedSwap
+from volpde.contracts.weighted import ConditionalVarianceSwap, CorridorSwap, WeightedSwap
+from volpde.engines.corridor_jumps import counted_squares
 from volpde.engines.problem import Problem
 
 
@@ -60,11 +61,14 @@ def _weighted(problem: Problem, contract: WeightedSwap, state: Mapping[str, Arra
         if payoff.kinks:
             raise InputError("d_time is not given at the expiry of this swap with a cap. Omit it.", "greeks")
         spots = state.get("S", problem.spot)
-        if jumps:
+        weight = contract.weight(spots, spots, accrual)
+        variance = weight * v
+        if jumps and isinstance(contract, CorridorSwap):
+            variance = variance + counted_squares(contract, jumps, spots)
+        elif jumps:
             sizes, weights = jumps.log_jump_law()
-            v = v + jumps.intensity * weights @ (sizes**2 * np.exp(sizes * isinstance(contract, GammaSwap)))
-        rate = known["d_accrued"] * v + by_share * accrual.share_rate
-        known["d_time"] = -contract.weight(spots, spots, accrual) * rate
+            variance = variance + weight * jumps.intensity * (weights @ (sizes**2 * np.exp(sizes)))
+        known["d_time"] = -known["d_accrued"] * variance - weight * by_share * accrual.share_rate
     return np.array([value, *(known.get(name, np.zeros_like(x)) for name in problem.greeks)])
 
 

@@ -66,7 +66,9 @@ def gamma_terms(contract: Contract, accrual: Accrual, spot: float | None) -> dic
     if not is_running(contract, accrual):
         return terms
     if isinstance(contract, WeightedSwap):
-        return terms | {"d_accrued": 2 / 100 * float(contract.weight(spot, spot, accrual))}
+        # On a barrier that tests the price after a move, only a move inwards counts.
+        weights = [float(contract.weight(spot, (spot or 0.0) * (1 + move), accrual)) for move in (-1e-12, 1e-12)]
+        return terms | {"d_accrued": sum(weights) / 100}
     if contract.underlying == "average_volatility":
         return {"d_accrued": 2.0} if accrual.returns else {}
     if not contract.has_budget and contract.underlying not in ("variance", "asset_variance"):

@@ -10,6 +10,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde.contracts.weighted import CorridorSwap
 from volpde.engines.business_time import ScaledModel
+from volpde.engines.corridor_jumps import counted_squares
 from volpde.engines.monte_carlo.paths import Paths
 from volpde.engines.monte_carlo.underlyings import PathReader
 
@@ -75,7 +76,7 @@ class GammaVariance(_Weighted):
 
 
 class CorridorVariance(_Weighted):
-    """Σ1{Sᵢ₋₁ inside}R², or ∫1{inside}d[ln S] with S before any jump, and the share of returns or time inside.
+    """Σ1{inside}R², or without fixings ∫1{inside}d[ln S], and the share of returns or time inside.
 
     Without fixings it is the midpoint rule in √t, in which the chance of being inside is smooth.
     """
@@ -102,13 +103,14 @@ class CorridorVariance(_Weighted):
         self.total, self.count = self.total + inside * paths.v * span, self.count + inside * years
         if jumps and not self.is_capped:
             # Only the mean is paid for, so the jumps' mean rate stands in for them.
-            self.total = self.total + inside * (jumps.intensity * jumps.mean_square * span)
+            self.total = self.total + counted_squares(self.contract, jumps, price) * span
         elif jumps and paths.mark:
-            self.total = self.total + self.contract.inside(self.price) * (paths.jumped - self.previous)
+            counts = self.contract.weight(self.price, price, self.accrual)
+            self.total = self.total + counts * (paths.jumped - self.previous)
         self.previous = paths.jumped
 
     def add(self, before: Array, after: Array, square: Array) -> None:
-        inside = self.contract.inside(before)
+        inside = self.contract.weight(before, after, self.accrual)
         self.total, self.count = self.total + inside * square, self.count + inside
 
     @property

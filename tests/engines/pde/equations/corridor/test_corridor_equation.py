@@ -82,13 +82,14 @@ def test_up_and_down_make_a_variance_swap(model, terms):
     assert strike(model, CorridorVarianceSwap(maturity=1, lower=0, **terms)) == pytest.approx(plain, rel=1e-5)
 
 
-def test_a_barrier_at_the_spot_decides_the_first_return():
-    at, below = (
-        strike(HESTON, CorridorVarianceSwap(maturity=1, upper=upper, sampling={"returns": 12}))
-        for upper in (100, 100 - 1e-9)
+@pytest.mark.parametrize(("barrier", "beside"), [("upper", 100 - 1e-9), ("lower", 100 + 1e-9)])
+def test_a_barrier_at_the_spot_decides_the_first_return(barrier, beside):
+    at, outside = (
+        strike(HESTON, CorridorVarianceSwap(maturity=1, **{barrier: level}, sampling={"returns": 12}))
+        for level in (100, beside)
     )
     first = strike(HESTON, VarianceSwap(maturity=1 / 12, sampling={"returns": 1})) / 12
-    assert at - below == pytest.approx(first, rel=1e-5)
+    assert at - outside == pytest.approx(first, rel=1e-5)
 
 
 @pytest.mark.parametrize("returns", [None, 10])

@@ -1,9 +1,10 @@
 """The equation for a corridor's floating leg F(t, v, S), with the L of `asset.equation`:
 
-F_τ = LF + 1{lower < S ≤ upper}·q(v).
+F_τ = LF + 1{lower ≤ S ≤ upper}·q(v).
 
 With fixings the source acts at the start of each period instead. L does not depend on ln S, so each Fourier mode in
 it solves an equation in v alone (`modes`), and the modes are summed against the corridor (`inversion`).
+Where the price after a return or a jump is tested too, each mode has a q of its own (`sources`).
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,39 +22,30 @@ from volpde._core.errors import InputError
 from volpde._core.workspace import reused
 from volpde.contracts import Accrual, Contract
 from volpde.contracts.weighted import CorridorSwap
+from volpde.engines.corridor_jumps import counted_squares
 from volpde.engines.pde import margins, tuning
 from volpde.engines.pde.domain.axes import AxisSpec, likely_variance
 from volpde.engines.pde.domain.chebyshev import ChebyshevAxis
 from volpde.engines.pde.domain.chebyshev_choice import chebyshev_dimension, chebyshev_rule, product_cost
 from volpde.engines.pde.domain.window import Window, default_times
 from volpde.engines.pde.equations.asset.region import spot_range
-from volpde.engines.pde.equations.corridor.inversion import Band
+from volpde.engines.pde.equations.corridor.inversion import MOST_BANDS, Band, Spectrum
 from volpde.engines.pde.equations.corridor.modes import Accruals, Modes
-from volpde.engines.pde.equations.fixings.schedule import Period, require_affine
+from volpde.engines.pde.equations.corridor.sources import Sources
+from volpde.engines.pde.equations.fixings.schedule import require_affine
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.spectral import SpectralEquation
 from volpde.engines.soundness import check_finite
 from volpde.grids import Axis
 
-_MOST_BANDS = 14
 _LIKELY_ORDER = 7.0
 # The bands end where the modes follow their asymptote to this share of the tolerance.
 _TAIL_SHARE = 0.01
 _CURVATURE_SHARE = 3000.0
 # Paths that reach a third of v count for less than e^(−2/3 of this) in a mode whose axis ends there.
 _LOCAL = 15.0
-# A surface has its step this far above each barrier, in ln S, so that a reading on the barrier is clear of it.
+# A surface has its step this far outside each barrier, in ln S, so that a reading on the barrier is clear of it.
 _STEP_SHIFT = 1e-7
-
-
-class _Spectrum(NamedTuple):
-    """Arrays of shape (quantities, times, v), and `modes` with each band's frequencies after that."""
-
-    first: Array
-    total: Array
-    bands: list[Band]
-    modes: list[Array]
-    is_complete: bool
 
 
 class CorridorEquation(SpectralEquation):
@@ -84,6 +76,12 @@ class CorridorEquation(SpectralEquation):
         accrual, legs = self.problem.accrual, self.contract.legs
         return Accruals(self.problem, legs.variance / accrual.period, legs.share * accrual.share_rate)
 
+    @cached_property
+    def _tests_the_end(self) -> bool:
+        """Whether the price after a return or a jump decides anything."""
+        has_moves = self.schedule.returns or (self.problem.model.jumps and self.schedule.variance)
+        return bool(has_moves) and self.contract.observation != "previous" and self.contract.barriers != (0, math.inf)
+
     @property
     def least_value(self) -> float:  # type: ignore[override]
         """Nothing that accrues is negative, but for a conditional swap's strike."""
@@ -99,7 +97,9 @@ class CorridorEquation(SpectralEquation):
 
     def infinite_greeks(self) -> tuple[list[str], str]:
         accrual = self.problem.accrual
-        if accrual.start > 0 or self.problem.spot not in self.contract.barriers:
+        if accrual.start > 0 or not self.contract.is_on_barrier(self.problem.spot):
+            return [], ""
+        if accrual.returns and self.contract.observation == "current":
             return [], ""
         if accrual.returns:
             names, what = ["d_spot", "d_spot_spot"], "which decides the whole first return"
@@ -142,35 +142,22 @@ class CorridorEquation(SpectralEquation):
 
     def evaluate(self, sizes: Sizes, times: Sequence[float], v: Array, accrued: Array) -> Array:
         """The last coordinate, `accrued`, is the spot here: the sum so far stays today's."""
-        spots, greeks = accrued, self.problem.greeks
+        spots, greeks, contract = accrued, self.problem.greeks, self.contract
         key = (sizes["v"], sizes["modes"], tuple(times), v.tobytes())
-        spectrum = self.workspace.fetch("spectrum", key, lambda: self._spectrum(sizes, times, v), keep=3)
-        self._is_complete[key[:2]] = spectrum.is_complete
+        first, later = self.workspace.fetch("spectra", key, lambda: self._spectra(sizes, times, v), keep=3)
+        self._is_complete[key[:2]] = first.is_complete and later.is_complete
         orders = [{"d_spot": 1, "d_spot_spot": 2}.get(name, 0) for name in ("", *greeks)]
-        shifted = spots * math.exp(-_STEP_SHIFT) if self.window else spots
-
-        def in_spot(weights: Array) -> Array:
-            """For each quantity, from derivatives in ln S."""
-            return np.array([weights[0], weights[1] / spots, (weights[2] - weights[1]) / spots**2])[orders]
 
         def summed(modes: Array, weights: Array) -> Array:
-            return np.asarray((modes @ in_spot(weights)[:, None]).real)
+            """`weights` are those of the value and of two derivatives in ln S."""
+            in_spot = np.array([weights[0], weights[1] / spots, (weights[2] - weights[1]) / spots**2])
+            return np.asarray((modes @ in_spot[orders][:, None]).real)
 
-        def across(weights: Callable[[Array], Array]) -> Array:
-            """Above the lower barrier, less above the upper."""
-            each = zip((1, -1), self.contract.barriers, strict=True)
-            parts = [sign * weights(np.log(level / shifted)) for sign, level in each if 0 < level < math.inf]
-            return np.asarray(sum(parts)) if parts else 0 * weights(0 * spots)
-
-        known, whole = np.zeros((2, 3, 1, len(spots)))
-        known[0], whole[0] = self.contract.inside(shifted), self.contract.barriers[0] == 0
-        whole += across(spectrum.bands[0].weight_of_origin)[:, None]
-        values = summed(spectrum.first[..., None], known) + summed(spectrum.total[..., None], whole)
-        for band, modes in zip(spectrum.bands, spectrum.modes, strict=True):
-            values += summed(modes, across(band.weights))
-        for part, weights in zip((modes.real, modes.imag), across(band.weights_beyond), strict=True):
-            values += summed(part[..., -1:], weights[:, None])
-        return self._with_past(values)
+        barriers = self._steps if self.window else contract.barriers
+        inside = (spots >= barriers[0]) & (spots <= barriers[1]) if self.window else contract.inside(spots)
+        values = first.between(barriers if first.bands else (0.0, math.inf), spots, summed)
+        values *= 1.0 if contract.observation == "current" else inside
+        return self._with_past(values + later.between(barriers, spots, summed))
 
     def _with_past(self, values: Array) -> Array:
         accrual, legs = self.problem.accrual, self.contract.legs
@@ -179,33 +166,60 @@ class CorridorEquation(SpectralEquation):
             values[1 + self.problem.greeks.index("d_accrued")] = self.schedule.variance
         return values
 
-    def _spectrum(self, sizes: Sizes, times: Sequence[float], v: Array) -> _Spectrum:
-        base, is_discrete = self._modes(sizes["v"]), bool(self.schedule.returns)
-        term = _by_identity(base.term)
+    def _spectra(self, sizes: Sizes, times: Sequence[float], v: Array) -> tuple[Spectrum, Spectrum]:
+        """That of a return which starts at each of `times`, and that of all the rest."""
+        base, origin = self._modes(sizes["v"]), Band(0.0, self._lowest, sizes["modes"])
+        sources = self._sources(sizes["v"], sizes["modes"])
 
-        def solve(modes: Modes, z: Array) -> Array:
-            if not is_discrete:
-                return self._read(modes, modes.continuous(z, times), v)
-            moved = base.axis.interpolation(modes.axis.nodes).T
-            return self._read(modes, modes.discrete(z, times, lambda period: term(period) @ moved), v)
+        def solve(band: Band | None) -> Array:
+            modes = self._modes(sizes["v"], band)
+            z = np.tile(1j * band.frequencies, sources.sides) if band else np.zeros(1)
+            if self.schedule.returns:
+                return self._read(modes, modes.discrete(z, times, sources.of_returns(modes, band)), v)
+            return self._read(modes, modes.continuous(z, times, sources.of_jumps(band)), v)
 
-        total = solve(base, np.zeros(1))[..., 0].real
-        first = self._read(base, base.first(times, term)[:, None], v)[..., 0] if is_discrete else 0 * total
+        def solve_first(band: Band) -> Array:
+            modes = self._modes(sizes["v"], band, whole_range=True)
+            return self._read(modes, modes.first(times, lambda period: sources.tilted(period, band)), v)
+
+        total = solve(None)[..., 0].real
+        if not self.schedule.returns:
+            return Spectrum(0 * total, [], [], True), self._spectrum(total, total, origin, solve)
+        first = self._read(base, base.first(times, sources.term)[:, None], v)[..., 0]
+        later = self._spectrum(total, total + first, origin, solve)
+        if not self._tests_the_end:
+            return Spectrum(first, [], [], True), later
+        return self._spectrum(first, total + first, origin, solve_first), later
+
+    @reused(keep=2)
+    def _sources(self, nodes: int, count: int) -> Sources:
+        return Sources(
+            self.contract if self._tests_the_end else None,
+            lambda band: self._modes(nodes, band, whole_range=True),
+            Band(0.0, self._lowest, count),
+            self._deviation,
+            self._tail_tolerance(count),
+        )
+
+    def _tail_tolerance(self, count: int) -> float:
+        return _TAIL_SHARE * self.problem.solver.tolerance * (8 / count) ** 3
+
+    def _spectrum(self, total: Array, scale: Array, band: Band, solve: Callable[[Band], Array]) -> Spectrum:
+        """The bands from `band` on, until what lies beyond them is small beside `scale`."""
         order = 2 if "d_spot_spot" in self.problem.greeks else int("d_spot" in self.problem.greeks)
-        tolerance = _TAIL_SHARE * self.problem.solver.tolerance * (8 / sizes["modes"]) ** 3
-        allowed, band = tolerance * np.abs(total[0] + first[0]).max() + 1e-17, Band(0.0, self._lowest, sizes["modes"])
-        bands, found = [], []
-        for _ in range(_MOST_BANDS):
+        tolerance = self._tail_tolerance(band.count)
+        allowed, bands, found = tolerance * np.abs(scale[0]).max() + 1e-17, [], []
+        for _ in range(MOST_BANDS):
             bands.append(band)
-            found.append(solve(self._modes(sizes["v"], band), 1j * band.frequencies))
+            found.append(solve(band).reshape(*total.shape, -1, band.count))
             misfit = band.misfit(found[-1][0])
             # The last mode is in proportion to the jump in the curvature at a barrier, which sets gamma's scale.
             is_near = misfit <= _CURVATURE_SHARE * tolerance * np.abs(found[-1][0, ..., -1])
             reach = np.where(is_near, self._reach(band.high, min(order, 1)), self._reach(band.high, order))
             if band.low and (misfit * reach).max() <= allowed:
-                return _Spectrum(first, total, bands, found, True)
+                return Spectrum(total, bands, found, True)
             band = band.following
-        return _Spectrum(first, total, bands, found, False)
+        return Spectrum(total, bands, found, False)
 
     def _reach(self, frequency: float, order: int) -> float:
         """What an error in the modes beyond `frequency` is multiplied by, in a derivative in ln S of that order.
@@ -224,10 +238,10 @@ class CorridorEquation(SpectralEquation):
         known["d_dividend_yield"] = -known.get("d_rate", known[""])
         return modes.interpolated(np.array([known.get(name, known[""]) for name in ("", *self.problem.greeks)]), v)
 
-    def _modes(self, count: int, band: Band | None = None) -> Modes:
+    def _modes(self, count: int, band: Band | None = None, whole_range: bool = False) -> Modes:
         """A mode of frequency ω changes over a distance of σ/ω from v = 0, so the nodes gather there as ω grows.
 
-        Once paths that go so low count for nothing in a mode, the axis ends short of 0.
+        Once paths that go so low count for nothing in a mode, the axis ends short of 0, unless `whole_range`.
         """
         axis, least = self.chebyshev(count), self._least_variance
         if band is None:
@@ -237,7 +251,7 @@ class CorridorEquation(SpectralEquation):
         fall = max(-float(stage.model.drift(v)[:2].min()) for stage in self.bounds.stages)
         decay, lowest = band.low * least, self.starts[0] if self.starts else self.bounds.v0
         is_local = decay * math.sqrt(1 - self.schedule.rho**2) > _LOCAL * noise and decay**2 > 10 * _LOCAL * fall
-        if band.low and is_local and spec.lower < least / 3 and least == lowest:
+        if band.low and is_local and not whole_range and spec.lower < least / 3 and least == lowest:
             spec = AxisSpec(least / 3, spec.upper, 0.0, least / 3)
             return self._on(ChebyshevAxis(spec, count, (least / 15, spec.upper / 15)))
         layer = max(6 * noise / band.high, 2 / (band.high**2 * self._end), 1e-2 * least)
@@ -279,6 +293,11 @@ class CorridorEquation(SpectralEquation):
         variances = (float(self.bounds.moments.path.min()) / 9, likely_variance(self.bounds)[1])
         return Window(default_times(self.problem), {"v": variances, "S": spots})
 
+    @property
+    def _steps(self) -> tuple[float, float]:
+        """Where a surface has its barriers."""
+        return self.contract.barriers[0] * math.exp(-_STEP_SHIFT), self.contract.barriers[1] * math.exp(_STEP_SHIFT)
+
     @cached_property
     def _stored_spot(self) -> AxisSpec:
         """The nodes gather so closely at each step that interpolation across it spoils next to nothing."""
@@ -287,7 +306,7 @@ class CorridorEquation(SpectralEquation):
         if low <= 0:
             raise InputError(f"{low:g} is no price. Start the range above 0.", "window.S")
         low, high = low / 1.001, high * 1.001
-        steps = [level * math.exp(_STEP_SHIFT) for level in self.contract.barriers if low / 2 < level < 2 * high]
+        steps = [level for level in self._steps if low / 2 < level < 2 * high]
         return AxisSpec(low, high, low, low / 4, tuple((step, step * _STEP_SHIFT / 10) for step in steps))
 
     def axes(self, sizes: Sizes) -> tuple[Axis, ...]:
@@ -306,19 +325,9 @@ class CorridorEquation(SpectralEquation):
         v, spots = np.broadcast_arrays(state["v"], state["S"])
         values, model = np.zeros((1 + len(self.problem.greeks), *v.shape)), self.bounds.stages[-1].model
         if "d_time" in self.problem.greeks and not self.schedule.returns:
-            values[1 + self.problem.greeks.index("d_time")] = -self.contract.inside(spots) * self.schedule.rate(
-                model, v
-            )
+            rate = self.contract.inside(spots) * self.schedule.rate(model, v)
+            if jumps := model.jumps:
+                started_inside = self.contract.inside(spots) * jumps.intensity * jumps.mean_square
+                rate += self.schedule.variance * (counted_squares(self.contract, jumps, spots) - started_inside)
+            values[1 + self.problem.greeks.index("d_time")] = -rate
         return self._with_past(values)
-
-
-def _by_identity(function: Callable[[Period], Array]) -> Callable[[Period], Array]:
-    """`function`, worked out once for each period. A model need not be hashable."""
-    known: dict[int, Array] = {}
-
-    def cached(period: Period) -> Array:
-        if id(period) not in known:
-            known[id(period)] = function(period)
-        return known[id(period)]
-
-    return cached

@@ -6,8 +6,11 @@ polynomial through them is integrated against e^{−iωk} exactly (Filon's rule)
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -16,6 +19,7 @@ from scipy.special import exp1, sici, spherical_jn
 from volpde._core.arrays import Array
 from volpde.grids.quadrature import gauss_legendre
 
+MOST_BANDS = 14
 _RATIO = 3.0
 
 
@@ -38,12 +42,16 @@ class Band:
 
     def weights(self, k: Array) -> Array:
         """What multiplies W."""
+        plain = self.plain_weights(k)
+        return np.array([plain * (1j * self.frequencies[:, None]) ** power for power in (-1, 0, 1)])
+
+    def plain_weights(self, k: Array) -> Array:
+        """Those of (1/π) ∫ e^{−iωk} W(ω) dω, of shape (frequencies, k)."""
         (roots, widths), degrees = gauss_legendre(self.count), np.arange(self.count)
         half, middle = (self.high - self.low) / 2, (self.high + self.low) / 2
         moments = ((2 * degrees + 1) * (-1j) ** degrees)[:, None] * spherical_jn(degrees[:, None], half * np.abs(k))
         moments = np.where(k < 0, moments.conj(), moments) * np.exp(-1j * middle * k)
-        plain = 2 * half / np.pi * widths[:, None] * (legvander(2 * roots - 1, self.count - 1) @ moments)
-        return np.array([plain * (1j * self.frequencies[:, None]) ** power for power in (-1, 0, 1)])
+        return np.asarray(2 * half / np.pi * widths[:, None] * (legvander(2 * roots - 1, self.count - 1) @ moments))
 
     def weight_of_origin(self, k: Array) -> Array:
         """What multiplies W(0), of shape (3, k). In the first band it takes the pole out of W/(iω)."""
@@ -73,3 +81,35 @@ class Band:
         share = self.frequencies[middle] / self.frequencies[-1]
         expected = modes[..., middle].real * share**2 + 1j * modes[..., middle].imag * share**3
         return np.asarray(np.abs(modes[..., -1] - expected))
+
+
+class Spectrum(NamedTuple):
+    """W(0), of shape (quantities, times, v), and for each band its `modes`, with sides and frequencies after that.
+
+    There is one side for each barrier, or one that they share.
+    """
+
+    total: Array
+    bands: list[Band]
+    modes: list[Array]
+    is_complete: bool
+
+    def between(self, barriers: tuple[float, float], spots: Array, summed: Callable[[Array, Array], Array]) -> Array:
+        """E[Σ q·1{inside}] from `spots`. `summed(modes, weights)` multiplies them, with each quantity's own weights."""
+        edges = [(sign, level) for sign, level in zip((1, -1), barriers, strict=True) if 0 < level < math.inf]
+        values = summed(self.total[..., None], np.eye(3, 1)[..., None] * np.full(len(spots), barriers[0] == 0))
+        if not edges:
+            return values
+        for side, some in enumerate([edges] if self.modes[0].shape[-2] == 1 else [[edge] for edge in edges]):
+
+            def across(weights: Callable[[Array], Array], some: list[tuple[int, float]] = some) -> Array:
+                """Above the lower barrier, less above the upper."""
+                return np.asarray(sum(sign * weights(np.log(level / spots)) for sign, level in some))
+
+            values += summed(self.total[..., None], across(self.bands[0].weight_of_origin)[:, None])
+            for band, modes in zip(self.bands, self.modes, strict=True):
+                values += summed(modes[..., side, :], across(band.weights))
+            last = modes[..., side, -1:]
+            for part, weights in zip((last.real, last.imag), across(band.weights_beyond), strict=True):
+                values += summed(part, weights[:, None])
+        return values

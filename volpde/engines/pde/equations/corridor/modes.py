@@ -70,8 +70,8 @@ class Modes(Flows):
 
     schedule: Accruals
 
-    def continuous(self, z: Array, times: Sequence[float]) -> Array:
-        """W at each of `times`, in years from today."""
+    def continuous(self, z: Array, times: Sequence[float], extra: Array) -> Array:
+        """W at each of `times`, in years from today. `extra` is what each mode adds to q, as a stack over z."""
         schedule, accrual, n = self.schedule, self.schedule.problem.accrual, self.axis.count
         layers = self.shape[0] - ("time" in schedule.layers)
         u = np.zeros((layers, len(z), n + 1, 1), dtype=complex)
@@ -88,7 +88,9 @@ class Modes(Flows):
                 if key != latest:
                     exponent = np.zeros((layers, len(z), n + 1, n + 1), dtype=complex)
                     exponent[..., :n, :n] = self._exponent(part, z)[:layers]
-                    exponent[..., :n, n] = key[2] * part.length * self._rate(part.model)[:layers, None]
+                    exponent[..., :n, n] = self._rate(part.model)[:layers, None]
+                    exponent[: len(extra), :, :n, n] += extra[..., None]
+                    exponent[..., :n, n] *= key[2] * part.length
                     flow, generator, latest = exponential(exponent), exponent[0] / part.length, key
                 u = product(flow, u)
             found[early] = np.concatenate([u, -(generator @ u[0])[None]]) if "time" in schedule.layers else u
@@ -115,8 +117,24 @@ class Modes(Flows):
         term[0] += schedule.time
         return np.asarray(term)
 
+    def tilted(self, period: Period, z: Array, radius: float) -> Array:
+        """The stacks of E[q·e^{zR} | v] for one return. Cauchy's formula, on a circle of that radius, gives the R²."""
+        schedule = self.schedule
+        if not schedule.variance:
+            shifts, weights = np.zeros(1), np.array([schedule.time])
+        elif schedule.problem.accrual.return_type == "simple":
+            shifts, weights = np.arange(3.0), schedule.variance * np.array([1, -2, 1]) + schedule.time * np.eye(3)[0]
+        else:
+            shifts = radius * np.exp(0.5j * np.pi * (np.arange(4) + 0.5))
+            weights = (2 * schedule.variance / shifts**2 + schedule.time) / len(shifts)
+        each = (
+            self.over(period, z + shift).sum(axis=-1) * (weight * np.exp((z + shift) * schedule.centre))[:, None]
+            for shift, weight in zip(shifts, weights, strict=True)
+        )
+        return np.asarray(sum(each)).swapaxes(0, 1)
+
     def discrete(self, z: Array, times: Sequence[float], term: Callable[[Period], Array]) -> Array:
-        """W at each of `times`, less a return that starts then: its indicator is known."""
+        """W at each of `times`, less a return that starts then, whose first close is known."""
         schedule, n = self.schedule, self.axis.count
 
         def step(period: Period) -> Array:
@@ -137,7 +155,7 @@ class Modes(Flows):
         return np.array(found[::-1])
 
     def first(self, times: Sequence[float], term: Callable[[Period], Array]) -> Array:
-        """What `discrete` leaves out, of shape (times, layers, v)."""
+        """What `discrete` leaves out, with times before the axes of `term`."""
         schedule, start = self.schedule, self.schedule.problem.accrual.start
         each = zip(times, schedule.stops(times)[::-1], strict=True)
         return np.array(

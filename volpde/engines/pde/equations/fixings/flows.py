@@ -117,7 +117,9 @@ class Flows:
         stack[:own] += seen(terms.generator)
         # Growth fades with the diffusion that holds it in check, or the values at v_max would swamp the rest.
         v, faded = seen(np.array([self.axis.nodes, self.axis.nodes * self.axis.fade])[..., None] * self._identity)
-        stack[0] += column * (column - 1) / 2 * (np.where(column.real > 1, faded, v) if z.real.max() > 1 else v)
+        stack[0] += column * (column - 1) / 2 * v
+        if z.real.max() > 1:
+            stack[0] += (column.real > 1) * column.real * (column.real - 1) / 2 * (faded - v)
         if part.model.jumps:
             jumps, numbers = self._jumps(terms.jumps, column), np.zeros((own, *column.shape), dtype=z.dtype)
             numbers[1:] = terms.drift[1:, None, None, None] * column
