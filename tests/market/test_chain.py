@@ -169,8 +169,8 @@ def test_days_and_a_file_of_yields(write):
     path = write("Days,Strike,Call Bid,Call Ask,Put Bid,Put Ask\n" + "\n".join(rows))
     chain = read_chain(path, write("Days,Rate\n2,1.5\n16,2.5\n", "yields.csv"))
     assert [(expiry.minutes, expiry.rate) for expiry in chain.expiries] == [
-        (12_960, pytest.approx(0.02)),
-        (53_280, 0.025),
+        (12_960, pytest.approx((2 * 0.015 + 16 * 0.025) / 2 / 9)),
+        (53_280, pytest.approx(0.025)),
     ]
 
 

@@ -195,7 +195,8 @@ def test_arrays_and_series_stand_for_lists(kind, write):
 
 def test_frames_and_numpy_dates():
     yields = pd.DataFrame({"days": [10, 50], "rate": [2, 4]})
-    assert read_chain(frame(rate=0.03, days=30), yields).expiries[0].rate == pytest.approx(0.03)
+    rate = (10 * 0.02 + 50 * 0.04) / 2 / 30
+    assert read_chain(frame(rate=rate, days=30), yields).expiries[0].rate == pytest.approx(rate)
     assert len(trading_days("NYSE", np.datetime64("2025-07-01"), pd.Timestamp("2025-07-07", tz="Asia/Tokyo"))) == 4
 
 

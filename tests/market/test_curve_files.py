@@ -103,7 +103,7 @@ def test_a_table_of_dated_strikes_in_points(write):
         ("v.yaml", "maturities: [1, 2]\nvol_strikes: [0.3, 0.1]", "line 2: .*forward variance"),
         ("v.yaml", "", "is empty"),
         ("v.csv", "maturity,strike\n1,0.2\n2,\n3,0.2", "line 3: .*is empty"),
-        ("v.csv", "maturity,strike\n1,0.2\n1,0.3", "drop repeats"),
+        ("v.csv", "maturity,strike\n1,0.2\n1,0.3", "line 3: .*maturity of line 2 again"),
     ],
 )
 def test_bad_files(write, name, text, message):
@@ -130,3 +130,80 @@ def test_a_chain_takes_the_rates_of_its_date(write):
     assert read_chain(chain, write(TREASURY)).expiries[0].rate == pytest.approx(2 * math.log(1.015))
     curve = write("maturities: [0.5, 2]\nzero_rates: [0.01, 0.04]", "rates.yaml")
     assert read_chain(chain, curve).expiries[0].rate == pytest.approx(0.005 + 0.075 / 3, rel=1e-4)
+
+
+SWAP = {
+    "model": {"type": "heston", "v0": 0.04, "kappa": 3, "theta": 0.04, "sigma_v": 1.5, "rho": -0.85},
+    "contract": {"type": "variance_swap", "maturity": 0.25, "vol_strike": "20%", "vega_notional": 100_000},
+}
+
+
+def test_a_unit_in_the_header_prices_the_swap(write):
+    curve = write("Maturity (months),Strike (%)\n1,30\n3,25\n6,22\n")
+    assert run(SWAP, {"market.variance_curve": curve}).value == pytest.approx(1e5 * (25**2 - 20**2) / 40, abs=10)
+
+
+def test_the_treasurys_file_of_early_february_discounts_the_swap(write):
+    rows = "".join(f"02/0{day}/2024,5.49,5.42,5.25,4.87,4.46\n" for day in (5, 2, 1))
+    market = {"rate": write("Date,1 Mo,3 Mo,6 Mo,1 Yr,2 Yr\n" + rows), "as_of": "2024-02-05"}
+    value = run(SWAP | {"market": market}, {"contract.vol_strike": "10%"}).value
+    assert value == pytest.approx(1e5 * (20**2 - 10**2) / 20 / (1 + 0.0542 / 4), abs=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "maturities", "rates"),
+    [
+        ("tenor_days,rate_bp\n73,430\n365,400", (0.2, 1), (0.043, 0.04)),
+        ("days,zero_rate (decimal)\n73,0.043\n365,0.04", (0.2, 1), (0.043, 0.04)),
+        ("Date,Days,Rate\n20090101,0,0.3\n20090101,73,0.38\n20090101,365,0.38", (0.2, 1), (0.0038, 0.0038)),
+        ("months,rate\n3,0.043\n12,0.04\n12,0.04", (0.25, 1), (0.043, 0.04)),
+        ("tenor,rate\nmonths,%\n3,0.45\n12,0.62", (0.25, 1), (0.0045, 0.0062)),
+        ("tenor,rate\n0.25,45%\n10,0", (0.25, 10), (0.45, 0)),
+        ("maturity,rate\n1,0.04\n5,0.04\n30,0.05", (1, 5, 30), (0.04, 0.04, 0.05)),
+        ("maturity,rate,dividend_yield\n1,0.04,0.01", (1,), (0.04,)),
+    ],
+)
+def test_rates_with_one_reading(write, text, maturities, rates):
+    curve = read(rate=write(text))[0].rate
+    assert curve.maturities == pytest.approx(maturities) and curve.zero_rates == pytest.approx(rates)
+    minutes = [525_600 * years for years in np.linspace(0.1, 2, 7)]
+    assert rates_for(write(text), minutes, None, []) == pytest.approx(
+        [accumulated(curve, years) / years for years in np.linspace(0.1, 2, 7)]
+    )
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "message"),
+    [
+        ("variance_curve", "tenor,strike\n1,30%\n3,25%\n6,22%\n12,21%", "years, months or days"),
+        ("variance_curve", "tenor,strike\n1,30%\n2,25%", "years, months or days"),
+        ("variance_curve", "maturity,strike\n0.5,30%\n3,25%\n6,22%", "years, months or days"),
+        ("variance_curve", "maturity,strike\n30,30%\n60,25%\n90,25%", "years, months or days"),
+        ("variance_curve", "tenor,expiry,strike\n1,2025-07-18,45%\n6,2025-12-19,30%", r"tenor \(1.* or expiry \(2025"),
+        ("variance_curve", "maturity,strike,vol\n1,20%,18%", r"strike \(20%.* or vol \(18%"),
+        ("variance_curve", "maturity,fair_strike\n1,0.04", "4%, or a variance, which makes 20%"),
+        ("variance_curve", "maturity,strike\n1,400", "400%, or variance points, which make 20%"),
+        ("variance_curve", "maturity,vol\n1,4.5", "4.5%, or a decimal, which is 450%"),
+        ("variance_curve", "maturity,strike (variance points)\n1,400", "cannot be applied to a volatility"),
+        ("variance_curve", "maturity,strike\nsemesters,\n1,0.2", "no known unit"),
+        ("rate", "days,zero_rate\n91,0.043\n365,0.04", "0.043 percent, or a decimal, which is 4.3%"),
+        ("rate", "tenor,rate\n3M,0.45\n1Y,0.62", "0.62 percent, or a decimal, which is 62%"),
+        ("dividend_yield", "tenor,yield\n3M,1.3", "1.3 percent, or 1.3 bp"),
+        ("rate", "days,rate\n91,43", "43 percent, or 43 bp"),
+        ("rate", "tenor,rate,yield\n3M,4%,5%", "could hold the rates"),
+        ("rate", "date,tenor,rate\n2025-09-30,3M,4%\n2026-06-30,1Y,4%", "could hold the maturities"),
+        ("rate", "tenor,dividend_yield\n3M,1%", "needs the columns maturity and zero_rate"),
+        ("rate", "date,rate\n01/02/2026,4%", "Write the dates like"),
+        ("rate", 'Date,"5 YR","7 YR","10 YR"\n06/30/2025,-1.60,-1.30,-1.00', "real yields"),
+        ("rate", "Date,1 Mo,1 Yr\n06/30/2025,0.043,0.041", "0.043 percent, or a decimal"),
+        ("rate", "Date,1 Mo,1 Yr\n05/02/2024,5,4\n02/02/2024,5,4\n01/02/2024,5,4", "if the day comes first"),
+    ],
+)
+def test_a_table_with_two_readings_is_refused(write, key, text, message):
+    with pytest.raises(InputError, match=message):
+        read(**{key: write(text)}, as_of="2025-06-30")
+
+
+def test_the_treasurys_bills_near_zero_are_in_percent(write):
+    curve = read(rate=write("Date,1 Mo,6 Mo\n06/30/2021,0.05,0.06"), as_of="2021-06-30")[0].rate
+    assert curve.zero_rates[-1] == pytest.approx(2 * math.log1p(0.0003))

@@ -20,7 +20,7 @@ from volpde.book.columns import UNIT_COLUMNS, Columns, config_keys, read_header
 from volpde.config.source import Place, Source
 from volpde.market.io.cells import is_missing, name_key
 from volpde.market.io.table import read_table
-from volpde.market.io.units import unit_of
+from volpde.market.io.units import converted, unit_of
 
 MAX_ROWS = 1_000_000
 
@@ -152,8 +152,9 @@ def _holds_units(cells: dict[str, Any]) -> bool:
     units = {key: unit_of(str(cell)) for key, cell in cells.items() if not is_missing(str(cell).strip())}
     if not units or None in units.values():
         return False
-    for key in filter(units.get, units):
-        raise InputError(f"is in {units[key]}. Convert the column and drop this row, or give the file.", key, "row 1")
+    for key, unit in units.items():
+        if converted("1", unit, key) != "1":
+            raise InputError(f"is in {unit}. Convert the column and drop this row, or give the file.", key, "row 1")
     return True
 
 

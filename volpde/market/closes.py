@@ -169,7 +169,7 @@ def read_closes(
 def _prices(table: Table, column: int, when: int, dates: Array, faults: Faults, notes: list[str]) -> Array:
     """The column's prices, with NaN where there is none to use."""
     texts, unread = table.text(column), set[str]()
-    prices = table.numbers(column, unread)
+    prices = table.numbers(column, unread, "level")
     is_bad = (prices <= 0) | np.array([text in unread for text in texts])
     for row in np.flatnonzero(np.isnat(dates) & (is_bad | (prices > 0)))[:1]:
         raise table.error(

@@ -18,6 +18,7 @@ from volpde.market.close_columns import EXPECTED, find_columns
 from volpde.market.history import points_per_unit
 from volpde.market.io import cells
 from volpde.market.io.frames import Tabular
+from volpde.market.io.repeats import find_repeats
 from volpde.market.io.table import Table, read_table
 from volpde.market.notes import counted, listed
 from volpde.market.series import holds_dates
@@ -83,7 +84,7 @@ def read_futures(
     )
     table = read_table(path, expected, numeric=True, decimal=decimal, date_order=date_order, sheet=sheet)
     notes: list[str] = []
-    named, dated = _contract_column(table), [at for at in table.find(*_EXPIRY) if table.sample(at)][:1]
+    named, dated = _contract_column(table), _expiry_column(table)
     contracts = _by_row(table, column, named, dated) if named or dated else _by_column(table)
     contracts = [each for each in contracts if each.dates.size]
     if not contracts:
@@ -117,13 +118,24 @@ def _contract_column(table: Table) -> list[int]:
     return usual[:1]
 
 
+def _expiry_column(table: Table) -> list[int]:
+    """The column of the expiries, if any. One of dates comes before one of months, and two of dates must agree."""
+    found = [at for name in _EXPIRY for at in table.find(name) if table.sample(at)]
+    dated = [at for at in found if holds_dates(table, at)]
+    if any(not np.array_equal(table.dates(at), table.dates(dated[0]), equal_nan=True) for at in dated[1:]):
+        raise table.rivals("expiries", *dated)
+    return (dated or found)[:1]
+
+
 def _by_row(table: Table, column: str | None, named: list[int], dated: list[int]) -> list[Future]:
     others = [at for at in range(len(table.names)) if at not in named + dated]
-    when, settle = table.find(*_DATE) or [at for at in others if holds_dates(table, at)], table.find(*_SETTLE)
+    when = table.find(*_DATE) or [at for at in others if holds_dates(table, at)]
     if len(when) != 1:
         raise InputError("needs one column of trade dates. Name it date.", file=table.path, line=table.header_line)
-    _, what = find_columns(table, column or (str(settle[0] + 1) if settle else None), str(when[0] + 1))
-    dates, prices = table.dates(when[0]), table.numbers(what)
+    if not column and (settle := table.only("settlement prices", *_SETTLE)) is not None:
+        column = str(settle + 1)
+    _, what = find_columns(table, column, str(when[0] + 1))
+    dates, prices = table.dates(when[0]), table.numbers(what, measure="level")
     groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for row, key in enumerate(zip(*(table.text(at) for at in named + dated), strict=True)):
         groups[key].append(row)
@@ -149,7 +161,7 @@ def _by_column(table: Table) -> list[Future]:
         )
     dates, contracts = table.dates(0), []
     for at, name in list(enumerate(table.names))[1:]:
-        prices = table.numbers(at)
+        prices = table.numbers(at, measure="level")
         held = _priced(table, at, np.arange(len(table)), dates, prices)
         contracts.append(Future(name, _expiry_by_label(name, dates[held]), False, dates[held], prices[held]))
     return contracts
@@ -162,13 +174,11 @@ def _priced(table: Table, column: int, rows: Array, dates: Array, prices: Array)
     rows = rows[prices[rows] > 0]
     for row in rows[np.isnat(dates[rows])][:1]:
         raise table.error("has a price but no date. Add it.", row)
-    rows = rows[np.argsort(dates[rows], kind="stable")]
-    repeats = np.flatnonzero(dates[rows[1:]] == dates[rows[:-1]]) + 1
-    for earlier, later in zip(rows[repeats - 1], rows[repeats], strict=True):
-        if prices[earlier] != prices[later]:
-            problem = f"the contract is at {prices[later]:g} on {dates[later]} here, and at {prices[earlier]:g} on line"
-            raise table.error(f"{problem} {table.lines[earlier]}. Keep one row a contract and day.", later, column)
-    return np.delete(rows, repeats)
+    kept, _, clashes = find_repeats([dates[rows]], [prices[rows]])
+    for earlier, later in rows[clashes[:1]]:
+        problem = f"the contract is at {prices[later]:g} on {dates[later]} here, and at {prices[earlier]:g} on line"
+        raise table.error(f"{problem} {table.lines[earlier]}. Keep one row a contract and day.", later, column)
+    return rows[kept]
 
 
 def _expiry_dates(table: Table, column: int) -> dict[str, datetime.date | None]:

@@ -25,7 +25,10 @@ NAMES = {
     "minutes": ("minutes", "minutes to expiry", "minutes to expiration"),
     "days": ("days", "dte", "days to expiry", "days to expiration", "days to maturity"),
     "years": ("years", "years to expiry", "years to expiration", "years to maturity"),
-    "term": ("maturity", "time to expiry", "time to maturity", "time to expiration", "t", "ttm", "tte", "tau"),
+    "term": (
+        *("maturity", "time to expiry", "time to maturity", "time to expiration", "t", "ttm", "tte", "tau"),
+        *("tenor", "term", "months", "weeks"),
+    ),
     "style": ("exercise style", "option style", "exercise type", "style", "exercise"),
     "root": ("root", "option root"),
     "symbol": (
@@ -111,7 +114,8 @@ def _lacking(table: Table, what: str) -> InputError:
 
 
 def _listed_strikes(table: Table, symbols: list[Symbol | None]) -> Array:
-    found = table.find(*NAMES["strike"])
+    # Beside a column strike, k is the log-moneyness.
+    found = [at for name in NAMES["strike"][:-1] for at in table.find(name)] or table.find("k")
     if not found and symbols:
         for row in (row for row, symbol in enumerate(symbols) if not (symbol and symbol.strike > 0)):
             raise table.error("has no symbol that gives its strike. Mend it, or add a column strike.", row)
@@ -119,7 +123,7 @@ def _listed_strikes(table: Table, symbols: list[Symbol | None]) -> Array:
     if not found:
         raise _lacking(table, "column named strike")
     if any(table.text(other) != table.text(found[0]) for other in found[1:]):
-        raise InputError("has two columns of strikes that differ. Give each strike one row.", file=table.path)
+        raise table.rivals("strikes", *found)
     return _strikes(table, found[0])
 
 
@@ -144,16 +148,23 @@ def _price_columns(table: Table, notes: list[str]) -> list[tuple[int, int]]:
 
 
 def _side_columns(table: Table, kind: str) -> list[int]:
-    named = [table.find(*_sided(side, kind))[:1] for side in ("call", "put")]
-    if all(named):
-        return named[0] + named[1]
-    found = table.find(*NAMES[kind])
+    if all(table.find(*_sided(side, kind)) for side in ("call", "put")):
+        named = [table.only(f"{side}s' {kind}", *_price_names(table, side, kind)) for side in ("call", "put")]
+        return [at for at in named if at is not None]
+    if len(found := table.find(*NAMES[kind])) == 1:
+        return [at for at in [table.only(kind, *NAMES[kind])] if at is not None]
     # Under repeated names calls come first, unless the header or the row above it says otherwise.
     for header in (table.names, *table.title[-1:], *table.labels):
         sides = [_SIDES[key] for key in map(name_key, header) if len(key) > 1 and key in _SIDES]
         if sides:
             return found if sides[0] else found[::-1]
     return found
+
+
+def _price_names(table: Table, side: str, kind: str) -> list[str]:
+    """A bare `call` names the prices only where no fuller name does."""
+    names = _sided(side, kind)
+    return names[:-1] if kind == "mid" and table.find(*names[:-1]) else names
 
 
 def _types(table: Table) -> Array:

@@ -16,9 +16,8 @@ from volpde._core.files import PathLike
 from volpde.curves import accumulated
 from volpde.engines.settings import FlatMarket
 from volpde.market.clock import MINUTES_A_YEAR
-from volpde.market.curve_files import is_yaml, read_rate_curve, table_of
+from volpde.market.curve_files import read_rate_curve
 from volpde.market.io.frames import Tabular, is_frame
-from volpde.market.io.table import Table
 from volpde.market.notes import counted
 
 if TYPE_CHECKING:
@@ -59,8 +58,6 @@ def _from_curve(
     source: Tabular, minutes: Sequence[float], as_of: datetime.date | None, notes: list[str]
 ) -> list[float]:
     """From any file that `market.rate` takes."""
-    if not is_yaml(source) and (table := table_of(source)).find("days"):
-        return _from_days(table, minutes, notes)
     try:
         curve = read_rate_curve(source, as_of, notes)
     except InputError as error:
@@ -68,21 +65,3 @@ def _from_curve(
         raise InputError(error.problem, field, error.file, error.line) from None
     years = np.asarray(minutes) / MINUTES_A_YEAR
     return (accumulated(curve, years) / years).tolist()
-
-
-def _from_days(table: Table, minutes: Sequence[float], notes: list[str]) -> list[float]:
-    """Linear between the file's terms, and flat beyond them."""
-    found = table.find("days"), table.find("rate", "yield", "zero rate")
-    if not all(found):
-        raise InputError("needs the columns days and rate, in percent. Rename or add them.", "--rate", table.path)
-    name = os.path.basename(table.path)
-    notes += [f"{name}: {note}" for note in table.notes]
-    if (is_bare := table.is_bare(found[1][0])).any():
-        notes.append(f"the yields in {name} were read as percent, from the column {table.names[found[1][0]]}")
-    days, rates = (table.numbers(columns[0]) for columns in found)
-    rates = np.where(is_bare, rates / 100, rates)
-    order = np.argsort(days, kind="stable")
-    is_repeat = np.isin(np.arange(len(days)), order[1:][np.diff(days[order]) == 0])
-    for row in np.flatnonzero(~(days >= 0) | ~(np.abs(rates) <= 1) | is_repeat)[:1]:
-        raise table.error("needs a number of days that no other row has, and a rate in percent. Mend the row.", row)
-    return np.interp(np.asarray(minutes) / 1440, days[order], rates[order]).tolist()

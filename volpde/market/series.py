@@ -13,15 +13,17 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown
+from volpde._core.years import DAYS_A_YEAR
 from volpde.market import clock
 from volpde.market.io import cells
 from volpde.market.io.table import Table
+from volpde.market.io.times import are_months, plain_years, stated_years
+from volpde.market.io.units import is_time
 from volpde.market.layouts import NAMES, column
 from volpde.market.notes import counted, listed
 from volpde.market.symbols import MORNING_ROOTS, VIX_ROOTS, Symbol
 
 _MORNING = {"am": True, "1": True, "true": True, "pm": False, "0": False, "false": False}
-_UNITS = {"minutes": 1, "days": 1440, "years": clock.MINUTES_A_YEAR}
 # Hardly any option runs longer, so larger times to expiry are taken for days.
 _MOST_YEARS = 15
 
@@ -148,16 +150,14 @@ def group_rows(
 ) -> dict[Series, list[int]]:
     """The `rows` by series. `minutes` is the time left of a file that holds one expiry and does not say which."""
     roots = _roots(table, symbols)
-    dated = next(
-        (i for name in (*NAMES["expiry"], "maturity") for i in table.find(name) if holds_dates(table, i)), None
-    )
-    unit = next((unit for unit in (*_UNITS, "term") if column(table, unit) not in (None, dated)), None)
-    if minutes is not None and (dated is not None or symbols or unit):
+    dated = _expiry_column(table)
+    timed = _time_columns(table, dated)
+    if minutes is not None and (dated is not None or symbols or timed):
         raise InputError("gives its own expiries. Leave out --minutes.", file=table.path)
     if as_of and (dated is not None or symbols):
         series = _by_date(table, rows, dated, symbols, roots, as_of, settlement, notes)
-    elif unit or minutes is not None:
-        left = _time_left(table, unit, notes) if unit else np.full(len(table), minutes)
+    elif timed or minutes is not None:
+        left = _time_left(table, timed, notes) if timed else np.full(len(table), minutes)
         series = [Series(float(left[row]), roots[row][0], None) for row in rows]
     elif dated is not None or symbols:
         raise InputError('does not say when it was quoted. Give --as-of, like "2020-03-20 16:15".', file=table.path)
@@ -169,16 +169,42 @@ def group_rows(
     return groups
 
 
-def _time_left(table: Table, unit: str, notes: list[str]) -> Array:
-    at = table.find(*NAMES[unit])[0]
-    left = table.numbers(at)
-    if unit == "term":
-        unit, other = ("days", "years") if (left > _MOST_YEARS).any() else ("years", "days")
-        notes.append(f"{table.names[at]} was read in {unit}; if it holds {other}, name the column {other}")
-    minutes = left * _UNITS[unit]
-    for row in np.flatnonzero(~(minutes <= 100 * clock.MINUTES_A_YEAR))[:1]:
-        raise table.error(f"{shown(table.text(at)[row])} is no time to expiry in {unit}. Correct it.", row, at)
-    return minutes
+def _expiry_column(table: Table) -> int | None:
+    """The column of expiry dates. Two that differ are refused."""
+    found = [at for name in (*NAMES["expiry"], "maturity") for at in table.find(name) if holds_dates(table, at)]
+    if any(not np.array_equal(table.dates(at), table.dates(found[0]), equal_nan=True) for at in found[1:]):
+        raise table.rivals("expiries", *found)
+    return found[0] if found else None
+
+
+def _time_columns(table: Table, dated: int | None) -> list[int]:
+    """The columns of the time to expiry, those in the finest unit first."""
+    found = [at for kind in ("minutes", "days", "years", "term") for name in NAMES[kind] for at in table.find(name)]
+    found += [at for name in NAMES["expiry"] for at in table.find(name) if is_time(table.unit(at))]
+    return [at for at in dict.fromkeys(found) if at != dated]
+
+
+def _time_left(table: Table, columns: list[int], notes: list[str]) -> Array:
+    """In minutes. Columns that disagree by more than a day and a hundredth are refused."""
+    at, (years, *others) = columns[0], [_years_left(table, at, notes) for at in columns]
+    for row in np.flatnonzero(~(years <= 100))[:1]:
+        raise table.error(f"{shown(table.text(at)[row])} is no time to expiry. Correct it.", row, at)
+    if not all(np.allclose(other, years, rtol=0.01, atol=1 / DAYS_A_YEAR) for other in others):
+        raise table.rivals("time to expiry", *columns)
+    return (years * clock.MINUTES_A_YEAR).round(6)
+
+
+def _years_left(table: Table, at: int, notes: list[str]) -> Array:
+    if (years := stated_years(table, at)) is not None:
+        return years
+    left = table.numbers(at, measure="time")
+    if cells.name_key(table.names[at]) == "dte":
+        return left / DAYS_A_YEAR
+    if (left > _MOST_YEARS).any() and not are_months(np.unique(left[left > 0])):
+        notes.append(f"{table.names[at]} was read in days, as no option runs for so many years")
+        return left / DAYS_A_YEAR
+    notes.append(f"{table.names[at]} was read in years")
+    return plain_years(table, at, _MOST_YEARS, whole=False)
 
 
 @functools.lru_cache(maxsize=256)

@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 import datetime
-import os
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde._core.years import DAYS_A_YEAR
 from volpde.curves import RateCurve
+from volpde.market.curve_tables import HIGH_RATE, check_bare_rates
 from volpde.market.io import cells
 from volpde.market.io.table import Table
+from volpde.market.io.times import tenor_years
+from volpde.market.notes import listed
 
 _OLDEST_DAYS = 7
-_TENOR = re.compile(r"(\d+(?:[.,]\d+)?)[ _-]*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.IGNORECASE)
-_YEARS = {"d": 1 / DAYS_A_YEAR, "w": 7 / DAYS_A_YEAR, "m": 1 / 12, "y": 1.0}
-
-
-def tenor_years(text: str) -> float | None:
-    """The years in a tenor such as `3 Mo` or `2Y`, or None if it is no tenor."""
-    found = _TENOR.fullmatch(text.strip())
-    return float(found[1].replace(",", ".")) * _YEARS[found[2][0].lower()] if found else None
+# The Treasury's real yields, of bonds that are linked to inflation, start at 5 years.
+_FIRST_TENOR_AT_MOST = 1.0
 
 
 def tenor_columns(table: Table) -> list[tuple[float, int]]:
@@ -62,16 +56,15 @@ class ParYields:
     @classmethod
     def of(cls, table: Table) -> ParYields:
         """From a table with a column of dates and one for each tenor, in percent."""
-        if not (found := table.find("date")):
+        if (when := table.only("dates", "date")) is None:
             raise InputError("has columns of tenors, but no column Date. Name it.", file=table.path)
-        if {cells.order_shown(text) for text in table.text(found[0]) if "/" in text} == {"either"}:
-            table.date_order = "mdy"
-            table.notes.append("its dates were read with the month first, as the Treasury writes them")
         tenors, columns = zip(*tenor_columns(table), strict=True)
         if len(set(tenors)) < len(tenors):
             raise InputError("has two columns for one tenor. Keep one.", file=table.path)
-        yields = np.array([table.numbers(at) / np.where(table.is_bare(at), 100, 1) for at in columns])
-        return cls(table, table.dates(found[0]), np.array(tenors), yields.T)
+        yields = np.array([table.numbers(at, measure="rate") for at in columns])
+        is_bare = np.array([table.is_bare(at) for at in columns])
+        _check_percent(table, columns, np.where(is_bare, yields, np.nan))
+        return cls(table, _dates(table, when), np.array(tenors), np.where(is_bare, yields / 100, yields).T)
 
     def on(self, day: datetime.date, notes: list[str]) -> RateCurve:
         """The zero rates of `day` or, with a note, of the last date with yields in the week before it."""
@@ -86,13 +79,51 @@ class ParYields:
                 file=path,
             )
         if (last := earlier.max()) != np.datetime64(day):
-            notes.append(f"{os.path.basename(path)} has no yields for {day}, so those of {last} were used")
+            notes.append(f"{self.table.file_name} has no yields for {day}, so those of {last} were used")
         row, *others = np.flatnonzero(filled & (self.dates == last)).tolist()
         for other in others:
             if not np.array_equal(self.yields[row], self.yields[other], equal_nan=True):
                 raise self.table.error(f"gives {last} again, with other yields. Keep one row.", other)
         quoted = np.isfinite(self.yields[row])
+        if (first := self.tenors[quoted][0]) > _FIRST_TENOR_AT_MOST:
+            raise self.table.error(
+                f"has no yield shorter than {first:g} years, as in the Treasury's file of real yields. Download its"
+                " Daily Treasury Par Yield Curve Rates, which are nominal and start with bills.",
+                row,
+            )
         try:
             return zero_rates(self.tenors[quoted], self.yields[row, quoted])
         except InputError as error:
             raise self.table.error(error.problem, row) from None
+
+
+def _check_percent(table: Table, columns: tuple[int, ...], bare: Array) -> None:
+    """Refuse yields with no unit, by column and row, that may be decimals or basis points."""
+    sizes = np.nan_to_num(np.abs(bare))
+    # Bills paid less than 0.2% for years, and the Treasury writes them as 0.05 under a name such as 1 Mo.
+    is_own = all(table.names[at].lower().endswith((" mo", " month", " yr")) for at in columns)
+    if sizes.any() and not (sizes.max() <= HIGH_RATE and is_own and (sizes == sizes.round(2)).all()):
+        highest = int(sizes.max(axis=1).argmax())
+        check_bare_rates(table, columns[highest], bare[highest], in_percent=True)
+
+
+def _dates(table: Table, column: int) -> Array:
+    """Where no date shows the order, the month comes first, as the Treasury writes it."""
+    texts = [text for text in table.text(column) if "/" in text]
+    if {cells.order_shown(text) for text in texts} - {None} == {"either"}:
+        # A spreadsheet may have saved the file again with the day first.
+        if len(texts) > 1 and _is_daily(texts, "dmy") and not _is_daily(texts, "mdy"):
+            raise table.error(
+                f"{listed(texts)} are days in a row if the day comes first, and months apart if the month does, as in"
+                " the Treasury's files. Write the dates like 2020-03-31.",
+                0,
+                column,
+            )
+        table.date_order = "mdy"
+        table.notes.append("its dates were read with the month first, as the Treasury writes them")
+    return table.dates(column)
+
+
+def _is_daily(texts: list[str], order: str) -> bool:
+    days = sorted(moment.toordinal() for text in texts if (moment := cells.parse_moment(text, order)))
+    return bool((np.diff(days) <= _OLDEST_DAYS).all())

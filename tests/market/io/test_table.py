@@ -174,36 +174,6 @@ def test_a_guessed_code_page_is_noted(write):
     assert read_table(write("id,x\nСделка,1\n", encoding="utf-8")).notes == []
 
 
-@pytest.mark.parametrize(
-    ("unit", "value", "note"),
-    [
-        ("years", "18", "row of units"),
-        ("USD", "18", "row of units"),
-        ("(%)", "18%", "percent"),
-        ("% p.a.", "18%", "percent"),
-        ("vol points", "18%", "percent"),
-        ("bp", "0.0018", "basis points"),
-        ("EUR '000", "18000", "thousands"),
-        ("in thousands", "18000", "thousands"),
-        ("$m", "18000000", "millions"),
-        ("months", "1.5", "months"),
-        ("lakh", "18", "'lakh' of b was not applied"),
-    ],
-)
-def test_a_row_of_units_is_applied_or_named(write, unit, value, note):
-    table = read_table(write(f"id,a,b\n,decimal,{unit}\nA,0.2,18\n"), ["id"])
-    assert values(table) == [["A", "0.2", value]]
-    assert table.numbers(2)[0] == pytest.approx(0.18 if "%" in value else float(value))
-    assert note in table.notes[-1]
-
-
-def test_days_are_not_taken_for_years(write):
-    with pytest.raises(InputError, match="line 3: maturity: '30' is in days"):
-        read_table(write("id,maturity\n,days\nA,30\n"), ["id"]).value(0, 1)
-    table = read_table(write("days,rate\ndays,%\n30,4\n"), ["days"], numeric=True)
-    assert (table.numbers(0)[0], table.numbers(1)[0]) == (30, 0.04)
-
-
 def test_a_trade_in_words_is_no_row_of_units(write):
     assert read_table(write("id,currency,size\nA,USD,\nB,EUR,5\n"), ["id"]).text(0) == ["A", "B"]
 

@@ -59,6 +59,11 @@ def is_value(text: str) -> bool:
     return plain_number(text, ".") is not None or _match_date(text) is not None
 
 
+def is_date(text: str) -> bool:
+    """Whether a cell is spelt as a date in either order, a spreadsheet's serial number or a Unix time."""
+    return _match_date(text) is not None or parse_serial(text) is not None
+
+
 def _bare(text: str) -> tuple[str, str]:
     """The digits and marks of a number, and its percent sign if it has one."""
     if not text.isascii():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from volpde.market.io import cells
 from volpde.market.io.rows import Form, Row
-from volpde.market.io.units import is_units, read_units
+from volpde.market.io.units import is_units, split_unit, with_row_of_units
 
 _TOTALS = ("total", "totals", "sum", "grandtotal", "average", "mean")
 
@@ -19,6 +19,7 @@ class Head(NamedTuple):
     start: int
     line: int | None
     names: list[str]
+    written: list[str]
     title: list[list[str]]
     labels: list[list[str]]
     units: dict[int, str]
@@ -33,22 +34,37 @@ def read_head(top: list[Row], expected: set[str], numeric: bool, form: Form) -> 
         at = 0
     if at is None:
         start = next(i for i, row in enumerate(rows) if 2 * len(row) > width)
-        return Head(start, None, [str(i + 1) for i in range(max(map(len, rows[start:])))], rows[:start], [], {})
+        numbers = [str(i + 1) for i in range(max(map(len, rows[start:])))]
+        return Head(start, None, numbers, numbers, rows[:start], [], {})
     start = max(at + 1, form.headers)
     while start < len(rows) and is_words(rows[start]) and (numeric or is_units(rows[start], rows[start + 1 :])):
         start += 1
     body = rows[start:]
     above = [_spread(row, form.spans.get(line, []), body) for line, row in top[:start]]
     title, labels = above[:at], above[at + 1 :]
-    names = above[at] + [""] * (max(map(len, labels), default=0) - len(above[at]))
+    written = above[at] + [""] * (max(map(len, labels), default=0) - len(above[at]))
     if title and top[at - 1][0] in form.spans and not numeric:
-        names = _joined(title[-1], names, expected)
-    units: dict[int, str] = {}
+        written = _joined(title[-1], written, expected)
+    parts = [_name_and_unit(name, expected, numeric) for name in written]
+    units = {column: unit for column, (_, unit) in enumerate(parts) if unit}
     for (line, _), row in zip(top[at + 1 :], labels, strict=False):
         if is_units(row, body):
             form.notes += [] if numeric else [f"line {line} was read as a row of units"]
-            units |= read_units(row, names, body, numeric, form.notes)
-    return Head(start, top[at][0], names, title, labels, units)
+            units = with_row_of_units(units, row)
+    return Head(start, top[at][0], [name for name, _ in parts], written, title, labels, units)
+
+
+def _name_and_unit(written: str, expected: set[str], numeric: bool) -> tuple[str, str]:
+    """A name keeps its unit if it was asked for so, or if its column is only copied, as a book's labels are."""
+    stem, unit = split_unit(written, expected, strict=not numeric)
+    key, stem_key = cells.name_key(written), cells.name_key(stem)
+    is_kept = (key in expected and key != stem_key) or not (numeric or stem_key in expected)
+    return written if is_kept else stem, unit
+
+
+def _is_expected(name: str, expected: set[str]) -> bool:
+    stem = name if name[-1:].isdigit() else split_unit(name, expected, strict=True)[0]
+    return cells.name_key(name) in expected or cells.name_key(stem) in expected
 
 
 def is_words(row: list[str]) -> bool:
@@ -70,13 +86,13 @@ def _spread(row: list[str], spans: list[range], body: list[list[str]]) -> list[s
 def _joined(groups: list[str], names: list[str], expected: set[str]) -> list[str]:
     """`maturity` under a merged `contract` is `contract.maturity`, if that is an expected name."""
     pairs = zip(groups + [""] * len(names), names, strict=False)
-    return [f"{up}.{name}" if up and name and cells.name_key(up + name) in expected else name for up, name in pairs]
+    return [f"{up}.{name}" if up and name and _is_expected(up + name, expected) else name for up, name in pairs]
 
 
 def _find_header(rows: list[list[str]], width: int, expected: set[str]) -> int | None:
     """The row with the most expected names or, if none has any, the fullest row of words above the data."""
     filled = [sum(map(bool, row)) for row in rows]
-    known = [sum(cells.name_key(name) in expected for name in row) for row in rows]
+    known = [sum(_is_expected(name, expected) for name in row) for row in rows]
     # A header may hold a number, such as a ticker, but a title such as `Date, 2024-01-31` is not one.
     named = [i for i, row in enumerate(rows) if known[i] > (not is_words(row)) and 2 * len(row) > width]
     if named:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice, zip_longest
@@ -13,11 +14,10 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.files import PathLike
-from volpde.market.io import cells
+from volpde.market.io import cells, units
 from volpde.market.io.frames import Tabular, source_name
 from volpde.market.io.headers import read_head, without_footer
 from volpde.market.io.rows import Form, Row, read_rows
-from volpde.market.io.units import converted
 from volpde.market.notes import on_lines
 
 _TOP = 100
@@ -29,7 +29,9 @@ class Table:
 
     path: PathLike
     names: tuple[str, ...]
-    """The header as written: a name may be empty or repeated. Without a header the names are 1, 2, 3..."""
+    """The header without its units: a name may be empty or repeated. Without a header the names are 1, 2, 3..."""
+    written: tuple[str, ...]
+    """The header as it is written."""
     header_line: int | None
     title: list[list[str]]
     """The rows above the header."""
@@ -47,19 +49,23 @@ class Table:
     _packed: list[str]
     _overlong: dict[int, int]
     _units: dict[int, str]
+    has_options: bool = True
+    """Whether the user can give `decimal` and `date_order`, so that a remedy may name them."""
     _columns: dict[int, list[str]] = field(default_factory=dict)
     _proofs: dict[tuple[Callable[[str], str | None], int], set[str | None]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
 
+    @property
+    def file_name(self) -> str:
+        """The path without its folders."""
+        return os.path.basename(self.path)
+
     def text(self, column: int) -> list[str]:
-        """A column's cells as written, trimmed; an empty cell is "". Under the unit % each number ends in one."""
+        """A column's cells as written, trimmed; an empty cell is ""."""
         if column not in self._columns:
-            texts = self._packed[column].split("\0") if len(self) else []
-            if self._units.get(column) == "percent":
-                texts = [text + "%" * (cells.plain_number(text, ".") is not None and "%" not in text) for text in texts]
-            self._columns[column] = texts
+            self._columns[column] = self._packed[column].split("\0") if len(self) else []
         return self._columns[column]
 
     def find(self, *names: str) -> list[int]:
@@ -70,9 +76,28 @@ class Table:
                     return found
         return []
 
+    def only(self, what: str, *names: str) -> int | None:
+        """The column under any of `names` that holds `what`, if there is one. Two that differ are refused."""
+        found = sorted({at for name in names for at in self.find(name)})
+        if len(found) > 1:
+            found = [at for at in found if self.sample(at)] or found
+            if len({(self._packed[at], self.unit(at)) for at in found}) > 1:
+                raise self.rivals(what, *found)
+        return found[0] if found else None
+
+    def rivals(self, what: str, *columns: int) -> InputError:
+        """The error for several columns, each of which could hold `what`."""
+        readings = " or ".join(f"{self.written[at]} ({''.join(self.sample(at)[:1])}, ...)" for at in columns)
+        problem = f"has more than one column that could hold the {what}: {readings}. Delete or rename all but one."
+        return InputError(problem, file=self.path, line=self.header_line)
+
+    def unit(self, column: int) -> str | None:
+        """The unit that the header or a row of units gives a column, such as `percent` or `months`."""
+        return self._units.get(column)
+
     def error(self, problem: str, row: int, column: int | None = None) -> InputError:
         """An error that gives the file, the row's line and the column's name."""
-        name = "" if column is None else self.names[column] if self.header_line else ""
+        name = "" if column is None else self.written[column] if self.header_line else ""
         name = name or ("" if column is None else f"column {column + 1}")
         return InputError(problem, name, self.path, int(self.lines[row]))
 
@@ -90,23 +115,33 @@ class Table:
         self.check_row(row)
         text = self.text(column)[row]
         if (number := self._plain(text, column, row)) is not None:
-            return number
+            try:
+                return units.converted(number, self.unit(column), self.names[column]) if self._units else number
+            except InputError as error:
+                raise self._bad(text, column, error.problem, row) from None
         moment = self._moment(text, column, row)
         return moment.date().isoformat() if moment else text or None
 
-    def numbers(self, column: int, unread: set[str] | None = None) -> Array:
+    def numbers(self, column: int, unread: set[str] | None = None, measure: units.Measure = "amount") -> Array:
         """A column as floats, with NaN for an empty cell or a placeholder such as `.`.
 
+        Its unit is applied, which gives money, decimals or years, or is refused if it does not fit the `measure`.
         Other text is an error, unless `unread` is given: then it is added to that, and is NaN too.
         """
-        is_bare = column not in self._units
+        try:
+            factor = units.factor(self.unit(column), measure)
+        except InputError as error:
+            raise InputError(error.problem, self.written[column], self.path, self.header_line) from None
 
         def parse(text: str) -> float:
-            if is_bare and len(text) < 20 and text[-4:-3] != "." and text.replace(".", "", 1).isdecimal():
-                return float(text)
+            if len(text) < 20 and text[-4:-3] != "." and text.replace(".", "", 1).isdecimal():
+                return float(text) * factor
             if (plain := self._plain(text, column)) is None and cells.is_missing(text):
                 return math.nan
-            number = math.inf if plain is None else float(plain[:-1]) / 100 if plain[-1] == "%" else float(plain)
+            if plain is None:
+                number = math.inf
+            else:
+                number = float(plain[:-1]) / 100 if plain[-1] == "%" else float(plain) * factor
             if math.isinf(number) and unread is not None:
                 unread.add(text)
                 return math.nan
@@ -116,10 +151,12 @@ class Table:
 
         texts = self.text(column)
         parsed = {text: parse(text) for text in dict.fromkeys(texts)}
+        if factor != 1 and measure != "time":  # 4.1 thousand is 4100, and not 4099.999999999999
+            parsed = {text: float(f"{number:.15g}") for text, number in parsed.items()}
         return np.fromiter(map(parsed.__getitem__, texts), float, len(texts))
 
     def is_bare(self, column: int) -> Array:
-        """By row, whether neither the cell nor a row of units gives its number a unit, such as % or bp."""
+        """By row, whether neither the cell nor its column gives the number a unit, such as % or bp."""
         return np.array([column not in self._units and not text.endswith("%") for text in self.text(column)], bool)
 
     def moments(self, column: int) -> dict[str, datetime.datetime | None]:
@@ -172,20 +209,14 @@ class Table:
         return self._proofs[proof, column]
 
     def _plain(self, text: str, column: int, row: int | None = None) -> str | None:
-        number, unit = self._spelt(text, column, row), self._units.get(column)
-        if number is not None and unit and (number := converted(number, unit)) is None:
-            problem = f"is in {unit}, which leave the day count open. Give years, and change the row of units."
-            raise self._bad(text, column, problem, row)
-        return number
-
-    def _spelt(self, text: str, column: int, row: int | None) -> str | None:
         if not cells.is_ambiguous_number(text):
             return cells.plain_number(text, ".")
         marks = {self.decimal} if self.decimal else self._proved(cells.decimal_shown, column)
         if not marks and "." in text and self._separator == ",":
             marks = {"."}
         if len(marks) != 1:
-            raise self._bad(text, column, "could hold decimals or thousands. Give the mark with --decimal.", row)
+            remedy = "Give the mark with --decimal." if self.has_options else "Write it with four decimals, or no mark."
+            raise self._bad(text, column, f"could hold decimals or thousands. {remedy}", row)
         return cells.plain_number(text, str(*marks))
 
     def _moment(self, text: str, column: int, row: int | None = None) -> datetime.datetime | None:
@@ -194,7 +225,8 @@ class Table:
             orders = self._proved(cells.order_shown, column) or ({"dmy"} if "." in text[:3] else set())
             if len(orders) > 1 or (order == "either" and not orders):
                 doubt = "stands among dates of both orders" if orders else "could have the day or the month first"
-                raise self._bad(text, column, f"{doubt}. Give --date-order dmy or mdy.", row)
+                remedy = "Give --date-order dmy or mdy." if self.has_options else "Write the dates like 2020-03-31."
+                raise self._bad(text, column, f"{doubt}. {remedy}", row)
             order = str(*orders)
         return cells.parse_moment(text, order or "dmy")
 
@@ -213,7 +245,7 @@ def read_table(
     `expected` are names that the header may hold, which tell it from title rows. `decimal` ("." or ",") and
     `date_order` ("dmy" or "mdy") settle cells such as 1.234 and 01/02/2024 where the rest of the file does not.
     `sheet` names a workbook's sheet; by default it is the first visible one that holds a table. Blank rows are skipped,
-    and a row of units under the header is applied to the numbers below it.
+    and a unit in the header, or in a row of units under it, is applied to the numbers below.
 
     Cells stay text until they are asked for, so a bad one raises InputError only then, with its line:
 
@@ -241,7 +273,7 @@ def read_table(
         form.notes.append(f"cells merged across columns count only in the first, on {on_lines(np.array(merged))}")
     short = {line: count for line, count in widths.items() if count < len(head.names)}
     table = Table(
-        *(path, tuple(head.names), head.line, head.title, head.labels, lines, form.notes, short),
+        *(path, tuple(head.names), tuple(head.written), head.line, head.title, head.labels, lines, form.notes, short),
         *(decimal, date_order, form.separator, packed, overlong, head.units),
     )
     if numeric and not len(table):

@@ -1,36 +1,141 @@
-"""A row of units under a table's header, and what it does to the numbers below."""
+"""The units that a table states, in its header or in a row below it, and what they do to its numbers."""
 
 from __future__ import annotations
 
+import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from typing import Literal
 
+from volpde._core.errors import InputError, shown
+from volpde._core.years import DAYS_A_YEAR, TRADING_DAYS_A_YEAR
 from volpde.market.io import cells
 
+Measure = Literal["amount", "level", "rate", "volatility", "variance", "time", "number"]
+"""What a column holds. A level is the price of an asset or the value of a volatility index."""
+
 _CURRENCY = r"(?:[$€£¥]|\b(?:usd|eur|gbp|jpy|chf|cad|aud|hkd|cny|sek|nok|dkk|krw|inr|brl|ccy|dollars?|euros?)\b)"
-_FILLER = re.compile(rf"{_CURRENCY}|\b(?:in|of|p\.?a\b\.?|per (?:year|annum)|annuali[sz]ed)(?!\w)|[()\[\]]")
+_FILLER = re.compile(
+    rf"{_CURRENCY}|\b(?:in|of|as|p\.?a\b\.?|per (?:year|annum|share)|annuali[sz]ed)(?!\w)|/ ?share\b|[()\[\],]"
+)
+# The unit "" leaves any number as it is, and does not say what it is.
 _SPELLINGS = {
-    "": r"|decimals?|fraction|number|count|units?|text|date|y|yrs?|years?|(?:index )?(?:points?|pts?)|contracts|shares"
-    r"|[dmy]{2,4}[-/.][dmy]{2,4}[-/.][dmy]{2,4}",
-    "percent": r"%|pct|per ?cent(?:age)?|vol(?:atility)?\.? ?(?:points?|pts?|%)|vols",
+    "": r"|number|count|units?|text|date|contracts|shares|[dmy]{2,4}[-/.][dmy]{2,4}[-/.][dmy]{2,4}",
+    "decimals": r"decimals?|fraction",
+    "percent": r"%|pct|per ?cent(?:age)?(?: points?)?",
     "basis points": r"bps?|basis points?",
-    "thousands": r"k|k(?:usd|eur|gbp|chf)|thousands?|tsd\.?|['’]?000['’]?s?|[x×] ?1,?000|1,?000s",
+    "points": r"points?|pts?",
+    "index points": r"index (?:points?|pts?)",
+    "volatility points": r"vol(?:atility)?\.? ?(?:points?|pts?|%)|vols",
+    "variance points": r"var(?:iance)?\.? ?(?:points?|pts?)|%(?:²|\^2)",
+    "cents": r"cents?|cts?|¢",
+    "thousands": r"k|k(?:usd|eur|gbp|chf)|thousands?|tsd\.?|['’]?000['’]?s?|[x×] ?1,? ?000|1,? ?000s",
     "millions": r"mm|mn|mio\.?|mln|m(?:usd|eur|gbp|chf)|millions?",
     "billions": r"bn|billions?",
-    "months": r"months?|mo|mths?",
-    "weeks": r"weeks?|wks?",
-    "days": r"d|(?:(?:calendar|business|trading) )?days?",
+    "m": r"m",
+    "years": r"y|yrs?|years?|year fraction",
+    "quarters": r"quarters?",
+    "months": r"months?|mos?|mths?",
+    "weeks": r"w|weeks?|wks?",
+    "days": r"d|days?",
+    "calendar days": r"cal(?:endar|\.)? days?",
+    "trading days": r"(?:business|trading|working) days?|bd",
+    "hours": r"hours?|hrs?",
+    "minutes": r"minutes?|mins",
 }
-_FACTORS = {"basis points": 1e-4, "thousands": 1e3, "millions": 1e6, "billions": 1e9, "months": 1 / 12}
-_TIMES = ("months", "weeks", "days")
+# Surely units, though none that can be applied.
+_FOREIGN = re.compile(r"per \S.*|[x×*/] ?[\d,]+|\d+s|%.+|‰|lakhs?|crores?|hundreds|log|ln|ticks?|32nds")
+
+_DAY = 1 / DAYS_A_YEAR
+_MULTIPLES = {"thousands": 1e3, "millions": 1e6, "m": 1e6, "billions": 1e9}
+_AMOUNTS = dict.fromkeys(("decimals", "points", "index points", "volatility points"), 1.0) | {"cents": 0.01}
+_RATIOS = {"decimals": 1.0, "percent": 0.01, "points": 0.01, "basis points": 1e-4}
+_FACTORS: dict[Measure, dict[str, float]] = {
+    "amount": _AMOUNTS | _MULTIPLES,
+    "level": _AMOUNTS | _MULTIPLES | {"percent": 0.01, "volatility points": 0.01},
+    "rate": _RATIOS,
+    "volatility": _RATIOS | {"volatility points": 0.01},
+    "variance": {"decimals": 1.0, "points": 1e-4, "variance points": 1e-4},
+    "time": {"years": 1.0, "decimals": 1.0, "quarters": 1 / 4, "months": 1 / 12, "m": 1 / 12, "weeks": 7 * _DAY}
+    | {"days": _DAY, "calendar days": _DAY, "trading days": 1 / TRADING_DAYS_A_YEAR}
+    | {"hours": _DAY / 24, "minutes": _DAY / 1440},
+    "number": dict.fromkeys(("decimals", "x", "×", "multiple"), 1.0) | {"percent": 0.01} | _MULTIPLES,
+}
+_REMEDIES: dict[Measure, str] = {
+    "amount": "an amount of money. Give it in a currency, or in thousands or millions",
+    "level": "a price. Give it in a currency or in points",
+    "rate": "a rate. Give it in %, bp or decimals",
+    "volatility": "a volatility. Give it in %, vol points or decimals",
+    "variance": "a variance. Give it in decimals or in variance points",
+    "time": "a time. Give it in years, months, weeks or calendar days",
+    "number": "this number. Give it as it is",
+}
+_KEYS: dict[Measure, str] = {
+    "time": "maturity|elapsed|forward_start",
+    "variance": "v0|theta|v_m..|.*variance(_strike|_budget|_jump_mean)?",
+    "volatility": "(.*_)?vol(_.*)?|sigma_v|jump_std",
+    "rate": "rate|dividend_yield|jump_mean|spot_move",
+    "amount": "(vega_)?notional|(initial_)?spot|strike|lower|upper",
+}
+_COUNT_OF_TIME = re.compile(r"(years|months|weeks|days|minutes)(?:to[a-z]+)?")
+_BRACKETED = re.compile(r"(.*?\w.*?)\s*[(\[{]([^()\[\]{}]+)[)\]}]", re.DOTALL)
+# Where a name may end and its unit begin: `rate_bp`, `Rate, %`, `Tenor / months`, `Rate%`, `TenorDays`.
+_JOINT = re.compile(r"[\s_,/:-]+|(?=%)|(?<=[a-z])(?=[A-Z])")
+# After a name these are parts of a date or tickers, as in `Expiry Month` and `Close BP`.
+_NO_SUFFIX = re.compile(r"(?i:year|quarter|month|week|day|hour|minute)|[A-Z]{1,2}")
+
+
+def _bare(text: str) -> str:
+    return " ".join(_FILLER.sub(" ", text.lower().replace("_", " ")).split())
 
 
 def unit_of(text: str) -> str | None:
-    """The unit that a cell names: "" if it leaves numbers as they are, and None if it names none."""
-    bare = " ".join(_FILLER.sub(" ", text.lower()).split())
+    """The unit that a cell names: "" if it says nothing of size, as a currency does, and None if it names none."""
+    bare = _bare(text)
     if bare == "m" and re.search(_CURRENCY, text.lower()):
         return "millions"
     return next((unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, bare)), None)
+
+
+def split_unit(name: str, expected: Container[str], strict: bool = False) -> tuple[str, str]:
+    """A column's name without its unit, and the unit: `Strike (%)` gives `Strike` and `percent`.
+
+    `expected` are the keys of known names. A unit that is not known is given as it is written. If `strict`, whatever
+    stands in brackets after a known name is its unit.
+    """
+    splits = _splits(name) if len(name) < 100 else ()
+    if strict and not splits and len(name) < 100 and (found := _BRACKETED.fullmatch(name)):
+        splits = ((found[1], found[2], False),)
+    is_known = cells.name_key(name) in expected
+    known = [
+        (stem, unit)
+        for stem, unit, is_plain in splits
+        if cells.name_key(stem) in expected and (is_plain or not is_known)
+    ]
+    stem, unit = next(iter(known or [(stem, unit) for stem, unit, is_plain in splits if is_plain]), (name, ""))
+    counted = _COUNT_OF_TIME.fullmatch(cells.name_key(stem))
+    return stem, _both(counted[1], unit) if counted else unit
+
+
+@functools.lru_cache(maxsize=4096)
+def _splits(name: str) -> tuple[tuple[str, str, bool], ...]:
+    """Each reading of `name` as a stem and a unit, and whether it is plain even if the stem is no known name."""
+    if found := _BRACKETED.fullmatch(name):
+        unit = unit_of(found[2])
+        is_unit = unit is not None or _FOREIGN.fullmatch(_bare(found[2]))
+        return ((found[1], found[2] if unit is None else unit, True),) if is_unit else ()
+    splits = [(name[1:].strip(), "percent", True)] if name.startswith("%") and name[1:] else []
+    for joint in _JOINT.finditer(name):
+        stem, rest = name[: joint.start()], name[joint.end() :]
+        is_word = _NO_SUFFIX.fullmatch(rest) and not (name.isupper() and len(rest) < 3)
+        if (
+            stem
+            and rest
+            and not is_word
+            and ((unit := unit_of(rest)) or re.fullmatch(f"(?:in )?{_CURRENCY}", rest.lower()))
+        ):
+            splits.append((stem, unit or "", unit in ("percent", "basis points", "cents")))
+    return tuple(splits)
 
 
 def is_units(row: list[str], below: Sequence[list[str]]) -> bool:
@@ -45,31 +150,55 @@ def _has_values(rows: Sequence[list[str]], column: int) -> bool:
     return any(cells.is_value(row[column]) for row in rows if column < len(row))
 
 
-def read_units(
-    row: list[str], names: Sequence[str], below: Sequence[list[str]], numeric: bool, notes: list[str]
-) -> dict[int, str]:
-    """By column, each unit that changes its numbers. `notes` name these, and the units that are not applied.
-
-    In a `numeric` table a column's name gives its unit of time, as `days` does in a chain, so that is not converted.
-    """
-    units = {}
-    for column, (text, name) in enumerate(zip(row, names, strict=False)):
-        unit, name = unit_of(text), name or f"column {column + 1}"
-        if unit == "" or cells.is_missing(text):
-            continue
-        if unit and not (numeric and unit in _TIMES):
-            units[column] = unit
-            notes.append(f"{name} was read in {unit}, as the row of units says")
-        elif (unit or column) and _has_values(below, column) and not (unit and unit in name.lower()):
-            notes.append(f"the unit {text!r} of {name} was not applied: its numbers were taken as they stand")
+def with_row_of_units(units: dict[int, str], row: list[str]) -> dict[int, str]:
+    """`units` by column, and those of `row`."""
+    units = dict(units)
+    for column, text in enumerate(row):
+        unit = "" if cells.is_missing(text) else unit_of(text)
+        if unit := text if unit is None else unit:
+            units[column] = _both(units.get(column, ""), unit)
     return units
 
 
-def converted(number: str, unit: str) -> str | None:
-    """A plain number without its unit, times being in years. None for days or weeks, which need a day count."""
-    if number.endswith("%"):
+def _both(first: str, second: str) -> str:
+    """One unit for two. If they differ it is one that no measure knows, and so is refused."""
+    if not second or (second == "decimals" and is_time(first)):
+        return first
+    return second if first in ("", second) or second.endswith(f" {first}") else f"both {first} and {second}"
+
+
+def factor(unit: str | None, measure: Measure) -> float:
+    """What turns a number in `unit` into money, a decimal or years."""
+    if unit and unit not in _FACTORS[measure]:
+        raise InputError(f"is in {shown(unit)}, which cannot be applied to {_REMEDIES[measure]}.")
+    return _FACTORS[measure][unit] if unit else 1.0
+
+
+def is_time(unit: str | None) -> bool:
+    """Whether `unit` is one of time."""
+    return unit != "decimals" and unit in _FACTORS["time"]
+
+
+@functools.lru_cache(maxsize=256)
+def measure_of(key: str) -> Measure:
+    """What a config's key holds, such as a time for `contract.maturity`."""
+    name = re.sub(r"^(contract|model|market)\W?_?", "", re.sub(r"[\s-]+", "_", key.lower())).rpartition(".")[2]
+    return next((measure for measure, names in _KEYS.items() if re.fullmatch(names, name)), "number")
+
+
+def converted(number: str, unit: str | None, key: str) -> str:
+    """A plain `number` in `unit`, as a config spells it under `key`. One with its own percent sign stays."""
+    measure = measure_of(key)
+    if not unit or number.endswith("%"):
         return number
-    if unit == "percent":
+    # The key's own check knows the two readings of a percent sign on a variance or on a price.
+    if unit == "percent" and measure != "time" and "notional" not in key.lower():
         return number + "%"
-    factor = _FACTORS.get(unit)
-    return None if factor is None else f"{float(number) * factor:.15g}"
+    if unit == "days" and measure == "time":
+        calendar, trading = (float(number) / days for days in (DAYS_A_YEAR, TRADING_DAYS_A_YEAR))
+        raise InputError(
+            f"is in days, and so {calendar:.4g} years if they are calendar days, or {trading:.4g} if trading days."
+            " Write the unit as one of those two."
+        )
+    size = float(number) * factor(unit, measure)
+    return f"{100 * size:.15g}%" if measure in ("rate", "volatility") else f"{size:.15g}"
