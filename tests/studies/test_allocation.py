@@ -5,6 +5,7 @@ import math
 import pickle
 import re
 
+import clarabel
 import numpy as np
 import pytest
 
@@ -12,7 +13,6 @@ from volpde import InputError
 from volpde.cli import main
 from volpde.plots import plot_allocation
 from volpde.studies import allocate
-from volpde.studies.least_risk import Program
 
 MEAN, COVARIANCE = np.array([0.04, 0.06]), np.array([[4e-4, 1e-4], [1e-4, 9e-4]])
 GIVEN = {"moments": {"mean": MEAN, "covariance": COVARIANCE}}
@@ -55,7 +55,9 @@ def test_a_target_out_of_reach_names_one_that_works():
 
 
 def test_a_failed_solve_is_reported(monkeypatch):
-    monkeypatch.setattr(Program, "_descend", lambda self, start, target, unit: start)
+    settings = clarabel.DefaultSettings()
+    settings.max_iter = 1
+    monkeypatch.setattr(clarabel, "DefaultSettings", lambda: settings)
     found = allocate({"a": GIVEN}, 0.055, frontier=0)
     assert not found.converged
     assert "not proven" in found.warnings[0]

@@ -67,9 +67,16 @@ def test_risk_rises_with_the_target_and_is_less_on_average(seed):
     assert all(average.solve(target).risk <= point.risk for target, point in zip(targets, points, strict=True))
 
 
-def test_the_bound_holds_from_any_weights_and_exposes_poor_ones():
-    program, poor = one_case(), np.array([0.5, 0, 0.5])
-    least = program.solve(0.055).risk
-    assert program.lower_bound(poor, 0.055) < least < 0.95 * program.risk(poor)
-    starts = np.random.default_rng(0).dirichlet(np.ones(3), 10)
-    assert max(program.lower_bound(weights, 0.055) for weights in starts) <= least
+@pytest.mark.parametrize("share", [1e-4, 0.3])
+def test_with_cash_the_risk_is_the_excess_return_over_the_best_sharpe_ratio(share):
+    excess = MEAN - 0.01
+    least = share * 0.04 / np.sqrt(excess @ np.linalg.solve(COVARIANCE, excess))
+    cash = Block(np.full((1, 1), 0.01), np.zeros((1, 1, 1)))
+    found = Program([Block(MEAN[None], COVARIANCE[None]), cash]).solve(0.01 + share * 0.04)
+    assert found.proven
+    assert (found.risk, found.bound) == pytest.approx((least, least), rel=1e-7)
+
+
+def test_an_asset_that_is_not_held_has_no_weight_at_all():
+    covariance = np.array([[1.0, 1.5], [1.5, 4.0]])
+    assert list(Program([Block(np.array([[0.05, 0.04]]), covariance[None])]).solve(None).weights) == [1, 0]

@@ -1,30 +1,32 @@
-"""The weights with the least worst-case risk for a target return, and a proof of how nearly they are the best.
+"""The weights with the least worst-case risk for a target return.
 
     minimise Σ_b max_p w_b'C_bp w_b    subject to    Σ_b min_p m_bp'w_b ≥ target,  w ≥ 0,  Σw = 1
 
-Blocks b are independent of each other, and each has its own cases p. Both programs below run over (w, u, a), where
-u_b bounds a block's variance from above and a_b its mean from below.
+Blocks b are independent of each other, and each has its own cases p. It is solved as a cone program in (w, a, u, r):
+a_b ≤ m_bp'w_b bounds a block's mean, u_b ≥ |C_bp^½ w_b| its deviation, and r ≥ |u| is the risk.
 """
 
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import clarabel
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
-from scipy.optimize import linprog, minimize
+from scipy.optimize import linprog
 
 from volpde._core.arrays import Array
 
 TOLERANCE = 1e-4
-"""The share of the risk by which it may exceed the proven lower bound."""
+"""The share of the risk by which it may exceed the lower bound."""
 # Of the largest deviation or mean: a risk or a shortfall that counts as none.
 _ROUNDING = 1e-8
-_ATTEMPTS = 8
 _EXACTLY = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+# The risk is flat at its minimum, so the weights are only as exact as the root of this.
+_GAP = 1e-14
 
 
 class Block(NamedTuple):
@@ -52,16 +54,13 @@ class Program:
     """The problem for some blocks, whose assets are numbered in turn."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
-        # A repeated constraint makes the solver's active set singular.
-        self.blocks = [Block(*(np.unique(part, axis=0) for part in block)) for block in blocks]
-        self._means = block_diag(*(block.means for block in self.blocks))
-        self._mean_owners = block_diag(*(np.ones((len(block.means), 1)) for block in self.blocks))
-        self._risk_owners = block_diag(*(np.ones((len(block.covariances), 1)) for block in self.blocks))
-        self._holds = block_diag(*(np.ones(block.means.shape) for block in self.blocks))
-        self._filled = block_diag(*(np.ones(block.covariances.shape[:2], bool) for block in self.blocks))
-        self._starts = np.cumsum([block.means.shape[1] for block in self.blocks])[:-1]
-        self._deviations = np.sqrt(np.hstack([np.einsum("pii->pi", b.covariances).max(axis=0) for b in self.blocks]))
-        self._no_return = _ROUNDING * (np.abs(self._means).max() or 1.0)
+        self.blocks = blocks
+        self._starts = np.cumsum([block.means.shape[1] for block in blocks])[:-1]
+        self._means = block_diag(*(block.means for block in blocks))
+        self._owners = block_diag(*(np.ones((len(block.means), 1)) for block in blocks))
+        self._deviations = np.sqrt(np.hstack([np.einsum("pii->pi", b.covariances).max(axis=0) for b in blocks]))
+        self._return_unit = np.abs(self._means).max() or 1.0
+        self._no_return = _ROUNDING * self._return_unit
         self._no_risk = _ROUNDING * (self._deviations.max() or 1.0)
         self._richest = self._most_return()
         self.largest_target = self.mean(self._richest)
@@ -76,7 +75,8 @@ class Program:
 
     def risk(self, weights: Array) -> float:
         """The root of Σ_b max_p w_b'C_bp w_b."""
-        return math.sqrt(max((self._risk_owners.T * (self._slopes(weights) @ weights)).max(axis=1).sum(), 0.0))
+        parts = zip(self.blocks, self.parts(weights), strict=True)
+        return math.sqrt(max(sum((block.covariances @ w @ w).max() for block, w in parts), 0.0))
 
     def reaches(self, target: float) -> bool:
         """Whether some weights meet the target."""
@@ -87,49 +87,22 @@ class Program:
         # No mix returns less than the worst asset. At the other end, the feasible set must keep an interior.
         floor = min(float(block.means.min()) for block in self.blocks)
         goal = min(floor if target is None else max(target, floor), self.largest_target - self._no_return / 10)
-        weights = np.full(self._deviations.size, 1 / self._deviations.size)
-        best, bound = self._richest, 0.0
-        for attempt in range(_ATTEMPTS):
-            # Each attempt takes its units from the last one's risk, which cash can make very small.
-            unit = max(self.risk(weights), self._no_risk) * (1 + attempt / 2)
-            weights = self._descend(weights, goal, unit)
-            bound = max(bound, self.lower_bound(weights, goal))
-            if self.mean(weights) >= goal - self._no_return and (
-                self._is_near(weights, bound) or self.risk(weights) < self.risk(best)
-            ):
-                best = weights
-            if proven := self._is_near(best, bound):
-                break
-        return Optimum(best, self.risk(best), self.mean(best), min(bound, self.risk(best)), proven)
+        # Cash can make the least risk tiny beside any asset's, so a first solve finds the unit for the second.
+        rough = self._optimum(goal, self._deviations.max() or 1.0)
+        fine = self._optimum(goal, max(rough.risk, self._no_risk))
+        return fine if fine.proven else rough
 
-    def lower_bound(self, weights: Array, target: float) -> float:
-        """A risk that no feasible weights go below: the optimum with each variance replaced by its tangent plane.
-
-        The variances are convex, so this holds for any `weights`, and it is their own risk only at the optimum.
-        """
-        unit, count = max(self.risk(weights), self._no_risk), len(self.blocks)
-        scales = self._scales(unit)
-        returns, slopes = self._return_rows(target, scales), self._slopes(weights) / unit**2
-        rows = np.vstack([self._risk_rows(slopes * scales), returns])
-        found = linprog(
-            self._objective(),
-            A_ub=-rows,
-            b_ub=np.r_[slopes @ weights, np.zeros(len(returns))],
-            A_eq=[np.r_[scales, np.zeros(2 * count)]],
-            b_eq=[1],
-            bounds=self._bounds(),
-            options=_EXACTLY,
-        )
-        return unit * math.sqrt(max(found.fun, 0.0)) if found.success else 0.0
-
-    def _is_near(self, weights: Array, bound: float) -> bool:
-        return bool(self.risk(weights) * (1 - TOLERANCE) <= bound + self._no_risk)
+    def _optimum(self, target: float, unit: float) -> Optimum:
+        weights, bound = self._least_risk(target, unit)
+        risk, mean = self.risk(weights), self.mean(weights)
+        proven = mean >= target - self._no_return and risk * (1 - TOLERANCE) <= bound + self._no_risk
+        return Optimum(weights, risk, mean, min(bound, risk), bool(proven))
 
     def _most_return(self) -> Array:
         size, count = self._deviations.size, len(self.blocks)
         found = linprog(
             np.r_[np.zeros(size), -np.ones(count)],
-            A_ub=np.hstack([-self._means * _ROUNDING / self._no_return, self._mean_owners]),
+            A_ub=np.hstack([-self._means / self._return_unit, self._owners]),
             b_ub=np.zeros(len(self._means)),
             A_eq=[np.r_[np.ones(size), np.zeros(count)]],
             b_eq=[1],
@@ -140,63 +113,40 @@ class Program:
             raise ArithmeticError(f"The largest feasible target was not found: {found.message}")
         return _on_simplex(found.x[:size])
 
-    def _descend(self, start: Array, target: float, unit: float) -> Array:
-        """One run of SLSQP, with variances in `unit`² and each weight in the amount that carries that much risk."""
-        scales, size, count = self._scales(unit), start.size, len(self.blocks)
-        returns, budget = self._return_rows(target, scales), np.r_[scales, np.zeros(2 * count)]
+    def _least_risk(self, target: float, unit: float) -> tuple[Array, float]:
+        """The best weights, and the dual's bound on their risk. The unknown x is each weight in `unit`s of risk."""
+        size, count = self._deviations.size, len(self.blocks)
+        # Each name holds the rows that pick its unknowns out of all.
+        x, a, u, r = np.split(np.eye(size + 2 * count + 1), [size, size + count, size + 2 * count])
+        w = (unit / np.maximum(self._deviations, unit))[:, None] * x
+        # As the weights sum to 1, the target can be taken off every mean.
+        excess = (self._means - target * block_diag(*(np.ones(block.means.shape) for block in self.blocks))) @ w
+        positive = np.vstack([x, excess / (np.abs(excess).max() or 1.0) - self._owners @ a, a.sum(axis=0)])
+        cones = [np.vstack([r, u])] + [
+            np.vstack([own, _root(covariance) @ held / unit])
+            for block, own, held in zip(self.blocks, u, self.parts(w), strict=True)
+            for covariance in block.covariances
+        ]
+        rows = sparse.csc_matrix(np.vstack([w.sum(axis=0), -positive, *(-cone for cone in cones)]))
+        kinds = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(len(positive))]
+        kinds += [clarabel.SecondOrderConeT(len(cone)) for cone in cones]
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.tol_gap_abs = settings.tol_gap_rel = _GAP
+        sides = np.r_[1.0, np.zeros(rows.shape[0] - 1)]
+        found = clarabel.DefaultSolver(sparse.csc_matrix((r.size, r.size)), r[0], rows, sides, kinds, settings).solve()
+        # The dual's value is a bound if the dual is feasible, also where the last digits of the gap were out of reach.
+        if not found.r_dual < TOLERANCE / 100:
+            return self._richest, 0.0
+        # An interior-point method leaves a trace of an asset that is not held: less than the multiplier of its limit.
+        is_held = x @ found.x > np.minimum(found.z[1 : size + 1], 1e-9)
+        return _on_simplex(np.where(is_held, w @ found.x, 0.0)), unit * max(found.obj_val_dual, 0.0)
 
-        def slack(x: Array) -> Array:
-            weights = scales * x[:size]
-            variances = self._slopes(weights) @ weights / unit**2
-            return np.r_[self._risk_owners @ x[size : size + count] - variances, returns @ x]
 
-        def gradients(x: Array) -> Array:
-            return np.vstack([self._risk_rows(self._slopes(scales * x[:size]) * scales / unit**2), returns])
-
-        objective = self._objective()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            found = minimize(
-                lambda x: (objective @ x, objective.copy()),
-                np.r_[start / scales, np.full(count, 1 / count), np.zeros(count)],
-                jac=True,
-                method="SLSQP",
-                bounds=self._bounds(),
-                constraints=[
-                    {"type": "ineq", "fun": slack, "jac": gradients},
-                    {"type": "eq", "fun": lambda x: budget @ x - 1, "jac": lambda _: budget},
-                ],
-                options={"ftol": 1e-13, "maxiter": 300},
-            )
-        # Its own verdict is not asked: the lower bound judges.
-        weights = scales * np.where(found.x[:size] > 1e-11, found.x[:size], 0.0)
-        return _on_simplex(weights) if 0 < weights.sum() < math.inf else start
-
-    def _slopes(self, weights: Array) -> Array:
-        """C_bp w_b for every case, in the columns of its block: half the gradient of its variance."""
-        products = (b.covariances @ w for b, w in zip(self.blocks, self.parts(weights), strict=True))
-        slopes = np.zeros(self._filled.shape)
-        slopes[self._filled] = np.concatenate(tuple(products), axis=None)
-        return slopes
-
-    def _scales(self, unit: float) -> Array:
-        return unit / np.maximum(self._deviations, unit)
-
-    def _risk_rows(self, slopes: Array) -> Array:
-        """The gradients of u_b − w_b'C_bp w_b."""
-        return np.hstack([-2 * slopes, self._risk_owners, np.zeros_like(self._risk_owners)])
-
-    def _return_rows(self, target: float, scales: Array) -> Array:
-        """(m_bp − target)'w_b − a_b and Σa_b, none of which may be negative."""
-        excess, count = (self._means - target * self._holds) * scales, len(self.blocks)
-        rows = np.hstack([excess / (np.abs(excess).max() or 1.0), 0 * self._mean_owners, -self._mean_owners])
-        return np.vstack([rows, np.r_[np.zeros(scales.size + count), np.ones(count)]])
-
-    def _objective(self) -> Array:
-        return np.repeat([0.0, 1.0, 0.0], [self._deviations.size, len(self.blocks), len(self.blocks)])
-
-    def _bounds(self) -> list[tuple[float | None, None]]:
-        return [(0, None)] * self._deviations.size + [(None, None)] * (2 * len(self.blocks))
+def _root(covariance: Array) -> Array:
+    """A triangular R with R'R equal to a covariance, which may be singular."""
+    variances, directions = np.linalg.eigh(covariance)
+    return np.asarray(np.linalg.qr((directions * np.sqrt(np.maximum(variances, 0.0))).T, mode="r"))
 
 
 def _on_simplex(weights: Array) -> Array:
