@@ -94,9 +94,11 @@ class Program:
 
     def _optimum(self, target: float, unit: float) -> Optimum:
         weights, bound = self._least_risk(target, unit)
-        risk, mean = self.risk(weights), self.mean(weights)
-        proven = mean >= target - self._no_return and risk * (1 - TOLERANCE) <= bound + self._no_risk
-        return Optimum(weights, risk, mean, min(bound, risk), bool(proven))
+        if self.mean(weights) < target - self._no_return:
+            weights = self._richest
+        risk = self.risk(weights)
+        proven = bool(risk * (1 - TOLERANCE) <= bound + self._no_risk)
+        return Optimum(weights, risk, self.mean(weights), min(bound, risk), proven)
 
     def _most_return(self) -> Array:
         size, count = self._deviations.size, len(self.blocks)
@@ -135,12 +137,11 @@ class Program:
         settings.tol_gap_abs = settings.tol_gap_rel = _GAP
         sides = np.r_[1.0, np.zeros(rows.shape[0] - 1)]
         found = clarabel.DefaultSolver(sparse.csc_matrix((r.size, r.size)), r[0], rows, sides, kinds, settings).solve()
-        # The dual's value is a bound if the dual is feasible, also where the last digits of the gap were out of reach.
-        if not found.r_dual < TOLERANCE / 100:
-            return self._richest, 0.0
         # An interior-point method leaves a trace of an asset that is not held: less than the multiplier of its limit.
-        is_held = x @ found.x > np.minimum(found.z[1 : size + 1], 1e-9)
-        return _on_simplex(np.where(is_held, w @ found.x, 0.0)), unit * max(found.obj_val_dual, 0.0)
+        held = np.where(x @ found.x > np.minimum(found.z[1 : size + 1], 1e-9), w @ found.x, 0.0)
+        # The dual's value is a bound if the dual is feasible, also where the last digits of the gap were out of reach.
+        bound = unit * max(found.obj_val_dual, 0.0) if found.r_dual < TOLERANCE / 100 else 0.0
+        return _on_simplex(held) if held.sum() > 0 else self._richest, bound
 
 
 def _root(covariance: Array) -> Array:
