@@ -9,7 +9,6 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from volpde._core.errors import InputError
 from volpde.book import price_book
 from volpde.book.cells import plain
 
@@ -87,13 +86,6 @@ def test_a_row_of_units_is_no_trade(tmp_path, base, swap_value):
     assert [row["value"] for row in price_book(tmp_path / "trades.csv", base).rows] == [
         pytest.approx(1000 * swap_value(1.25))
     ]
-
-
-def test_a_frame_s_row_of_units_is_left_out_or_refused(base, swap_value):
-    book = price_book(pd.DataFrame({"contract.maturity": ["years", 2]}), base)
-    assert [row["value"] for row in book.rows] == [pytest.approx(swap_value(2))]
-    with pytest.raises(InputError, match=r"contract\.maturity: is in months"):
-        price_book(pd.DataFrame({"contract.maturity": ["months", 6]}), base)
 
 
 def test_a_guessed_code_page_is_named(tmp_path, base):

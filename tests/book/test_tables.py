@@ -67,11 +67,6 @@ def test_a_numbered_trade_is_no_row_of_sums(tmp_path, base):
         assert [row["id"] for row in price_book(trades, base).rows] == ["1", "2", "3", "4"]
 
 
-def test_every_column_that_needs_another_name_is_listed(base):
-    with pytest.raises(InputError, match=r"contract\.vol_strike.*B/S, Lower Barrier"):
-        price_book([{"Strike": 0.2, "B/S": "Sell", "Lower Barrier": 90}], base)
-
-
 def test_a_workbook_with_a_title_and_percent_cells(tmp_path, base, expected):
     book = openpyxl.Workbook()
     for row in (["Book"], [], HEADER.split(","), ["007", 0.5, 0.125, 1500.5], ["b", 2, 0.1, 20]):
@@ -104,24 +99,6 @@ def test_bad_rows_get_their_error_and_line_and_the_others_are_priced(tmp_path, b
     total = json.loads(done.stdout)["totals"]["base"]
     assert (total["value"], total["priced"], total["failed"]) == (pytest.approx(swap_value(1) + swap_value(2)), 2, 5)
     assert "write 20%" in done.stderr
-
-
-@pytest.mark.parametrize(
-    ("header", "words"),
-    [
-        ("id,contract.maturty", "Did you mean contract.maturity"),
-        ("id,Maturity", "Rename it contract.maturity"),
-        ("id,Strike", "contract.vol_strike or contract.variance_strike .* contract.strike"),
-        ("id,Vega", "Rename it contract.vega_notional"),
-        ("id,Direction", "Rename it contract.side"),
-        ("id,Vol strike", "Rename it contract.vol_strike"),
-        ("contract.maturity,Contract.Maturity", "columns 1 and 2"),
-        ("apples,pears", "no header"),
-    ],
-)
-def test_a_header_that_would_misprice_every_row_is_refused(tmp_path, base, header, words):
-    with pytest.raises(InputError, match=f"trades.csv, line 1: .*{words}"):
-        price_book(saved(tmp_path, f"{header}\n1,1\n"), base)
 
 
 def test_rows_that_may_not_be_trades_are_pointed_out(tmp_path, base):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 import sys
 from typing import Any
 
 import numpy as np
 
 from volpde._core.errors import InputError, shown
-from volpde.market.io.cells import is_missing
+from volpde.market.io.cells import is_missing, is_value
 from volpde.models import MODELS
 
 # Keys whose values are built-in names, which a spreadsheet may have capitalised.
@@ -35,11 +36,16 @@ def plain(cell: Any) -> Any:
     return None if isinstance(cell, float) and math.isnan(cell) else cell
 
 
-def read_cell(key: str, cell: Any) -> tuple[dict[str, Any], list[str]]:
-    """The change that a cell makes to the base, if any, and warnings. A key that is set to None is removed."""
+def read_cell(key: str, cell: Any, unit: str) -> tuple[dict[str, Any], list[str]]:
+    """The change that a cell makes to the base, if any, and warnings. A key that is set to None is removed.
+
+    The column's `unit` is already applied if the cell is a plain number.
+    """
     text = cell.strip() if isinstance(cell, str) else None
     if cell is None or text == "":
         return {}, []
+    if unit not in ("", "years", "decimals") and _holds_other_numbers(str(cell)):
+        raise InputError(f"{shown(cell)} is no plain number, so its unit, {unit}, cannot be applied. Write it as one.")
     if text is None:
         return {key: cell}, []
     if text == "null":
@@ -56,3 +62,8 @@ def read_cell(key: str, cell: Any) -> tuple[dict[str, Any], list[str]]:
 
         return {key: parse_yaml(text, "")[0]}, []
     return {key: text.lower() if key in _NAMES and text not in MODELS.classes else text}, []
+
+
+def _holds_other_numbers(text: str) -> bool:
+    """Whether it is a fraction, a list or a number with a unit of its own, such as 1/2, [1, 2] or 100k."""
+    return bool(re.match(r"\s*([(\[{].*|[-+.]*)\d", text)) and not is_value(text.strip())

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import get_args
 
 from volpde._core.description import Description
 from volpde._core.errors import InputError, unknown
+from volpde.book.desk_names import DESK_NAMES, keys_in, suspected_term
 from volpde.contracts import CONTRACTS
 from volpde.engines.settings import Market, Solver
 from volpde.market.io.cells import name_key
+from volpde.market.io.units import split_unit
 from volpde.models import MODELS
 
 _Classes = tuple[type[Description], ...]
@@ -24,31 +26,18 @@ UNIT_COLUMNS = {"currency": "currency", "ccy": "currency", "underlying": "underl
 _LABEL = "labels."
 # Below these keys, the names belong to a scheme, a boundary, an axis or a piecewise parameter.
 _OPEN = re.compile(r"(solver\.(?:scheme|boundaries|grid\.\w)|model\.\w+)\.(.+)", re.IGNORECASE)
-# What desks call a term, and the keys that it may stand for.
-_DESK_NAMES = {
-    ("strike", "strikeprice"): (
-        "contract.vol_strike or contract.variance_strike (on variance and volatility),"
-        " or contract.strike (on the VIX and the asset)"
-    ),
-    ("strikevol", "volatilitystrike"): "contract.vol_strike",
-    ("vega", "vegaamount"): "contract.vega_notional",
-    ("varnotional", "variancenotional", "varianceamount"): "contract.notional",
-    ("notional", "size", "quantity", "qty"): (
-        "contract.notional (money per unit of payoff) or contract.vega_notional (per volatility point)"
-    ),
-    ("direction", "buysell", "bs", "longshort"): "contract.side (long or short)",
-    ("position",): "contract.side (long or short), contract.notional or contract.vega_notional",
-    ("caplevel", "capmultiple", "volcap"): "contract.cap (a multiple of the strike)",
-    ("barrier", "lowerbarrier", "upperbarrier"): "contract.lower or contract.upper (prices), or contract.vol_barrier",
-    ("maturity", "expiry", "maturitydate", "expirydate", "tenor"): "contract.maturity (years) or contract.end (a date)",
-    ("type",): "contract.type or model.type",
-}
-_CANDIDATES = {name: keys for names, keys in _DESK_NAMES.items() for name in names}
+# These mean one thing without their section too. `maturity` may be a date, and `theta` a greek.
+_SHORT_NAMES = {name_key(name): f"contract.{name}" for name in ("vol_strike", "variance_strike", "vega_notional")}
 
 
 def config_keys() -> list[str]:
     """Every dotted key that a trade's config can hold, under any model and contract."""
     return list(_by_plain_name().values())
+
+
+def known_names() -> dict[str, str]:
+    """By its plain spelling, the key that each name of a column stands for."""
+    return {"id": "id"} | _by_plain_name() | _SHORT_NAMES
 
 
 def _by_plain_name() -> dict[str, str]:
@@ -80,45 +69,80 @@ class Columns:
     labels: dict[str, int]
 
 
-def read_header(names: Iterable[str]) -> Columns:
-    """Sort a header's names. One that is nearly a key is refused, since ignoring it would misprice every row."""
-    keys = {"id": "id"} | _by_plain_name()
+def read_header(names: Sequence[str], units: Sequence[str], sample: Callable[[int], list[str]]) -> Columns:
+    """Sort a header's names, as they are written. `sample` gives some of the filled cells of a column.
+
+    A column that may hold a term under another name is refused, since ignoring it would misprice every row.
+    """
+    known = known_names()
+    meanings = known | _last_parts(known) | DESK_NAMES
     found: dict[str, int] = {}
     labels: dict[str, int] = {}
-    refused: dict[str, InputError] = {}
-    for position, name in enumerate(names):
-        try:
-            key = _key(name, keys)
-        except InputError as error:
-            refused[name] = error
-            continue
+    near: dict[int, str] = {}
+    stems = [split_unit(name, meanings, strict=True)[0] for name in names]
+    for position, (name, stem) in enumerate(zip(names, stems, strict=True)):
+        key = None if _is_marked(name) else _key(stem, known)
+        close = difflib.get_close_matches(name_key(stem), meanings, n=1, cutoff=0.85)
+        if close and not (key or _is_marked(name)):
+            near[position] = meanings[close[0]]
         group, label = (found, key) if key else (labels, name.removeprefix(_LABEL) or f"column {position + 1}")
-        if label in group:
-            raise InputError(f"is the name of columns {group[label] + 1} and {position + 1}. Keep one.", label)
-        group[label] = position
-    if refused:
-        (_, first), *others = refused.items()
-        more = f" These need another name too: {', '.join(name for name, _ in others)}." if others else ""
-        raise InputError(first.problem + more, first.field)
-    return Columns(found.pop("id", None), found, labels)
+        if (first := group.setdefault(label, position)) != position:
+            both = f"columns {first + 1} and {position + 1}, {names[first]!r} and {name!r}"
+            raise InputError(f"stands in both {both}. Keep one.", label)
+    # Beside the term's own column, one that only resembles it is a label, such as yesterday's vega.
+    for position in labels.values():
+        if position not in near and not _is_marked(names[position]):
+            term = suspected_term(stems[position], units[position], sample(position))
+            if term and not any(key in found for key in keys_in(term)):
+                near[position] = term
+    columns = Columns(found.pop("id", None), found, labels)
+    foreign = [at for at in labels.values() if not (_is_marked(names[at]) or name_key(names[at]) in UNIT_COLUMNS)]
+    if any(map(sample, foreign)) and not any(map(sample, found.values())):
+        raise no_terms(names, _renamings(names, units, near, found))
+    if near:
+        raise InputError(_renamings(names, units, near, found))
+    return columns
+
+
+def _is_marked(name: str) -> bool:
+    return name.lower().startswith(_LABEL)
+
+
+def no_terms(names: Sequence[str], hint: str = "") -> InputError:
+    """The error for a book in which no column changes the base."""
+    listed = ", ".join(filter(None, names[:20])) + ", ..." * (len(names) > 20)
+    return InputError(
+        f"the book has no header with a config key over any cell, so each row would be the base trade. Its columns are:"
+        f" {listed}. Name them by their keys, like id,contract.maturity,contract.vol_strike. {hint}".strip()
+    )
+
+
+def _renamings(names: Sequence[str], units: Sequence[str], near: dict[int, str], found: dict[str, int]) -> str:
+    """What to do about the columns that are `near` a key."""
+    if not near:
+        return ""
+    (first, term), *others = sorted(near.items())
+    name = names[first]
+    remedy = f"Rename it {term}" + ", and keep its unit" * bool(units[first])
+    if rivals := [names[found[key]] for key in keys_in(term) if key in found]:
+        remedy = f"It may hold what the column {rivals[0]} does. {remedy}, and keep one of the two"
+    more = f" These need another name too: {', '.join(names[position] for position, _ in others)}." if others else ""
+    return f"{name}: is no config key. {remedy}. To keep it as a label, write labels.{name}.{more}"
+
+
+def _last_parts(known: dict[str, str]) -> dict[str, str]:
+    return {name_key(key.rpartition(".")[2]): key for key in known.values() if key != "id" and key[-2] != "."}
 
 
 def _key(name: str, keys: dict[str, str]) -> str | None:
-    plain = name_key(name)
-    if name.lower().startswith(_LABEL):
-        return None
-    if plain in keys:
-        return keys[plain]
+    if name_key(name) in keys:
+        return keys[name_key(name)]
     if (inside := _OPEN.fullmatch(name)) and name_key(inside[1]) in keys:
         return f"{keys[name_key(inside[1])]}.{inside[2]}"
     section = name_key(re.split(r"[. _:/]", name)[0])
     if "." in name.rstrip(".") and " " not in name and not name[0].isdigit():
-        valid = [key for key in keys.values() if key.startswith(f"{section}.")]
-        problem = unknown("column", name, valid or [key for key in keys.values() if key.count(".") < 2])
+        dotted = list(dict.fromkeys(keys.values()))
+        valid = [key for key in dotted if key.startswith(f"{section}.")]
+        problem = unknown("column", name, valid or [key for key in dotted if key.count(".") < 2])
         raise InputError(f"{problem} To keep it as a label, begin its name with {_LABEL!r}.")
-    short = {name_key(key.rpartition(".")[2]): key for key in keys.values() if key != "id" and key[-2] != "."}
-    meanings = keys | short | _CANDIDATES
-    if close := difflib.get_close_matches(plain, meanings, n=1, cutoff=0.85):
-        meant = meanings[close[0]]
-        raise InputError(f"is no config key. Rename it {meant}. To keep it as a label, write labels.{name}.", name)
     return None

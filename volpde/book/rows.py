@@ -6,9 +6,10 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,11 @@ from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike
 from volpde._core.numbers import parse_number
 from volpde.book.cells import plain, read_cell
-from volpde.book.columns import UNIT_COLUMNS, Columns, config_keys, read_header
+from volpde.book.columns import UNIT_COLUMNS, Columns, known_names, no_terms, read_header
 from volpde.config.source import Place, Source
-from volpde.market.io.cells import is_missing, name_key
+from volpde.market.io.cells import is_missing, name_key, plain_number
 from volpde.market.io.table import read_table
-from volpde.market.io.units import converted, unit_of
+from volpde.market.io.units import converted, split_unit, unit_of, with_row_of_units
 
 MAX_ROWS = 1_000_000
 
@@ -96,14 +97,18 @@ def _where(row: Row) -> str:
 
 
 def _from_file(path: PathLike, base: Source, **options: Any) -> tuple[list[Row], list[str]]:
-    table = read_table(path, ["id", *config_keys()], **options)
+    table = read_table(path, known_names(), **options)
+    units = [table.unit(at) or "" for at in range(len(table.names))]
     try:
-        columns = read_header(table.names)
-        if columns.id is None and not columns.keys:
-            raise InputError("has no header of id and config keys. Start it with a line like id,contract.maturity")
+        columns = read_header(table.written, units, lambda at: _sample(table.text(at)))
+        if not columns.keys and (columns.id is None or len(table) > 1):
+            raise no_terms(table.written)
         _check_count(len(table))
     except InputError as error:
         raise InputError(error.problem, error.field, path, table.header_line) from None
+    # A unit is applied by what its column's key measures.
+    keys = {column: key for key, column in columns.keys.items()}
+    table = replace(table, names=tuple(keys.get(column, name) for column, name in enumerate(table.names)))
     labels = {name: table.text(column) for name, column in columns.labels.items() if any(table.text(column))}
     ids = [str(number + 1) for number in range(len(table))] if columns.id is None else table.text(columns.id)
     folders = (Path(path).parent, *base.place("").folders)
@@ -116,8 +121,13 @@ def _from_file(path: PathLike, base: Source, **options: Any) -> tuple[list[Row],
         warnings = (_cut_short(table.short[line], len(table.names)),) if line in table.short else ()
         has_id = columns.id is not None and bool(ids[number])
         row = Row(ids[number], Place(path, line, folders), own, warnings=warnings, has_id=has_id)
-        rows.append(_filled(row, columns, partial(table.value, number), base))
+        rows.append(_filled(row, columns, partial(table.value, number), units, base))
     return rows, notes
+
+
+def _sample(cells: Iterable[Any]) -> list[str]:
+    """The first filled cells of a column."""
+    return list(islice(filter(None, (str(cell).strip() for cell in cells if cell is not None)), 200))
 
 
 def _cut_short(count: int, width: int) -> str:
@@ -127,9 +137,15 @@ def _cut_short(count: int, width: int) -> str:
 
 
 def _from_memory(trades: Any, base: Source) -> tuple[list[Row], list[str]]:
-    names, records = _names_and_cells(trades)
+    given_names, records = _names_and_cells(trades)
     _check_count(len(records))
-    columns = read_header(str(name).strip() for name in names)
+    names, known = [str(name).strip() for name in given_names], known_names()
+    units = [split_unit(name, known, strict=True)[1] for name in names]
+
+    columns = read_header(names, units, lambda at: _sample(plain(record[at]) for record in records))
+    if not columns.keys and len(records) > 1 and hasattr(trades, "columns"):
+        raise no_terms(names)
+    keys = {column: key for key, column in columns.keys.items()}
     rows, notes, folders = [], [], (Path(), *base.place("").folders)
     for number, record in enumerate(records, 1):
         cells = list(map(plain, record))
@@ -137,25 +153,27 @@ def _from_memory(trades: Any, base: Source) -> tuple[list[Row], list[str]]:
         if name_key(str(given)) in _TOTALS:
             notes.append(f"left out row {number}, whose id {shown(given)} marks a sum of other rows")
             continue
-        if number == 1 and _holds_units({key: cells[column] for key, column in columns.keys.items()}):
+        if number == 1 and _holds_units([str(cells[column]).strip() for column in keys]):
+            units = list(with_row_of_units(dict(enumerate(units)), [str(cell).strip() for cell in cells]).values())
             notes.append("row 1 was read as a row of units")
             continue
         labels = {name: cells[column] for name, column in columns.labels.items()}
         place = Place(f"row {number}", None, folders)
         row = Row(str(number if given is None else given), place, labels, has_id=given not in (None, ""))
-        rows.append(_filled(row, columns, cells.__getitem__, base))
+        rows.append(_filled(row, columns, partial(_without_unit, cells, units, keys), units, base))
     return rows, notes
 
 
-def _holds_units(cells: dict[str, Any]) -> bool:
-    """Whether a row in memory names only units. One that would change the numbers below it is refused."""
-    units = {key: unit_of(str(cell)) for key, cell in cells.items() if not is_missing(str(cell).strip())}
-    if not units or None in units.values():
-        return False
-    for key, unit in units.items():
-        if converted("1", unit, key) != "1":
-            raise InputError(f"is in {unit}. Convert the column and drop this row, or give the file.", key, "row 1")
-    return True
+def _holds_units(texts: list[str]) -> bool:
+    units = [unit_of(text) for text in texts if not is_missing(text)]
+    return bool(units) and None not in units
+
+
+def _without_unit(cells: list[Any], units: list[str], keys: dict[int, str], column: int) -> Any:
+    """A cell in memory as a config spells it, with its column's unit applied."""
+    cell, unit = cells[column], units[column]
+    number = plain_number(str(cell).strip(), ".") if unit else None
+    return cell if number is None else converted(number, unit, keys[column])
 
 
 def _names_and_cells(trades: Any) -> tuple[list[Any], list[Any]]:
@@ -181,11 +199,11 @@ def _check_count(count: int) -> None:
         raise InputError(f"a book of {count:,} trades is past the limit of {MAX_ROWS:,}. Split it.")
 
 
-def _filled(row: Row, columns: Columns, cell: Callable[[int], Any], base: Source) -> Row:
+def _filled(row: Row, columns: Columns, cell: Callable[[int], Any], units: Sequence[str], base: Source) -> Row:
     warnings, errors = list(row.warnings), []
     for key, column in columns.keys.items():
         try:
-            change, doubts = read_cell(key, cell(column))
+            change, doubts = read_cell(key, cell(column), units[column])
         except InputError as error:
             # The other cells are still read, so that the row fails in its own group.
             errors.append(error if error.file else InputError(error.problem, key, row.place.file, row.place.line))
