@@ -6,7 +6,7 @@ from volpde.book import price_book
 
 def test_shift_scale_and_set_move_each_row_s_own_parameters(base, swap_value):
     scenarios = [
-        {"name": "up", "shift": {"model.v0": "1%", "market.rate": 0.01}, "scale": {"model": {"kappa": 2}}},
+        {"name": "up", "shift": {"model.v0": 0.01, "market.rate": 0.01}, "scale": {"model": {"kappa": 2}}},
         {"name": 2008, "set": {"model.theta": 0.09}},
     ]
     book = price_book([{"id": "a"}, {"id": "b", "model.v0": 0.04}], base, scenarios=scenarios)
@@ -55,7 +55,7 @@ def test_a_move_that_a_trade_lacks_warns_and_one_out_of_range_fails_its_row(base
     ],
 )
 def test_a_bad_scenario_is_refused_with_its_line(tmp_path, base, second, words):
-    (tmp_path / "moves.yaml").write_text(f"scenarios:\n- {{name: a, shift: {{model.v0: 1%}}}}\n- {second}\n")
+    (tmp_path / "moves.yaml").write_text(f"scenarios:\n- {{name: a, shift: {{model.v0: 0.01}}}}\n- {second}\n")
     with pytest.raises(InputError, match=f"moves.yaml, line 3: .*{words}"):
         price_book([{"id": 1}], base, scenarios=tmp_path / "moves.yaml")
 

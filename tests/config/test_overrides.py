@@ -28,7 +28,7 @@ def test_a_mapping_needs_no_yaml_parser(paper):
 
 def test_overrides_are_yaml_and_reach_into_lists_names_and_objects(paper):
     paper |= {"model": Heston(v0=0.04, kappa=2, theta=0.04, sigma_v=0.3), "solver": {"scheme": "douglas"}}
-    changes = ["model.theta={times: [1], values: [1%, 2%]}", "model.theta.values.1=3%", "solver.scheme.theta=1"]
+    changes = ["model.theta={times: [1], values: [0.01, 0.02]}", "model.theta.values.1=0.03", "solver.scheme.theta=1"]
     config = load(paper, [*changes, "market=null", "contract.sampling.returns = 12", "greeks=[d_v0]"])
     assert (config.model.kappa, config.model.theta.values) == (2, (0.01, 0.03))
     assert (config.solver.scheme.name, config.solver.scheme.theta) == ("douglas", 1)

@@ -55,7 +55,7 @@ def test_a_reader_is_all_that_a_simulation_needs():
 
 
 def test_a_reader_sees_the_asset_without_asking():
-    result = vp.price(MODEL, LogFuture(maturity=T), method="monte_carlo", paths=8000, spot=100, rate=0.5)
+    result = vp.price(MODEL, LogFuture(maturity=T), method="monte_carlo", paths=8000, spot=100, rate="50%")
     variance = 0.09 * T + 0.21 * (1 - math.exp(-4 * T)) / 4
     assert result.fair_strike == pytest.approx(math.log(100) + 0.5 * T - variance / 2, abs=4 * result.fair_strike_error)
 

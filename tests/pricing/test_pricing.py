@@ -89,19 +89,9 @@ def test_bad_input_names_the_field_the_value_and_the_remedy(build, words):
     assert [word for word in words if word not in str(refusal.value)] == []
 
 
-@pytest.mark.parametrize(
-    ("model", "contract", "settings", "field"),
-    [
-        (PAPER.replace(theta=4), {}, {}, "model.theta"),
-        (PAPER.replace(v0=20), {}, {}, "model.v0"),
-        (PAPER, {"vol_strike": 0.2, "cap": 40}, {}, "contract.cap"),
-        (PAPER, {"variance_strike": 20}, {}, "contract.variance_strike"),
-        (PAPER, {}, {"rate": 0.5}, "market.rate"),
-    ],
-)
-def test_a_likely_slip_of_units_is_priced_with_a_warning(model, contract, settings, field):
-    (warning,) = price(model, VarianceSwap(maturity=1, **contract), **settings).warnings
-    assert field in warning
+def test_a_cap_that_looks_like_a_level_is_priced_with_a_warning():
+    (warning,) = price(PAPER, VarianceSwap(maturity=1, vol_strike=0.2, cap=40)).warnings
+    assert "contract.cap" in warning
     assert price(PAPER, VarianceSwap(maturity=1), rate=RATE).warnings == []
 
 

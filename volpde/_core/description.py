@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import inspect
-from collections.abc import Callable
+import math
 from typing import TYPE_CHECKING, Annotated, Any, Self, cast, dataclass_transform, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError, WithJsonSchema
@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr,
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.numbers import NUMBER_PATTERN, parse_count, parse_number, unboxed
 from volpde._core.signatures import fields_signature, with_fields
+from volpde._core.slips import HIGH_RATE, meant, parse_decimal, parse_variance
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -19,16 +20,13 @@ else:
     ModelMetaclass = type(BaseModel)
 
 
-def _decimal_up_to(limit: float, kind: str, hint: Callable[[float], str]) -> BeforeValidator:
-    """Refuse a bare number so large that it must have been meant as percent or points."""
+def decimal_up_to(limit: float, kind: str) -> BeforeValidator:
+    """Refuse a bare number so large that it may have been meant as percent or points."""
+    return BeforeValidator(lambda value: parse_decimal(value, limit, kind))
 
-    def check(value: object) -> float:
-        number = parse_number(value)
-        if abs(number) > limit and "%" not in str(value):
-            raise InputError(f"{number:g} is too large for a {kind}, which is a decimal. {hint(number)}")
-        return number
 
-    return BeforeValidator(check)
+def _edge(value: object) -> float:
+    return parse_variance(value, math.inf)
 
 
 def parse_date(value: object) -> datetime.date:
@@ -45,20 +43,17 @@ def parse_date(value: object) -> datetime.date:
 
 _SPELT = {"type": "string", "pattern": NUMBER_PATTERN}
 _NUMBER = WithJsonSchema({"anyOf": [{"type": "number"}, _SPELT]})
-_AS_PERCENT = "If you mean percent, write {:g}%.".format
 
 Number = Annotated[float, BeforeValidator(parse_number), _NUMBER]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(parse_number), _NUMBER]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(parse_number), _NUMBER]
 Correlation = Annotated[float, Field(ge=-1, le=1), BeforeValidator(parse_number), _NUMBER]
-Rate = Annotated[float, _decimal_up_to(1, "rate", _AS_PERCENT), _NUMBER]
-Volatility = Annotated[float, Field(ge=0), _decimal_up_to(5, "volatility", _AS_PERCENT), _NUMBER]
-Variance = Annotated[
-    float,
-    Field(ge=0),
-    _decimal_up_to(25, "variance", lambda points: f"If you mean variance points, write {points / 1e4:g}."),
-    _NUMBER,
-]
+Rate = Annotated[float, decimal_up_to(HIGH_RATE, "a rate"), _NUMBER]
+Return = Annotated[float, decimal_up_to(1, "a return"), _NUMBER]
+Volatility = Annotated[float, Field(ge=0), decimal_up_to(5, "a volatility"), _NUMBER]
+Variance = Annotated[float, Field(ge=0), BeforeValidator(lambda value: parse_variance(value)), _NUMBER]
+VarianceEdge = Annotated[float, Field(ge=0), BeforeValidator(_edge), _NUMBER]
+"""Where a grid or a figure ends, which may be far out."""
 Count = Annotated[int, BeforeValidator(parse_count), WithJsonSchema({"anyOf": [{"type": "integer"}, _SPELT]})]
 Date = Annotated[datetime.date, BeforeValidator(parse_date)]
 
@@ -100,7 +95,7 @@ class Description(BaseModel, metaclass=_Documented):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
-        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+        return type(self)(**{key: meant(getattr(self, key)) for key in self.model_fields_set} | changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The mapping that builds this object from a config."""

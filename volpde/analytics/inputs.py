@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from volpde._core.arrays import Array
 from volpde._core.errors import AccuracyWarning, InputError
 from volpde._core.numbers import parse_array
+from volpde._core.slips import meant
 from volpde.analytics.moments import has_exact_moments, raw_moment
 from volpde.contracts import Contract, VarianceSwap
 from volpde.engines import Estimate, expect
@@ -22,7 +23,7 @@ M = TypeVar("M", bound=Model)
 
 def with_v0(model: M, v0: float) -> M:
     """`model` started from another variance."""
-    return model.replace(**{"v0": v0} if "v0" in type(model).model_fields else {"vol": math.sqrt(v0)})
+    return model.replace(**{"v0": meant(v0)} if "v0" in type(model).model_fields else {"vol": math.sqrt(v0)})
 
 
 def non_negative(values: ArrayLike, field: str) -> Array:

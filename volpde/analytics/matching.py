@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.numbers import parse_number
+from volpde._core.slips import meant
 from volpde.analytics.inputs import M, fair_variance, non_negative, with_v0
 from volpde.analytics.vix import vix_level
 from volpde.models import Model, Piecewise
@@ -74,8 +75,8 @@ def match_variance_curve(model: M, maturities: ArrayLike, vol_strikes: ArrayLike
     thetas: list[float] = []
 
     def with_last(theta: float) -> M:
-        levels = Piecewise(times=times[: len(thetas)].tolist(), values=(*thetas, theta)) if thetas else theta
-        return model.replace(theta=levels)
+        levels = Piecewise(times=times[: len(thetas)].tolist(), values=meant((*thetas, theta))) if thetas else theta
+        return model.replace(theta=meant(levels))
 
     for maturity, strike in zip(times, strikes, strict=True):
 

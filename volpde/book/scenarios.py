@@ -7,15 +7,17 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from volpde._core.description import Description, Number
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.files import PathLike
+from volpde._core.slips import meant, refuse_percent
 from volpde.book.columns import config_keys
 from volpde.config import load_as
 from volpde.contracts import VarianceSwap
 from volpde.curves import RateCurve, VarianceCurve
+from volpde.market.io.units import measure_of
 from volpde.models import Garch, Piecewise
 from volpde.pricing.greeks import available_greeks
 from volpde.pricing.trade import Inputs
@@ -37,7 +39,7 @@ class Scenario(Description):
 
     @field_validator("shift", "scale", "set", mode="before")
     @classmethod
-    def _flatten(cls, moves: Any) -> Any:
+    def _flatten(cls, moves: Any, info: ValidationInfo) -> Any:
         """`model: {v0: 0.01}` is `model.v0: 0.01`."""
         if not isinstance(moves, Mapping):
             return moves
@@ -49,6 +51,8 @@ class Scenario(Description):
                     section = [known for known in valid if known.split(".")[0] == str(name).split(".")[0]]
                     problem = "is repeated. Keep one." if name in flat else unknown("key", name, section or valid)
                     raise InputError(problem, str(name))
+                if info.field_name == "shift" and measure_of(name) == "variance":
+                    refuse_percent(move, name)
                 flat[name] = move
         return flat
 
@@ -57,7 +61,7 @@ class Scenario(Description):
         keys = [*self.shift, *self.scale, *self.set]
         if not keys:
             raise InputError(
-                f"{shown(self.name)} moves nothing. Add shift, scale or set, like shift: {{model.v0: 1%}}."
+                f"{shown(self.name)} moves nothing. Add shift, scale or set, like shift: {{model.v0: 0.01}}."
             )
         for key in keys:
             # A move of a curve's field is a move of the curve.
@@ -75,7 +79,7 @@ class Scenario(Description):
                 lacking.append(key)
             elif type(curve := _lookup(inputs, whole := key.rpartition(".")[0])) in _LEVELS:
                 # The curve may stand in a file, so it is replaced as a whole.
-                name, fields = key.rpartition(".")[2], changes.setdefault(whole, curve.to_dict())
+                name, fields = key.rpartition(".")[2], changes.setdefault(whole, meant(curve.to_dict()))
                 fields[name] = self.set[key] if key in self.set else self._move(getattr(curve, name), key)
             elif key in self.set:
                 changes[key] = self.set[key]
@@ -93,7 +97,7 @@ class Scenario(Description):
         ]
 
     def _move(self, value: Any, key: str) -> Any:
-        return _moved(value, self.scale.get(key, 1.0), self.shift.get(key, 0.0), key)
+        return meant(_moved(value, self.scale.get(key, 1.0), self.shift.get(key, 0.0), key))
 
     def idle_moves(self, moved: Inputs) -> list[str]:
         """Warnings for the keys that this scenario moves, but on which the `moved` trade does not depend."""

@@ -13,6 +13,7 @@ from pathlib import Path
 from volpde._core.errors import InputError
 from volpde._core.files import PathLike, touch_like, writing
 from volpde._core.progress import progress_bar
+from volpde._core.slips import meant
 from volpde.book.builder import TradeBuilder
 from volpde.book.dispatch import Dispatcher, Group, Job
 from volpde.book.groups import group_rows
@@ -267,7 +268,7 @@ class _Valuation:
         if strike is not None and contract.strike_level is None:
             # Struck again at fair in each scenario, a swap would show no risk at all.
             if isinstance(contract, StruckContract):
-                fixed = {"contract.variance_strike": contract.struck_at(strike).variance_strike}
+                fixed = {"contract.variance_strike": meant(contract.struck_at(strike).variance_strike)}
             else:
                 fixed = {"contract.strike": strike}
             source = source.changed(fixed, row.place)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
-from volpde._core.description import Description, NonNegative, Number, Variance, Volatility, parse_date
+from volpde._core.description import Description, NonNegative, Number, Variance, VarianceEdge, Volatility, parse_date
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.numbers import parse_number
 from volpde._core.years import DAYS_A_YEAR
@@ -95,7 +95,7 @@ class Ranges(_ByCoordinate):
     __pydantic_extra__: dict[str, Annotated[tuple[Number, Number], _pair("[1, 8]")]] = Field(init=False)
     t: Annotated[tuple[_Time, _Time] | None, _pair("[0, 0.9]")] = None
     vol: Annotated[tuple[Volatility, Volatility] | None, _pair("[5%, 30%]")] = None
-    v: Annotated[tuple[Variance, Variance] | None, _pair("[0.01, 0.09]")] = None
+    v: Annotated[tuple[VarianceEdge, VarianceEdge] | None, _pair("[0.01, 0.09]")] = None
     realized_vol: Annotated[tuple[Volatility, Volatility] | None, _pair("[5%, 30%]")] = None
     I: Annotated[tuple[NonNegative, NonNegative] | None, _pair("[0, 0.05]")] = None
     S: Annotated[tuple[NonNegative, NonNegative] | None, _pair("[80, 120]")] = None

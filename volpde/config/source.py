@@ -14,6 +14,7 @@ from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike
 from volpde._core.limits import MAX_DEPTH, MODEL_FILE_VERSION, TOO_DEEP, VERSION
 from volpde._core.numbers import parse_count
+from volpde._core.slips import meant
 from volpde.contracts import Contract
 from volpde.models import MODELS, Model
 
@@ -142,6 +143,8 @@ class Source:
             inner = Source({"model": inner.data}, places)
         if not isinstance(model := inner.data["model"], dict):
             raise inner.locate(InputError(f"{shown(model)} is no model. Write its type and parameters here.", "model"))
+        # A fit's numbers are no slips, however large.
+        model = meant(model) if "fitted" in model else model
         places = {key: place for key, place in inner.places.items() if key.partition(".")[0] == "model"}
         return Source(self.data | {"model": model}, _without(self.places, "model") | places)
 
@@ -266,5 +269,5 @@ def _entries(section: Any) -> dict[str, Any]:
         kind: dict[str, Any] = {"type": type(section)} if isinstance(section, Model | Contract) else {}
         if isinstance(section, Model) and section._fitted.model_fields_set:
             kind["fitted"] = section._fitted.to_dict()
-        return kind | {key: getattr(section, key) for key in section.model_fields_set}
+        return kind | {key: meant(getattr(section, key)) for key in section.model_fields_set}
     raise InputError(f"lies inside {shown(section)}, which has no keys. Set that value as a whole.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.slips import meant
 from volpde.contracts import Accrual, VarianceSwap
 from volpde.curves import Clock, Quotes
 from volpde.engines import expect
@@ -117,7 +118,7 @@ def _sampling_ratios(
     if model.affine is None:
         level = max(model.v0, 1e-4)
         noise = float(model.diffusion(np.array([level]))[0]) / math.sqrt(level)
-        model = Heston(v0=level, theta=level, kappa=0, sigma_v=noise, rho=model.rho)
+        model = Heston(v0=meant(level), theta=meant(level), kappa=0, sigma_v=meant(noise), rho=model.rho)
         totals = level * clock.business(times)
     swaps = [Accrual(end, returns=count) for end, count in zip(times, returns, strict=True)]
     longest = in_business_time(model, VarianceSwap(maturity=1), swaps[-1], market, Solver(), clock)

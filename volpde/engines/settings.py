@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from volpde._core.description import Count, Date, Description, NonNegative, Number, Positive, Rate
+from volpde._core.description import Count, Date, Description, Number, Positive, Rate, VarianceEdge
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.numbers import is_list, parse_count
 from volpde.curves import RateCurve, VarianceCurve
@@ -146,9 +146,13 @@ class GridSettings(Description):
     I: _Axis = Field(default=None, description="the same, for accumulated variance")
     S: _Axis = Field(default=None, description="the same, for the asset's price")
     t: _Steps = Field(default=None, description="a number of steps, or a list of times in years since inception")
-    v_min: NonNegative | None = Field(default=None, description="the lower edge in instantaneous variance")
-    v_max: Positive | None = Field(default=None, description="the upper edge in instantaneous variance")
-    I_max: Positive | None = Field(default=None, description="the upper edge in accumulated variance, not annualised")
+    v_min: VarianceEdge | None = Field(default=None, description="the lower edge in instantaneous variance")
+    v_max: Annotated[VarianceEdge, Field(gt=0)] | None = Field(
+        default=None, description="the upper edge in instantaneous variance"
+    )
+    I_max: Annotated[VarianceEdge, Field(gt=0)] | None = Field(
+        default=None, description="the upper edge in accumulated variance, not annualised"
+    )
     spacing: str | None = Field(
         default=None, description="the kind of the axes that are given as counts, such as uniform"
     )

@@ -13,6 +13,7 @@ from pydantic import Field
 from volpde._core.arrays import Array
 from volpde._core.description import Count, Date, Description, Positive
 from volpde._core.progress import progress_bar
+from volpde._core.slips import meant
 from volpde._core.years import TRADING_DAY, TRADING_DAYS_A_YEAR
 from volpde.engines.vix_level import vix_squared
 from volpde.estimation.days import observe
@@ -97,7 +98,7 @@ def estimate(
 
     # Medians, as the means of κ and θ, which are skewed, would multiply to more than κθ and miss the VIX.
     medians = {name: row["median"] for name, row in posterior.items()}
-    fitted = kind(**medians, **held, fitted={"as_of": dates[-1].item()})  # type: ignore[arg-type, call-arg]
+    fitted = kind(**meant(medians), **held, fitted={"as_of": dates[-1].item()})  # type: ignore[arg-type, call-arg]
     variance = dict(zip(QUANTILES, np.quantile(paths, list(QUANTILES.values()), axis=0), strict=True))
     misfit = _misfit_drift(drawn, seen)
     return Estimation(

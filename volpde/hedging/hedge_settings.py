@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator
 
-from volpde._core.description import Count, Description, Positive, Rate
+from volpde._core.description import Count, Description, Positive, Return
 from volpde._core.errors import InputError, unknown
 from volpde._core.numbers import is_list, looks_like_number
 from volpde._core.years import TRADING_DAYS_A_YEAR
@@ -31,7 +31,7 @@ Frequency = Annotated[
 class HedgeSettings(Description):
     """How a hedge is simulated."""
 
-    drift: Rate | None = Field(
+    drift: Return | None = Field(
         default=None, description="the asset's real-world total return per year; by default the rate"
     )
     horizon: Positive | None = Field(default=None, description="years for which it is held; by default to maturity")

@@ -9,6 +9,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown
+from volpde._core.slips import HIGH_RATE, meant
 from volpde._core.years import DAYS_A_YEAR
 from volpde.market.io import cells
 from volpde.market.io.repeats import find_repeats
@@ -30,8 +31,8 @@ _STRIKES = ("vol strike", "vol strikes", "fair strike", "strike", "vol", "volati
 EXPECTED = (*_MATURITIES, "date", *_RATES, *_DIVIDEND_YIELDS, *_STRIKES)
 
 _LONGEST_YEARS = 50
-# Rates up to the first are common as decimals, and up to the second they occur. No yield in percent passes the third.
-_USUAL_RATE, HIGH_RATE, _HIGHEST_PERCENT = 0.1, 0.2, 25
+# Rates up to the first are common as decimals. A yield above the second is as likely to be in basis points.
+_USUAL_RATE, _HIGHEST_PERCENT = 0.1, 25
 # A strike below the first may be a variance. From the second it may be in volatility points, and above the third it is.
 _LOW_VOL, _HIGH_VOL, _POINTS_ABOVE = 0.08, 2, 5
 
@@ -57,7 +58,7 @@ def rate_fields(table: Table, as_of: datetime.date | None, of_dividends: bool, n
         raise InputError(f"has the maturity {times[0]:g}, which is below 0. Correct it.", file=table.path)
     if not (is_live := times > 0).any():
         raise InputError(f"has no maturity after {as_of or 'today'}. Give a rate to each later date.", file=table.path)
-    return {"maturities": times[is_live].tolist(), "zero_rates": rates[is_live].tolist()}
+    return {"maturities": times[is_live].tolist(), "zero_rates": meant(rates[is_live].tolist())}
 
 
 def check_bare_rates(table: Table, column: int, rates: Array, in_percent: bool) -> None:

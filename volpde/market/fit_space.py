@@ -11,6 +11,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.numbers import parse_number
+from volpde._core.slips import meant, refuse_percent
 from volpde.market.expiry import Smile
 from volpde.models import SVJJ, Bates, Heston, Model
 
@@ -84,7 +85,7 @@ class Space:
         """The model at `x`."""
         values = np.clip(self.units * np.sinh(x), *np.reshape(list(self.bounds.values()), (-1, 2)).T)
         parameters: dict[str, Any] = self.fixed | dict(zip(self.bounds, values.tolist(), strict=True))
-        return self.kind(**parameters)
+        return self.kind(**meant(parameters))
 
     def penalties(self, model: Model) -> Array:
         """Terms whose squares sum to the share by which the prior raises the squared error."""
@@ -134,7 +135,7 @@ def make_space(
     space = Space(kind, held, free, prior)
     for corner in space.limits:
         try:
-            space.model(corner)
+            space.model(corner).replace(**fixed)
         except InputError as error:
             raise error.under("fixed" if error.field in held else "bounds") from None
     return space
@@ -146,6 +147,8 @@ def _bounds(name: str, given: Any, prior: bool) -> tuple[float, float]:
         return defaults
     if np.array(given, dtype=object).shape != (2,):
         raise InputError(f"{shown(given)} is not a range. Give a least and a greatest value.", field)
+    if name in ("v0", "theta", "variance_jump_mean"):
+        refuse_percent(list(given), field)
     low, high = (usual if end is None else parse_number(end, field) for end, usual in zip(given, defaults, strict=True))
     if low >= high:
         raise InputError(f"{low:g} to {high:g} leaves no room. Give the least value first, or fix it.", field)

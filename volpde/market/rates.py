@@ -49,8 +49,6 @@ def rates_for(rate: Rates, minutes: Sequence[float], as_of: datetime.date | None
     for item, number in zip(given, rates, strict=True):
         if abs(number) > 1:
             raise InputError(f"{shown(item)} is past the limit of 100%. Give the yearly rate, like 4%.", "--rate")
-        if abs(number) > 0.2 and "%" not in str(item):
-            notes.append(f"the rate {number:g} was read as {number:.0%}; if you mean percent, write {number:g}%")
     return rates * (len(minutes) if len(rates) == 1 else 1)
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.slips import HIGH_RATE, meant
 from volpde.curves import RateCurve
-from volpde.market.curve_tables import HIGH_RATE, check_bare_rates
+from volpde.market.curve_tables import check_bare_rates
 from volpde.market.io import cells
 from volpde.market.io.table import Table
 from volpde.market.io.times import tenor_years
@@ -41,7 +42,7 @@ def zero_rates(tenors: Array, par_yields: Array) -> RateCurve:
     if min(discounts) <= 0:
         raise InputError("has par yields that leave no positive discount factor. Give them in percent, like 4.25.")
     times = np.concatenate([tenors[is_bill], coupon_times])
-    return RateCurve(maturities=times.tolist(), zero_rates=(-np.log(discounts) / times).tolist())
+    return RateCurve(maturities=times.tolist(), zero_rates=meant((-np.log(discounts) / times).tolist()))
 
 
 @dataclass(frozen=True)

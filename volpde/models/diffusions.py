@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from volpde._core.arrays import Array
 from volpde._core.description import Volatility
+from volpde._core.slips import parse_decimal
 from volpde.models.base import Model, Reversion, VarianceModel
-from volpde.models.piecewise import Parameter, today
+from volpde.models.piecewise import AS_MAPPING, Parameter, Piecewise, VarianceParameter, parameter_of, today
+
+_SIGMA_V = "volatility of variance (vol-of-vol): the σ of dv, as a decimal, with time in years"
+# Fits reach 10, and 100 in the 3/2 model. The same figures in percent start near 20 and 500.
+_SigmaV = Annotated[float | Piecewise, parameter_of(lambda value: parse_decimal(value, 15, "a vol-of-vol")), AS_MAPPING]
+_ThreeHalvesSigmaV = Annotated[
+    float | Piecewise, parameter_of(lambda value: parse_decimal(value, 300, "a vol-of-vol")), AS_MAPPING
+]
 
 
 class BlackScholes(Model):
@@ -50,10 +58,8 @@ class MeanReverting(VarianceModel):
     """Variance with a speed κ, a level θ and a volatility σ, each constant or piecewise constant in time."""
 
     kappa: Parameter = Field(description="speed of mean reversion, per year")
-    theta: Parameter = Field(description="long-run variance, annualised, such as 0.04 for 20% volatility")
-    sigma_v: Parameter = Field(
-        description="volatility of variance (vol-of-vol): the σ of dv, as a decimal, with time in years"
-    )
+    theta: VarianceParameter = Field(description="long-run variance, annualised, such as 0.04 for 20% volatility")
+    sigma_v: Parameter = Field(description=_SIGMA_V)
 
     _powers: ClassVar[tuple[int, int]]
     """(a, b) in a built-in model, whose drift is κvᵃ(θ − v) and whose squared diffusion is σ²vᵇ."""
@@ -91,6 +97,7 @@ class Heston(MeanReverting):
 
     name: ClassVar[str] = "heston"
     _powers: ClassVar[tuple[int, int]] = (0, 1)
+    sigma_v: _SigmaV = Field(description=_SIGMA_V)
 
     @property
     def affine(self) -> Reversion | None:
@@ -107,6 +114,7 @@ class Garch(MeanReverting):
 
     name: ClassVar[str] = "garch"
     _powers: ClassVar[tuple[int, int]] = (0, 2)
+    sigma_v: _SigmaV = Field(description=_SIGMA_V)
 
     def diffusion(self, v: Array) -> Array:
         return today(self.sigma_v) * v
@@ -117,6 +125,7 @@ class ThreeHalves(MeanReverting):
 
     name: ClassVar[str] = "three_halves"
     _powers: ClassVar[tuple[int, int]] = (1, 3)
+    sigma_v: _ThreeHalvesSigmaV = Field(description=_SIGMA_V)
 
     def drift(self, v: Array) -> Array:
         kappa, theta, _ = self.reversion

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from volpde._core.description import NonNegative, Number, Variance, Volatility
+from volpde._core.description import NonNegative, Number, decimal_up_to
 from volpde._core.errors import InputError
+from volpde._core.slips import parse_variance
 from volpde.models.base import Jumps
 from volpde.models.diffusions import BlackScholes, Heston
 
 _Intensity = Annotated[NonNegative, Field(le=1000, description="expected jumps per year")]
-_Mean = Annotated[Number, Field(ge=-5, le=5, description="mean of the jump in ln S, such as -0.1")]
-_Deviation = Annotated[Volatility, Field(description="standard deviation of the jump in ln S, such as 0.15")]
+# A bare 1 is more often a jump of 1% than one by a factor of e.
+_BELOW_ONE = math.nextafter(1, 0)
+_LOG_JUMP = decimal_up_to(_BELOW_ONE, "a jump in ln S")
+_Mean = Annotated[Number, Field(ge=-5, le=5, description="mean of the jump in ln S, such as -0.1"), _LOG_JUMP]
+_Deviation = Annotated[
+    NonNegative, Field(description="standard deviation of the jump in ln S, such as 0.15"), _LOG_JUMP
+]
+_VarianceJump = Annotated[NonNegative, BeforeValidator(lambda value: parse_variance(value, _BELOW_ONE))]
+_Coupling = Annotated[Number, decimal_up_to(15, "a slope of jumps")]
 
 
 class Merton(BlackScholes):
@@ -46,8 +55,8 @@ class SVJJ(Bates):
     """Bates, and at each jump v gains an exponential Z, which moves the log jump's mean by `jump_coupling`·Z."""
 
     name: ClassVar[str] = "svjj"
-    variance_jump_mean: Variance = Field(description="mean of the jump in v, an annualised variance")
-    jump_coupling: Number = Field(default=0.0, description="slope of the log jump's mean in the variance jump")
+    variance_jump_mean: _VarianceJump = Field(description="mean of the jump in v, an annualised variance")
+    jump_coupling: _Coupling = Field(default=0.0, description="slope of the log jump's mean in the variance jump")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, PrivateAttr, model_validator
 
 from volpde._core.description import Description, NonNegative, Number, Positive
 from volpde._core.errors import InputError
-from volpde._core.numbers import parse_number
+from volpde._core.numbers import is_list, parse_number
+from volpde._core.slips import parse_variance
 
 if TYPE_CHECKING:
     from typing_extensions import TypeIs
@@ -22,6 +23,20 @@ class Piecewise(Description):
 
     times: tuple[Positive, ...] = Field(max_length=200, description="years from today at which the value changes")
     values: tuple[NonNegative, ...] = Field(description="in the parameter's units, and one more than there are times")
+    # Only the parameter that it is given to knows whether 4% has one reading.
+    _written: tuple[Any, ...] = PrivateAttr(default=(), init=False)
+
+    def __init__(self, /, **fields: Any) -> None:
+        if is_list(values := fields.get("values")):
+            fields["values"] = tuple(values)
+        super().__init__(**fields)
+        self._written = fields["values"]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Piecewise) and (self.times, self.values) == (other.times, other.values)
+
+    def __hash__(self) -> int:
+        return hash((self.times, self.values))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -50,18 +65,26 @@ def today(parameter: float | Piecewise) -> float:
     return parameter.values[0] if is_piecewise(parameter) else parameter
 
 
-def _parameter(value: Any) -> float | Piecewise:
-    if type(value) is not float and isinstance(value, Mapping):
-        return Piecewise(**{str(key): item for key, item in value.items()})
-    if is_piecewise(value):
-        return value
-    if (number := parse_number(value)) < 0:
-        raise InputError(f"{number:g} is out of range. Give a number of at least 0.")
-    return number
+def parameter_of(parse: Callable[[Any], float]) -> PlainValidator:
+    """The validator of a number of at least 0 or a `Piecewise` of them. `parse` reads each, and refuses slips."""
+
+    def validate(value: Any) -> float | Piecewise:
+        if type(value) is not float and isinstance(value, Mapping):
+            value = Piecewise(**{str(key): item for key, item in value.items()})
+        if is_piecewise(value):
+            for at, written in enumerate(value._written):
+                try:
+                    parse(written)
+                except InputError as error:
+                    raise error.under(f"values.{at}") from None
+            return value
+        if (number := parse(value)) < 0:
+            raise InputError(f"{number:g} is out of range. Give a number of at least 0.")
+        return number
+
+    return PlainValidator(validate, json_schema_input_type=Number | Piecewise)
 
 
-Parameter = Annotated[
-    float | Piecewise,
-    PlainValidator(_parameter, json_schema_input_type=Number | Piecewise),
-    PlainSerializer(lambda value: value.to_dict() if isinstance(value, Piecewise) else value),
-]
+AS_MAPPING = PlainSerializer(lambda value: value.to_dict() if isinstance(value, Piecewise) else value)
+Parameter = Annotated[float | Piecewise, parameter_of(parse_number), AS_MAPPING]
+VarianceParameter = Annotated[float | Piecewise, parameter_of(parse_variance), AS_MAPPING]

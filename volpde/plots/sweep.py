@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from volpde._core.arrays import Array
+from volpde._core.slips import meant
 from volpde.pricing.trade import Trade
 from volpde.surfaces import Surface
 from volpde.surfaces.solving import solve_trade
@@ -88,7 +89,7 @@ def solve_sweep(surface: Surface, name: str, ends: tuple[float, float]) -> tuple
 
 
 def _with(trade: Trade, name: str, value: float) -> Trade:
-    return replace(trade, problem=replace(trade.problem, model=trade.problem.model.replace(**{name: value})))
+    return replace(trade, problem=replace(trade.problem, model=trade.problem.model.replace(**{name: meant(value)})))
 
 
 def _check(sweep: Sweep, quantity: str, probes: Mapping[str, Array]) -> tuple[float, bool]:

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, unknown
+from volpde._core.slips import meant
 from volpde.config.plot import AXIS_OF, PlotSettings, given
 from volpde.engines import Problem
 from volpde.engines.pde.domain.bounds import bounds_of
@@ -95,7 +96,7 @@ def _parameter_range(problem: Problem, name: str, settings: PlotSettings) -> tup
         raise InputError(f"is missing, and {name} is 0, which suggests none. Give two ends.", f"ranges.{name}")
     for end in (low, high):
         try:
-            model.replace(**{name: end})
+            model.replace(**{name: meant(end)})
         except InputError as error:
             raise InputError(f"the model refuses the end {end:g}. {error}", f"ranges.{name}") from None
     if not low <= (held := given(settings.at).get(name, low)) <= high:

@@ -12,6 +12,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.slips import meant
 from volpde._core.years import DAYS_A_YEAR, TRADING_DAY
 from volpde.contracts import Accrual, Contract, StruckContract, VarianceSwap
 from volpde.contracts.accrual import Run
@@ -74,8 +75,8 @@ def with_parameter(inputs: Inputs, name: str, by: float) -> Inputs:
             raise InputError("must stay positive.", "model.vol")
         return replace(inputs, model=model.replace(vol=math.sqrt(model.v0 + by)))
     value = model.correlation("d_rho") if name == "rho" else getattr(model, name)
-    moved = value.replace(values=[x + by for x in value.values]) if is_piecewise(value) else value + by
-    return replace(inputs, model=model.replace(**{name: moved}))
+    moved = value.replace(values=meant([x + by for x in value.values])) if is_piecewise(value) else value + by
+    return replace(inputs, model=model.replace(**{name: meant(moved)}))
 
 
 def with_rate(inputs: Inputs, name: str, by: float) -> Inputs:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from volpde._core.errors import InputError
 from volpde.curves import VarianceCurve
 from volpde.pricing.trade import Inputs
 
-_AS_VARIANCE = "is a variance, which makes a volatility of {root:.0%}"
-_AS_DECIMAL = "is a decimal, so it is read as {value:.0%}"
+_AS_MULTIPLE = "is a multiple of the strike, usually 2.5, and not a level. Check that this is meant."
 _RESTS_ON_MODEL = (
     "The level of the variance to come rests on the model, and can be points away from the market's. For a mark, give"
     " market.variance_curve, which volpde curve builds from a chain."
@@ -17,28 +17,20 @@ _UNSTRUCK = (
 )
 # A level is far from the spot at this multiple of it, or this fraction.
 _FAR = 8.0
-_DOUBTS = (
-    ("model", "v0", 3.0, _AS_VARIANCE),
-    ("model", "theta", 3.0, _AS_VARIANCE),
-    ("contract", "variance_strike", 3.0, _AS_VARIANCE),
-    ("contract", "realized_variance", 3.0, _AS_VARIANCE),
-    ("contract", "variance_budget", 3.0, "is a variance times years, such as 0.04 for 20% over a year"),
-    ("contract", "cap", 10.0, "is a multiple of the strike, usually 2.5, and not a level"),
-    ("market", "rate", 0.25, _AS_DECIMAL),
-    ("market", "dividend_yield", 0.25, _AS_DECIMAL),
-)
+_HIGH_CAP = 10.0
+_LOW_VIX_STRIKE = 1.0
 
 
 def unusual_inputs(inputs: Inputs) -> list[str]:
-    """A warning for each."""
+    """A warning for each. A strike on the VIX that is written as a decimal is refused."""
+    if inputs.contract.underlying == "vix" and 0 < (strike := inputs.contract.strike_level or 0.0) < _LOW_VIX_STRIKE:
+        raise InputError(
+            f"{strike:g} is too small for the VIX, which is in index points. For {strike:.0%}, write {100 * strike:g}.",
+            "contract.strike",
+        )
     warnings = []
-    for section, field, limit, reading in _DOUBTS:
-        value = vars(getattr(inputs, section)).get(field)
-        if isinstance(value, float) and abs(value) > limit:
-            meaning = reading.format(value=value, root=abs(value) ** 0.5)
-            warnings.append(f"{section}.{field} = {value:g} {meaning}. Check that this is meant.")
-    if inputs.contract.underlying == "vix" and 0 < (strike := inputs.contract.strike_level or 0.0) < 2:
-        warnings.append(f"contract.strike = {strike:g} is in index points, such as 20. Check that this is meant.")
+    if isinstance(cap := vars(inputs.contract).get("cap"), float) and cap > _HIGH_CAP:
+        warnings.append(f"contract.cap = {cap:g} {_AS_MULTIPLE}")
     return warnings + _far_from_the_spot(inputs) + _unstruck(inputs) + _about_the_level(inputs)
 
 

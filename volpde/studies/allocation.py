@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from volpde._core.arrays import Array
-from volpde._core.description import Count, Description, Number, Rate
+from volpde._core.description import Count, Description, Number, Return
 from volpde._core.errors import InputError, shown
 from volpde._core.numbers import parse_number
 from volpde._core.progress import progress_bar
@@ -34,13 +34,13 @@ class AllocationStudy(Description):
     markets: dict[str, Candidate] = Field(min_length=1, description="by name, each with models and a smile, or moments")
     target: Number | None = Field(default=None, description="the least return for the period; by default any")
     case: Literal["worst", "average"] = Field(default="worst", description="of each market's models: worst or average")
-    cash: Rate | None = Field(default=None, description="the return of cash for the period; by default none is held")
+    cash: Return | None = Field(default=None, description="the return of cash for the period; by default none is held")
     correlation: _Link | dict[str, dict[str, _Link]] = Field(
         default=0.0, description="between markets' returns, from 0 to 1: one for all, or like {europe: {asia: 0.5}}"
     )
     frontier: Count = Field(default=11, ge=0, le=101, description="the number of points on the efficient frontier")
     maturity: Maturity | None = Field(default=None, description="the period in years, such as 22/252")
-    drift: Rate | None = Field(default=None, description="the real-world total return per year; by default the rate")
+    drift: Return | None = Field(default=None, description="the real-world total return per year; by default the rate")
     rebalancing: Frequency = Field(default=252.0, description="of the hedges: times a year, daily, weekly or monthly")
     paths: Count = Field(default=50_000, ge=100, le=2_000_000, description="the number of paths under each model")
     seed: Count = Field(default=0, ge=0, description="the seed of the paths")

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from volpde._core.arrays import Array
-from volpde._core.description import Description, NonNegative, Number, Positive, Rate
+from volpde._core.description import Description, NonNegative, Number, Positive, Rate, Return
 from volpde._core.display import Tabulated, TextTable, plus_minus
 from volpde._core.errors import InputError
 from volpde.studies.policies import equations, terminal
@@ -97,7 +97,7 @@ class BuyAndHoldStudy(Description):
     risk_aversion: Positive = Field(ge=0.01, le=1000, description="γ, where 1 is log utility")
     constraint: Constraint = Field("none", description="what the weights must keep to")
     rate: Rate = Field(0.0, description="r, on cash, continuously compounded")
-    expected_returns: tuple[Rate, ...] = Field(description="μ0, a year, for each asset")
+    expected_returns: tuple[Return, ...] = Field(description="μ0, a year, for each asset")
     return_slopes: tuple[Number, ...] = Field(description="μ1, what a unit of X adds to each expected return")
     loadings: tuple[tuple[Number, ...], ...] = Field(description="Σ, a row for each asset; last zeros may be left out")
     mean_reversion: Annotated[NonNegative, Field(le=50)] = Field(description="k, a year")

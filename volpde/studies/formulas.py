@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtr
 
-from volpde._core.description import Count, Description, Number, Positive, Rate, Volatility
+from volpde._core.description import Count, Description, Number, Positive, Rate, Return, Volatility
 from volpde._core.errors import AccuracyWarning, InputError
 from volpde.contracts.base import Maturity
 from volpde.engines.black import black_d1, black_price
@@ -28,7 +28,7 @@ class _Straddle(Description):
     rebalancings: Count = Field(ge=1, le=1_000_000)
     spot: Positive
     strike: Positive | None
-    drift: Rate | None
+    drift: Return | None
     rate: Rate
     dividend_yield: Rate
 

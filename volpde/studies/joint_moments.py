@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, unknown
+from volpde._core.slips import meant
 from volpde.engines.settings import Market
 from volpde.studies.candidates import MAX_CASES, Candidate
 from volpde.studies.doubts import smile_doubts, thin_samples
@@ -109,7 +110,7 @@ class JointMoments:
             assert market.smile is not None
             if market.smile.vols and market.spot is None:
                 raise InputError("is missing. Add it: the smile is a table of strikes.", f"markets.{name}.spot")
-            carry = Market(spot=market.spot, rate=market.rate, dividend_yield=market.dividend_yield)
+            carry = Market(spot=market.spot, rate=meant(market.rate), dividend_yield=meant(market.dividend_yield))
             try:
                 sale = Sale.at(market.smile, settings, carry)
             except InputError as error:

@@ -20,7 +20,7 @@ from pydantic import Field
 from scipy.special import ndtr
 
 from volpde._core.arrays import Array
-from volpde._core.description import Count, Description, Positive, Rate
+from volpde._core.description import Count, Description, Positive, Return
 from volpde._core.errors import InputError
 from volpde._core.progress import progress_bar
 from volpde.contracts.base import Maturity
@@ -49,7 +49,7 @@ class ReturnSettings(Description):
     """The terms of the instruments, and how their returns are simulated."""
 
     maturity: Maturity = Field(description="years, such as 22/252; the swaps have 252 fixings a year")
-    drift: Rate | None = Field(
+    drift: Return | None = Field(
         default=None, description="the asset's real-world total return per year, jumps included; by default the rate"
     )
     strike: Positive | None = Field(default=None, description="of the straddle; by default the forward")

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from volpde._core.arrays import Array
 from volpde._core.display import Tabulated, TextTable
+from volpde._core.slips import meant
 from volpde.config.loader import as_model
 from volpde.engines.settings import Market
 from volpde.hedging.keywords import sections
@@ -180,8 +181,8 @@ class StrategiesStudy(ReturnSettings):
             spot=sale.quotes.forward,
             strike=sale.strike,
             drift=self.drift,
-            rate=sale.rate,
-            dividend_yield=sale.rate,
+            rate=meant(sale.rate),
+            dividend_yield=meant(sale.rate),
         )
         return pnl / sale.vega
 

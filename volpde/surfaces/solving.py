@@ -15,6 +15,7 @@ from volpde._core.errors import AccuracyWarning, InputError, shown, unknown
 from volpde._core.files import PathLike
 from volpde._core.numbers import parse_array
 from volpde._core.signatures import given_settings, takes_settings
+from volpde._core.slips import refuse_percent
 from volpde.contracts import Contract
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines import Problem
@@ -151,6 +152,8 @@ def _ranges(problem: Problem, default: Window, given: Mapping[str, Sequence[floa
         raise InputError(unknown("axis", name, default.ranges) + " Times go in `times`.", f"window.{name}")
     for name, (low, high) in default.ranges.items():
         if name in given:
+            if name in ("v", "I"):
+                refuse_percent(given[name], f"window.{name}")
             ranges[name] = _range(given[name], f"window.{name}")
         elif isinstance(axis := getattr(grid, name, None), Axis):
             ranges[name] = (axis.lower, axis.upper)

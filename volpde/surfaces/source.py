@@ -11,6 +11,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.slips import meant
 from volpde.contracts import ConditionalVarianceSwap
 from volpde.curves import accumulated
 from volpde.engines import Problem
@@ -47,6 +48,7 @@ class Source:
         """The trade behind a file, unless it needs code or data that the file does not hold."""
         if config["contract"].get("fixings"):
             return None
+        config = meant(config)
         try:
             trade = from_keywords(
                 config["model"], config["contract"], config["greeks"], config["market"] | config["solver"]

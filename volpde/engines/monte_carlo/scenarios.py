@@ -9,6 +9,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.slips import meant
 from volpde.contracts import Accrual
 from volpde.engines.business_time import unscaled
 from volpde.engines.monte_carlo.paths import Dynamics
@@ -95,7 +96,7 @@ class Scenario:
         if isinstance(value := getattr(model, name), Piecewise):
             return min(value.values) + by >= 0
         try:
-            model.replace(**{name: value + by})
+            model.replace(**{name: meant(value + by)})
         except InputError:
             return False
         return True
