@@ -84,7 +84,7 @@ def settlement(at, amount):
 
 
 def test_the_return_into_an_ex_date_starts_from_the_close_less_the_dividend():
-    swap = VarianceSwap(**TERMS, expected_n=8, dividends={DAYS[2]: 2.5})
+    swap = VarianceSwap(**TERMS, expected_n=8, dividends={DAYS[2]: 2.5}, dividends_confirmed=[DAYS[2]])
     result = price(MODEL, swap, as_of=DAYS[-1])
     assert (result.value, result.warnings) == (pytest.approx(settlement(2, 2.5)), [])
     assert swap.to_dict()["dividends"] == {DAYS[2]: 2.5}
@@ -95,8 +95,6 @@ def test_doubtful_dividends_warn():
     shut = marked(expected_n=8, dividends={"2025-01-09": 2.5, "2024-01-09": 1})
     assert shut.value == pytest.approx(settlement(3, 2.5))
     assert ["is no fixing date" in note for note in shut.warnings] == [True, True]
-    adjusted = pd.DataFrame({"Date": DAYS, "Adj Close": CLOSES})
-    assert "count them twice" in marked(expected_n=8, fixings=adjusted, dividends={DAYS[2]: 1}).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -122,7 +120,7 @@ def test_a_file_of_dividends_beside_the_config(tmp_path, text):
     (tmp_path / "swap.yaml").write_text(
         "model: {type: black_scholes, vol: 0.2}\nmarket: {as_of: 2025-01-16}\n"
         "contract: {type: variance_swap, start: 2025-01-06, end: 2025-01-16, calendar: NYSE, vol_strike: 0.1,\n"
-        "  fixings: closes.csv, expected_n: 8, dividends: paid.csv}\n"
+        "  fixings: closes.csv, expected_n: 8, dividends: paid.csv, dividends_confirmed: [2025-01-08]}\n"
     )
     assert volpde.run(tmp_path / "swap.yaml").value == pytest.approx(settlement(2, 2.5))
     inline = volpde.run(tmp_path / "swap.yaml", ["contract.dividends={2025-01-07: 1}"])

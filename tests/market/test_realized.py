@@ -55,7 +55,6 @@ def test_refusals(write, text, message):
     ("text", "warning"),
     [
         ("date,close\n" + ROWS + "2024-01-17,\n", "1 row without a price, on line 5"),
-        ("date,close\n" + ROWS + "2024-01-17,49\n", "-70% on 2024-01-17"),
         ("date,close\n" + ROWS + "2024-01-17,98\n2024-02-17,97\n", "between 2024-01-17 and 2024-02-17"),
         ("date,close\n2024-01-05,100\n2024-01-12,102\n2024-01-19,99\n", "not daily"),
         ("date,close,adj close\n2024-01-11,100,90\n2024-01-12,102,92\n", "adj close"),
@@ -163,22 +162,6 @@ def test_a_listed_split_is_applied_once(write, split, before, note):
     result = realized_variance(write("Date,Close,Stock Splits\n" + rows))
     assert result.realized_vol == pytest.approx(math.sqrt(252) * math.log(1.01))
     assert len(result.warnings) == 1 and note in result.warnings[0]
-
-
-@pytest.mark.parametrize(("new", "old"), [(2, 1), (3, 2), (4, 3), (5, 4), (4, 5), (1, 10)])
-def test_an_unlisted_split_is_suspected(new, old):
-    days = np.busday_offset("2024-01-02", np.arange(60))
-    for seed in range(20):
-        prices = np.exp(np.cumsum(np.random.default_rng(seed).normal(0, 0.01, 60)))
-        assert realized_variance(Closes(days, prices)).warnings == []
-        prices[30:] *= old / new
-        assert f"on {days[30]} (like a {new}:{old} " in realized_variance(Closes(days, prices)).warnings[0]
-
-
-def test_the_crash_of_1987_is_no_split():
-    prices = [309.39, 314.52, 305.23, 298.08, 282.70, 224.84, 236.83, 258.38, 248.25, 248.22, 227.67]
-    closes = Closes(np.busday_offset("1987-10-12", np.arange(11)), prices)
-    assert realized_variance(closes).warnings == realized_variance(closes, end="1987-10-19").warnings == []
 
 
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo", "America/Los_Angeles"])

@@ -114,7 +114,8 @@ def test_a_split_among_the_fixings_is_applied_or_suspected(terms, write):
         return price(MODEL, VarianceSwap(**terms | {"fixings": write(header + rows)}), as_of="2005-11-10")
 
     assert settled("date,close,splits\n").term_sheet["realized_vol"] == pytest.approx(0.142839, abs=1e-6)
-    assert "5:4 split" in " ".join(settled("date,close,volume\n").warnings)
+    with pytest.raises(InputError, match="5:4 split"):
+        settled("date,close,volume\n")
 
 
 def test_fixings_in_memory(terms):

@@ -14,6 +14,7 @@ from volpde._core.errors import InputError
 from volpde.contracts.base import Contract, Maturity
 from volpde.contracts.dividends import Dividends
 from volpde.contracts.fixings import Fixings
+from volpde.contracts.splits import Splits
 
 ReturnType = Literal["log", "simple"]
 
@@ -117,6 +118,7 @@ class AccruingContract(Contract):
     fixings_column: str | None = Field(default=None, description="its price column, where it has several")
     fixings_date_order: Literal["dmy", "mdy"] | None = Field(default=None, description="where its dates are ambiguous")
     fixings_decimal: Literal[".", ","] | None = Field(default=None, description="where its decimal mark is ambiguous")
+    fixings_adjusted: bool | None = Field(default=None, description="whether its closes are adjusted for dividends")
     disrupted: tuple[Date, ...] = Field(default=(), description="trading days without a fixing")
     annualization: Positive = Field(default=252.0, description="fixings per year")
     expected_n: Count | None = Field(
@@ -124,6 +126,8 @@ class AccruingContract(Contract):
     )
     payment_lag: Count = Field(default=0, ge=0, le=260, description="trading days from end to payment")
     dividends: Dividends | None = Field(default=None, description="cash per share by ex-date, or a file of them")
+    dividends_confirmed: tuple[Date, ...] = Field(default=(), description="ex-dates that are right despite a doubt")
+    splits: Splits | None = Field(default=None, description="new shares for each old one by date; 1 if a move is real")
 
     @property
     def is_dated(self) -> bool:
@@ -137,7 +141,7 @@ class AccruingContract(Contract):
             if getattr(self, field) != type(self).model_fields[field].default:
                 remedy = "Remove it, or start and end." if self.is_dated else "Remove it, or give start and end."
                 kind = "does not go with" if self.is_dated else "belongs to"
-                given = "it" if field == "dividends" else getattr(self, field)
+                given = "it" if field in ("dividends", "dividends_confirmed", "splits") else getattr(self, field)
                 raise InputError(f"{given} {kind} a dated term sheet. {remedy}", field)
         if self.is_dated:
             self._check_dates()
@@ -201,11 +205,14 @@ _DATED = (
     "fixings_column",
     "fixings_date_order",
     "fixings_decimal",
+    "fixings_adjusted",
     "disrupted",
     "annualization",
     "expected_n",
     "payment_lag",
     "dividends",
+    "dividends_confirmed",
+    "splits",
 )
 
 

@@ -13,12 +13,15 @@ from volpde._core.errors import InputError, shown
 
 
 class HeldCloses:
-    """A copy of a Series or a data frame, which compares and hashes by its content, as a contract's fields must."""
+    """A copy of a Series or a data frame, which compares and hashes by its content, as a contract's fields must.
+
+    `closes` is the `Closes` that it was made from, if any, which also knows of splits and dividends.
+    """
 
     name = "contract.fixings"
 
-    def __init__(self, table: Any, notes: tuple[str, ...] = ()) -> None:
-        self.table, self.notes = table.copy(), notes
+    def __init__(self, table: Any, closes: Any = None) -> None:
+        self.table, self.closes = table.copy(), closes
         self._text: str = table.to_csv()
 
     def __eq__(self, other: object) -> bool:
@@ -54,7 +57,7 @@ def _fixings(value: Any) -> Path | HeldCloses:
     if isinstance(value, pd.Series | pd.DataFrame):
         return HeldCloses(value)
     if hasattr(value, "dates") and hasattr(value, "prices"):
-        return HeldCloses(pd.Series(value.prices, value.dates), tuple(getattr(value, "notes", ())))
+        return HeldCloses(pd.Series(value.prices, value.dates), value)
     if isinstance(value, Mapping) and value:
         lengths = {len(cells) if isinstance(cells, list) else None for cells in value.values()}
         if len(lengths) == 1:

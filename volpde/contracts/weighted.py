@@ -95,6 +95,7 @@ class CorridorSwap(WeightedSwap):
     observation: Literal["previous", "current", "both"] = Field(
         default="previous", description="which closes of a return must be inside: the one before, after, or both"
     )
+    barriers_adjusted: bool = Field(default=False, description="that the barriers are in today's shares, after a split")
 
     @model_validator(mode="after")
     def _check_corridor(self) -> Self:

@@ -1,7 +1,8 @@
-"""Which columns of a table hold the dates, the closes and the splits."""
+"""Which columns of a table hold the dates, the closes, the splits and the dividends."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from itertools import pairwise
 
@@ -22,7 +23,9 @@ _CLOSE = (
     *("zamkniecie", "schluss", "schlusskurs", "cloture", "cierre", "chiusura", "fechamento"),
     *("adj close", "adjusted close", "settle", "last", "last price", "zuletzt", "dernier", "ultimo", "price"),
 )
+DIVIDENDS = ("dividends", "dividend", "dividend amount", "div cash", "ex dividend")
 _NOT_CLOSE = ("open", "high", "low", "vol", "volume", "change", "return", "returns", "dividends", "turnover", "")
+_ADJUSTED = re.compile("(?<!un)(?<!non)(?<!not)adj")
 EXPECTED = (*_DATE, *_CLOSE, *_NOT_CLOSE[:-1], *splits.NAMES)
 
 
@@ -45,6 +48,14 @@ def beside(table: Table, column: int, *names: str) -> int | None:
         if len(found) > 1 and header[column]:
             found = [i for i in found if header[i] == header[column]] or found
     return found[0] if len(found) == 1 else None
+
+
+def named_adjustment(table: Table, column: int, rival: int | None) -> bool | None:
+    """Whether the names say that `column` is adjusted for dividends. `rival` is a column of adjusted closes."""
+    if any(_ADJUSTED.search(cells.name_key(header[column])) for header in _headers(table)):
+        plain = beside(table, column, "close")
+        return True if plain is None or table.text(plain) != table.text(column) else None
+    return False if rival is not None and table.text(rival) != table.text(column) else None
 
 
 def label(table: Table, column: int) -> str:
@@ -97,7 +108,7 @@ def _price_column(table: Table, name: str | None, dates: list[int]) -> int:
         filled = [i for i in found if table.sample(i)]
         return _only(table, _closes(table, others) or filled or found, "price", "--column")
     if not (closes := _closes(table, dates)):
-        others = [*dates, *table.find(*splits.NAMES)]
+        others = [*dates, *table.find(*splits.NAMES), *table.find(*DIVIDENDS)]
         numbers = [i for i in _mostly(table, lambda text: cells.plain_number(text, ".")) if i not in others]
         closes = [i for i in numbers if cells.name_key(table.names[i]) not in _NOT_CLOSE]
     return _only(table, closes, "price", "--column")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,14 @@ from volpde._core.arrays import Array
 from volpde._core.display import Tabulated, TextTable
 from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike
-from volpde.market import splits
-from volpde.market.close_columns import EXPECTED, beside, find_columns, label
+from volpde.contracts.dividends import Amounts
+from volpde.contracts.splits import Ratios
+from volpde.market.close_columns import DIVIDENDS, EXPECTED, beside, find_columns, label, named_adjustment
 from volpde.market.io import cells
 from volpde.market.io.frames import Tabular
 from volpde.market.io.table import Table, read_table
 from volpde.market.notes import counted, listed, on_lines
+from volpde.market.splits import NAMES, Split, divisors, judged, read_splits, split_notes
 
 Faults = dict[datetime.date, InputError]
 
@@ -42,6 +44,12 @@ class Closes(Tabulated):
         The file that was read.
     faults : mapping
         The days whose price was unusable, each with the error that is raised if it is needed.
+    splits : tuple
+        The splits that are known. The prices are in the shares after the last.
+    dividends : tuple
+        (ex-date, amount) from the file's own column. They are not taken out of the prices.
+    is_adjusted : bool or None
+        Whether the file's layout says that the prices are adjusted for dividends; None if it does not say.
     """
 
     dates: Array
@@ -50,6 +58,9 @@ class Closes(Tabulated):
     notes: tuple[str, ...] = ()
     path: PathLike | None = None
     faults: Faults = field(default_factory=dict, repr=False)
+    splits: tuple[Split, ...] = ()
+    dividends: Amounts = ()
+    is_adjusted: bool | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -79,6 +90,21 @@ class Closes(Tabulated):
             span = f"The closes run from {self.dates[0]} to {self.dates[-1]}."
             raise InputError(f"has no close for {listed(missing)}. {span} {remedy}".strip(), file=self.path)
         return self.prices[at]
+
+    def as_given(self) -> Array:
+        """The prices before any were divided by a split."""
+        return self.prices * divisors(self.dates, self.splits)
+
+    def with_splits(self, ratios: Ratios) -> Closes:
+        """A copy that also knows these (date, new shares for each old one). They replace any on the same return."""
+        prices = self.as_given()
+        stated = judged(self.dates, prices, dict(ratios), presumed=True)
+        taken = {int(np.searchsorted(self.dates, np.datetime64(split.day))) for split in stated}
+        kept = [split for split in self.splits if np.searchsorted(self.dates, np.datetime64(split.day)) not in taken]
+        notes = [note for note in self.notes if note not in split_notes(self.splits)]
+        notes += split_notes(sorted(kept + [split for split in stated if not split.is_applied]))
+        splits = tuple(sorted(kept + stated))
+        return replace(self, prices=prices / divisors(self.dates, splits), notes=tuple(notes), splits=splits)
 
     def refuse_faults(self, first: datetime.date, last: datetime.date, remedy: str = "") -> None:
         """Raise the error of the earliest unusable price from `first` to `last`, if there is one."""
@@ -157,13 +183,27 @@ def read_closes(
     if faults:
         lines = np.array(sorted(error.line or 0 for error in faults.values()))
         notes.append(f"left out {counted(len(faults), 'day')} with an unusable price, on {on_lines(lines)}")
-    prices = prices[rows]
-    if (at := beside(table, what, *splits.NAMES)) is not None:
-        prices = splits.adjusted(dates[rows], prices, splits.read_splits(table, at, dates), name, notes)
-    rival = beside(table, what, "adj close", "adjusted close")
+    days, prices, splits = dates[rows], prices[rows], list[Split]()
+    rival, dividends = beside(table, what, "adj close", "adjusted close"), _dividends(table, what, dates)
+    is_adjusted = named_adjustment(table, what, rival)
+    if (at := beside(table, what, *NAMES)) is not None:
+        # yfinance adjusts for splits always, and for dividends unless it also writes Adj Close.
+        is_yfinance = all(beside(table, what, name) is not None for name in ("dividends", "stock splits"))
+        splits = judged(days, prices, read_splits(table, at, dates), False if is_adjusted or is_yfinance else None)
+        prices, notes = prices / divisors(days, splits), notes + split_notes(splits)
+        if is_yfinance and dividends and rival is None and not any(split.is_applied for split in splits):
+            is_adjusted = True
     if column is None and rival is not None and table.text(rival) != table.text(what):
         notes.append(f"used {name}; for {label(table, rival)}, which differs, give --column")
-    return Closes(dates[rows], prices, name, tuple(notes), table.path, faults)
+    return Closes(days, prices, name, tuple(notes), table.path, faults, tuple(splits), dividends, is_adjusted)
+
+
+def _dividends(table: Table, column: int, dates: Array) -> Amounts:
+    if (at := beside(table, column, *DIVIDENDS)) is None:
+        return ()
+    amounts = table.numbers(at, unread=set())
+    rows = np.flatnonzero((amounts > 0) & ~np.isnat(dates))
+    return tuple(sorted({(dates[row].item(), float(amounts[row])) for row in rows}))
 
 
 def _prices(table: Table, column: int, when: int, dates: Array, faults: Faults, notes: list[str]) -> Array:

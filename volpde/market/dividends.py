@@ -81,16 +81,19 @@ def _column(table: Table, names: tuple[str, ...], dates: int | None) -> int:
     return found[0]
 
 
-def ex_dividend(amounts: Amounts, days: Array, closes: Array) -> Array:
-    """Where each return between `days` starts: the previous close, less the dividends that go ex up to the next."""
+def ex_dividend(amounts: Amounts, days: Array, closes: Array, divisors: Array) -> Array:
+    """Where each return between `days` starts: the previous close, less the dividends that go ex up to the next.
+
+    An amount is in the shares of its ex-date's close, as that was before it was divided by its one of `divisors`.
+    """
     starts = closes[:-1].copy()
     for day, amount in amounts:
         if 0 <= (at := int(np.searchsorted(days, np.datetime64(day))) - 1) < len(starts):
-            starts[at] -= amount
+            starts[at] -= amount / divisors[at + 1]
             if starts[at] <= 0:
                 raise InputError(
-                    f"{amount:g} on {day} takes all of the close before it, {closes[at]:g}. Give cash per share, in"
-                    " the units of the closes.",
+                    f"{amount:g} on {day} takes all of the close before it, {closes[at] * divisors[at]:g}. Give the"
+                    " dividend per share, in the units of the closes: not in cents, unless they are.",
                     "contract.dividends",
                 )
     return starts

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from volpde._core.arrays import Array
 from volpde._core.description import Date, Description, Positive
 from volpde._core.display import Tabulated, TextTable, figure
 from volpde._core.errors import InputError
+from volpde.contracts.splits import Splits
 from volpde.market.calendars import trading_days
 from volpde.market.closes import Closes, read_closes
 from volpde.market.io.frames import Tabular
 from volpde.market.notes import counted, listed
-from volpde.market.splits import jump_warnings
+from volpde.market.splits import jump_warnings, split_doubt
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,6 +69,7 @@ class _Window(Description):
     end: Date | None
     calendar: str | None
     annualization: Positive
+    splits: Splits | None
 
 
 def realized_variance(
@@ -77,6 +79,7 @@ def realized_variance(
     *,
     calendar: str | None = None,
     annualization: float | str = 252,
+    splits: Mapping[Any, float | str] | None = None,
 ) -> Realized:
     """V = annualization · Σ ln²(Sᵢ/Sᵢ₋₁) / n over the closes from `start` to `end`, both included.
 
@@ -90,6 +93,9 @@ def realized_variance(
         An exchange, such as NYSE. The closes are then those of its trading days, and each of them must be there.
     annualization : float, default 252
         Returns per year.
+    splits : mapping, optional
+        New shares for each old one, by the first day at the new price. A return that looks like a split is refused
+        until it is listed here, with the ratio 1 if the move is real.
 
     Returns
     -------
@@ -97,8 +103,9 @@ def realized_variance(
         The annualised variance and volatility, as decimals.
     """
     given: dict[str, Any] = {"start": start, "end": end, "calendar": calendar, "annualization": annualization}
-    window = _Window(**given)
+    window = _Window(**given, splits=cast(Any, splits))
     closes = closes if isinstance(closes, Closes) else read_closes(closes)
+    closes = closes.with_splits(window.splits) if window.splits else closes
     if window.start and window.end and window.end <= window.start:
         raise InputError(f"{window.end} is not after the start, {window.start}. Give a later date.", "end")
     known = [closes.dates[0].item(), closes.dates[-1].item(), *closes.faults]
@@ -119,12 +126,15 @@ def realized_variance(
             file=closes.path,
         )
     returns = np.diff(np.log(prices))
+    evidence = dates, returns, (closes.dates, closes.prices), closes.splits
+    if doubt := split_doubt(*evidence, "--split {day}={ratio}"):
+        raise InputError(doubt, file=closes.path)
     if not window.calendar:
-        warnings += _spacing_warnings(dates, returns, window.annualization) + _edge_warnings(dates, first, last)
+        warnings += spacing_warnings(dates, returns, window.annualization) + _edge_warnings(dates, first, last)
     variance = window.annualization * float(np.mean(returns**2))
     return Realized(
         *(math.sqrt(variance), variance, len(returns), dates[0].item(), dates[-1].item()),
-        *(window.annualization, closes.column, warnings + jump_warnings(dates, returns, (closes.dates, closes.prices))),
+        *(window.annualization, closes.column, warnings + jump_warnings(*evidence)),
     )
 
 
@@ -142,7 +152,8 @@ def _edge_warnings(dates: Array, first: datetime.date, last: datetime.date) -> l
     return [f"the closes used run from {dates[0]} to {dates[-1]}, not from {first} to {last}"]
 
 
-def _spacing_warnings(dates: Array, returns: Array, annualization: float) -> list[str]:
+def spacing_warnings(dates: Array, returns: Array, annualization: float) -> list[str]:
+    """Warnings for closes that are not those of one trading day after another."""
     warnings, gaps = [], np.diff(dates).astype(int)
     usual = float(np.median(gaps))
     if usual > 4 and annualization > 200:

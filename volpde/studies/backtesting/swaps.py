@@ -9,7 +9,7 @@ from volpde.market.calendars import trading_days
 from volpde.market.closes import Closes
 from volpde.market.history import History
 from volpde.market.notes import listed
-from volpde.market.realized import closed_day_warnings, realized_variance
+from volpde.market.realized import closed_day_warnings, spacing_warnings
 from volpde.market.splits import jump_warnings
 from volpde.studies.backtesting.trades import Terms, Trades, Unused
 
@@ -72,9 +72,9 @@ def _fixings(
     after = np.searchsorted(days, blank)
     is_gap = np.isin(blank, history.vix.dates) | (np.bincount(after)[after] > _LONGEST_HOLIDAY)
     is_gap |= np.isin(blank, _faulty(closes))
-    warnings = (
-        realized_variance(Closes(days, prices), annualization=terms.annualization).warnings if days[1:].size else []
-    )
+    returns = np.diff(np.log(prices))
+    warnings = spacing_warnings(days, returns, terms.annualization) if returns.size else []
+    warnings += jump_warnings(days, returns, (days, prices))
     if blank.size:
         holidays = f"{listed(blank[~is_gap]) or 'none'} as holidays"
         warnings.append(
