@@ -16,7 +16,7 @@ from volpde.pricing.trade import Inputs, Trade
 
 PARTS = ("realized", "time", "variance_curve", "model", "rates")
 # These say how far a trade has come, and not what was agreed.
-_PROGRESS = ("elapsed", "realized_", "fixings", "disrupted", "dividends", "share_inside", "initial_spot")
+_PROGRESS = ("elapsed", "realized_", "fixings", "disrupted", "dividends", "splits", "share_inside", "initial_spot")
 _SLACK = 1e-9
 
 
