@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, cast, dataclass_transfor
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError, WithJsonSchema
 
+from volpde._core.docstrings import plain_type, with_fields
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.numbers import NUMBER_PATTERN, parse_count, parse_number, unboxed
-from volpde._core.signatures import fields_signature, with_fields
 from volpde._core.slips import HIGH_RATE, meant, parse_decimal, parse_variance
 
 if TYPE_CHECKING:
@@ -67,11 +67,16 @@ class _Documented(ModelMetaclass):
 
     @property
     def __signature__(cls) -> inspect.Signature:
-        return fields_signature(cast("type[BaseModel]", cls).model_fields)
+        """pydantic's own, which it sets as it builds the validator, with plain types."""
+        record = cast("type[BaseModel]", cls)
+        record.model_rebuild(raise_errors=False)
+        own = getattr(cls, "_signature", inspect.Signature()).parameters
+        fields = record.model_fields
+        return inspect.Signature([own[key].replace(annotation=plain_type(fields[key])) for key in own if key in fields])
 
     @__signature__.setter
-    def __signature__(cls, _: object) -> None:
-        """pydantic assigns its own when it builds the validator."""
+    def __signature__(cls, signature: object) -> None:
+        cls._signature = signature
 
     def __dir__(cls) -> list[str]:
         return [name for name in super().__dir__() if not name.startswith("_") and name not in vars(BaseModel)]

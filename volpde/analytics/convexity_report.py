@@ -11,7 +11,7 @@ from typing import Any
 from volpde._core.display import Tabulated, TextTable
 from volpde._core.errors import InputError
 from volpde._core.files import PathLike
-from volpde._core.signatures import given_settings, takes_settings
+from volpde._core.keywords import given_settings, takes_settings
 from volpde.analytics.claims import Claims
 from volpde.analytics.moments import has_exact_moments, raw_moment, transform_moments
 from volpde.contracts import Contract

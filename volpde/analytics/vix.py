@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from volpde._core.arrays import Array
 from volpde._core.errors import AccuracyWarning
 from volpde._core.files import PathLike
-from volpde._core.signatures import given_settings, takes_settings
+from volpde._core.keywords import given_settings, takes_settings
 from volpde.analytics.inputs import default_method, expected, fair_variance, non_negative, warn_of_inputs
 from volpde.contracts import VIX_WINDOW, VixCall, VixFuture, VixPut
 from volpde.curves import RateCurve, VarianceCurve

@@ -39,7 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     with _writing_output():
-        make_app()(arguments, prog_name="volpde")
+        words = sys.argv[1:] if arguments is None else arguments
+        make_app(only=words[0] if words else None)(arguments, prog_name="volpde")
 
 
 @contextmanager
@@ -62,8 +63,8 @@ def _writing_output() -> Iterator[None]:
         sys.exit(BAD_INPUT)
 
 
-def make_app() -> typer.Typer:
-    """The application with every command."""
+def make_app(only: str | None = None) -> typer.Typer:
+    """The application with every command or, to start sooner, with `only` that one if there is such a command."""
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -73,6 +74,7 @@ def make_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     names = [module.name for module in pkgutil.iter_modules(commands.__path__) if not module.name.startswith("_")]
+    names = [name for name in names if name == only] or names
     for name in sorted(names, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
         app.command(name)(_wrapped(import_module(f"{commands.__name__}.{name}").command))
     return app

@@ -9,8 +9,8 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from volpde._core.description import Description
+from volpde._core.docstrings import PARAMETERS
 from volpde._core.limits import VERSION
-from volpde._core.signatures import PARAMETERS
 from volpde.config.loader import ModelSection
 from volpde.config.plugins import load_installed_plugins
 from volpde.contracts import CONTRACTS

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from volpde._core.errors import InputError
 from volpde._core.files import PathLike
-from volpde._core.signatures import given_settings, takes_settings
+from volpde._core.keywords import given_settings, takes_settings
 from volpde.config import Config
 from volpde.contracts import Contract
 from volpde.curves import VarianceCurve

@@ -16,8 +16,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from volpde._core.description import Date, Description, Positive, Volatility
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.files import PathLike
+from volpde._core.keywords import given_settings, takes_settings
 from volpde._core.numbers import is_list, parse_number
-from volpde._core.signatures import given_settings, takes_settings
 from volpde._core.years import DAYS_A_YEAR
 from volpde.config import ModelSection
 from volpde.contracts.base import Maturity

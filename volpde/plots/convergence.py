@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.files import PathLike
-from volpde._core.signatures import given_settings, takes_settings
+from volpde._core.keywords import given_settings, takes_settings
 from volpde.contracts import Contract
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines.settings import Market, Method, Scheme, Solver

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from volpde._core.files import PathLike
-from volpde._core.signatures import given_settings, takes_settings
+from volpde._core.keywords import given_settings, takes_settings
 from volpde.analytics import vix_density, vix_futures, vix_implied_vols, vix_level
 from volpde.analytics.inputs import expected, non_negative, with_v0
 from volpde.contracts import VixCall

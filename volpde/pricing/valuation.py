@@ -13,7 +13,7 @@ import numpy as np
 
 from volpde._core.errors import InputError
 from volpde._core.files import PathLike
-from volpde._core.signatures import given_settings, takes_settings
+from volpde._core.keywords import given_settings, takes_settings
 from volpde.contracts import ConditionalVarianceSwap, Contract, StruckContract
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines import Estimate, Problem, expect

@@ -13,8 +13,8 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import AccuracyWarning, InputError, shown, unknown
 from volpde._core.files import PathLike
+from volpde._core.keywords import given_settings, takes_settings
 from volpde._core.numbers import parse_array
-from volpde._core.signatures import given_settings, takes_settings
 from volpde._core.slips import refuse_percent
 from volpde.contracts import Contract
 from volpde.curves import RateCurve, VarianceCurve
