@@ -7,6 +7,8 @@ import pytest
 
 from volpde._core.errors import InputError
 from volpde.book import price_book
+from volpde.book.rows import read_rows
+from volpde.config import read
 
 
 @pytest.fixture(params=["file", "frame"])
@@ -101,3 +103,14 @@ def test_a_book_that_sets_no_key_is_refused_with_its_columns(base, book_of, head
 
 def test_a_single_named_trade_may_be_the_base(base, book_of, swap_value):
     assert price_book(book_of("id,currency\na,USD"), base).rows[0]["value"] == pytest.approx(swap_value())
+
+
+@pytest.mark.parametrize("rule", [",-,", "---,-----,===="])
+def test_a_row_of_dashes_is_no_trade(base, book_of, swap_value, rule):
+    book = price_book(book_of(f"id,contract.maturity,desk\n{rule}\na,2,x"), base)
+    assert [row["value"] for row in book.rows] == [pytest.approx(swap_value(2))]
+
+
+def test_a_date_may_be_a_spreadsheet_s_serial_number(book_of):
+    rows, _ = read_rows(book_of("id,contract.end\na,45691"), read({}))
+    assert rows[0].changes == {"contract.end": "2025-02-03"}

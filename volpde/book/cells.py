@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 import re
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from volpde._core.errors import InputError, shown
-from volpde.market.io.cells import is_missing, is_value
+from volpde.market.io.cells import is_missing, is_value, parse_serial
 from volpde.models import MODELS
 
 # Keys whose values are built-in names, which a spreadsheet may have capitalised.
 _NAMES = ("contract.type", "contract.side", "contract.sampling.return_type", "model.type", "solver.method")
+_DATES = ("contract.start", "contract.end", "market.as_of")
 # Values that only look like placeholders.
 _MEANT = (("greeks", "none"), ("contract.fixings_decimal", "."))
 
@@ -46,6 +48,8 @@ def read_cell(key: str, cell: Any, unit: str) -> tuple[dict[str, Any], list[str]
         return {}, []
     if unit not in ("", "years", "decimals") and _holds_other_numbers(str(cell)):
         raise InputError(f"{shown(cell)} is no plain number, so its unit, {unit}, cannot be applied. Write it as one.")
+    if key in _DATES and (moment := parse_serial(str(cell).strip())):
+        return {key: moment.date().isoformat()}, []
     if text is None:
         return {key: cell}, []
     if text == "null":
@@ -67,3 +71,13 @@ def read_cell(key: str, cell: Any, unit: str) -> tuple[dict[str, Any], list[str]
 def _holds_other_numbers(text: str) -> bool:
     """Whether it is a fraction, a list or a number with a unit of its own, such as 1/2, [1, 2] or 100k."""
     return bool(re.match(r"\s*([(\[{].*|[-+.]*)\d", text)) and not is_value(text.strip())
+
+
+def is_rule(cells: Iterable[Any]) -> bool:
+    """Whether a row holds only dashes, as a ruled line does, or a row of units where no column has one."""
+    filled = False
+    for cell in cells:
+        if cell is not None and str(cell).strip("-–—=_ "):
+            return False
+        filled |= bool(cell)
+    return filled

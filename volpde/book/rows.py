@@ -16,7 +16,7 @@ from typing import Any
 from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike
 from volpde._core.numbers import parse_number
-from volpde.book.cells import plain, read_cell
+from volpde.book.cells import is_rule, plain, read_cell
 from volpde.book.columns import UNIT_COLUMNS, Columns, known_names, no_terms, read_header
 from volpde.config.source import Place, Source
 from volpde.market.io.cells import is_missing, name_key, plain_number
@@ -112,10 +112,13 @@ def _from_file(path: PathLike, base: Source, **options: Any) -> tuple[list[Row],
     labels = {name: table.text(column) for name, column in columns.labels.items() if any(table.text(column))}
     ids = [str(number + 1) for number in range(len(table))] if columns.id is None else table.text(columns.id)
     folders = (Path(path).parent, *base.place("").folders)
-    rows, notes = [], list(table.notes)
+    rows, notes, every = [], list(table.notes), list(map(table.text, range(len(table.names))))
     for number, line in enumerate(table.lines.tolist()):
         if name_key(ids[number]) in _TOTALS:
             notes.append(f"left out line {line}, whose id {shown(ids[number])} marks a sum of other rows")
+            continue
+        if is_rule(text[number] for text in every):
+            notes.append(f"left out line {line}, which holds only dashes")
             continue
         own = {name: texts[number] for name, texts in labels.items()}
         warnings = (_cut_short(table.short[line], len(table.names)),) if line in table.short else ()
@@ -152,6 +155,9 @@ def _from_memory(trades: Any, base: Source) -> tuple[list[Row], list[str]]:
         given = None if columns.id is None else cells[columns.id]
         if name_key(str(given)) in _TOTALS:
             notes.append(f"left out row {number}, whose id {shown(given)} marks a sum of other rows")
+            continue
+        if is_rule(cells):
+            notes.append(f"left out row {number}, which holds only dashes")
             continue
         if number == 1 and _holds_units([str(cells[column]).strip() for column in keys]):
             units = list(with_row_of_units(dict(enumerate(units)), [str(cell).strip() for cell in cells]).values())
