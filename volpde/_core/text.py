@@ -2,36 +2,29 @@
 
 from __future__ import annotations
 
-import codecs
 from os import PathLike
 
-from volpde._core.errors import InputError, shown
+from volpde._core.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Of the encodings that the manual names, only the wide ones have zero bytes.
+_NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
-def decode(data: bytes, path: str | PathLike[str], notes: list[str] | None = None) -> str:
-    """Text with `\\n` line ends from UTF-8, UTF-16 or UTF-32, or failing those Windows-1252, which `notes` then say."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    head = data[:400]
-    if encoding == "utf-8-sig" and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        if notes is not None:
-            start = max(text.rfind("\n", 0, error.start) + 1, error.start - 20)
-            example = text[start : start + 40].partition("\n")[0].strip()
-            notes.append(
-                f"the encoding is not UTF-8 and was taken to be Windows-1252: if {shown(example)} is garbled,"
-                " save the file as UTF-8"
-            )
-    if "\0" in text:
-        raise InputError("is not a text file. Save it as UTF-8 text.", file=path)
+def decode(data: bytes, path: str | PathLike[str], notes: list[str]) -> str:
+    """Text with `\\n` line ends from UTF-8, UTF-16, UTF-32 or Windows-1252. `notes` say if it was the last."""
+    # ASCII is spared the library's import, which takes 10 ms.
+    text = data.decode() if data.isascii() and 0 not in data else _detected(data, path, notes)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _detected(data: bytes, path: str | PathLike[str], notes: list[str]) -> str:
+    from charset_normalizer import from_bytes
+
+    # Tables are full of symbols, which its defaults take for garbled text, so that valid UTF-8 can rank second.
+    matches = from_bytes(data, cp_isolation=_WIDE if 0 in data else _NARROW, threshold=100)
+    found = min(matches, key=lambda match: match.encoding == "cp1252", default=None)
+    if found is None or "\0" in str(found):
+        raise InputError("is not a text file in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 text.", file=path)
+    if found.encoding == "cp1252":
+        notes.append("the encoding is not UTF-8 and was taken to be Windows-1252: if text is garbled, save it as UTF-8")
+    return str(found)
