@@ -207,3 +207,8 @@ def test_a_table_with_two_readings_is_refused(write, key, text, message):
 def test_the_treasurys_bills_near_zero_are_in_percent(write):
     curve = read(rate=write("Date,1 Mo,6 Mo\n06/30/2021,0.05,0.06"), as_of="2021-06-30")[0].rate
     assert curve.zero_rates[-1] == pytest.approx(2 * math.log1p(0.0003))
+
+
+@pytest.mark.parametrize("text", ["tenor,dividend_yield\n1Y,1%", "tenor,rate,dividend yield (%)\n1Y,4%,1"])
+def test_dividend_yields_come_from_their_own_column(write, text):
+    assert read(dividend_yield=write(text))[0].dividend_yield.zero_rates == (0.01,)

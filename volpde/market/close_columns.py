@@ -13,14 +13,15 @@ from volpde.market.io.headers import is_words
 from volpde.market.io.table import Table
 from volpde.market.notes import listed
 
-_DATE = (
-    *("date", "dates", "trade date", "observation date", "fixing date", "datetime", "timestamp"),
-    *("data", "datum", "fecha"),
-)
+_DATES_ALIKE = ("date", "dates", "trade date", "observation date", "fixing date")
+_DATE = (*_DATES_ALIKE, "datetime", "timestamp", "data", "datum", "fecha")
 _TIME = ("day", "time", "open time", "unix", "unix time", "unix timestamp", "epoch", "ts", "t")
-_CLOSE = (
+_CLOSES_ALIKE = (
     *("close", "closing price", "close price", "close/last", "px last", "fixing"),
     *("zamkniecie", "schluss", "schlusskurs", "cloture", "cierre", "chiusura", "fechamento"),
+)
+_CLOSE = (
+    *_CLOSES_ALIKE,
     *("adj close", "adjusted close", "settle", "last", "last price", "zuletzt", "dernier", "ultimo", "price"),
 )
 DIVIDENDS = ("dividends", "dividend", "dividend amount", "div cash", "ex dividend")
@@ -89,14 +90,23 @@ def _under(headers: list[list[str]], name: str) -> list[int]:
 
 
 def _date_columns(table: Table) -> list[int]:
-    found = table.find(*_DATE) or _mostly(table, lambda text: cells.parse_moment(text) or cells.order_shown(text))
+    found = _alike(table, _DATES_ALIKE) or table.find(*_DATE)
+    found = found or _mostly(table, lambda text: cells.parse_moment(text) or cells.order_shown(text))
     # Only the first column may be Unix time without a name to say so, since volumes are as large.
     first = [i for i in _mostly(table, cells.unix_unit) if i == 0] if not found else []
     return found or table.find(*_TIME) or first
 
 
 def _closes(table: Table, dates: list[int]) -> list[int]:
-    return next(filter(None, ([i for i in table.find(usual) if i not in dates] for usual in _CLOSE)), [])
+    named = (_alike(table, _CLOSES_ALIKE), *map(table.find, _CLOSE))
+    return next(filter(None, ([i for i in found if i not in dates] for found in named)), [])
+
+
+def _alike(table: Table, names: tuple[str, ...]) -> list[int]:
+    """The columns under the first of `names`, and those under the others that hold something else."""
+    first = table.find(*names)
+    others = {i for name in names for i in table.find(name) if i not in first and table.sample(i)}
+    return sorted([*first, *(i for i in others if all(table.text(i) != table.text(at) for at in first))])
 
 
 def _price_column(table: Table, name: str | None, dates: list[int]) -> int:

@@ -19,6 +19,7 @@ from volpde.contracts.splits import Ratios
 from volpde.market.close_columns import DIVIDENDS, EXPECTED, beside, find_columns, label, named_adjustment
 from volpde.market.io import cells
 from volpde.market.io.frames import Tabular
+from volpde.market.io.repeats import find_repeats
 from volpde.market.io.table import Table, read_table
 from volpde.market.notes import counted, listed, on_lines
 from volpde.market.splits import NAMES, Split, divisors, judged, read_splits, split_notes
@@ -131,8 +132,7 @@ def _day(date: Any) -> Any:
         return date
     if isinstance(date, int | np.integer) and abs(int(date)) < 36_525:  # numpy's count of days from 1970
         return np.datetime64(int(date), "D")
-    text = str(date).strip()
-    if not text[:4].isdigit() or (moment := cells.parse_moment(text) or cells.parse_serial(text)) is None:
+    if (moment := cells.moment_of(date) or cells.parse_serial(str(date).strip())) is None:
         raise ValueError(f"{shown(date)} is not a date like 2020-03-31")
     return moment.date()
 
@@ -230,18 +230,15 @@ def _distinct(table: Table, column: int, dates: Array, prices: Array, faults: Fa
     steps = np.diff(dates[rows]).astype(int)
     if (steps > 0).any() and (steps < 0).any():
         notes.append("the dates are out of order, and were sorted")
-    rows = rows[np.argsort(dates[rows], kind="stable")]
-    repeats = np.flatnonzero(dates[rows[1:]] == dates[rows[:-1]]) + 1
-    differs = prices[rows[repeats]] != prices[rows[repeats - 1]]
-    for earlier, later in zip(rows[repeats[differs] - 1], rows[repeats[differs]], strict=True):
+    kept, same, clashes = (rows[found] for found in find_repeats([dates[rows]], [prices[rows]]))
+    for earlier, later in clashes:
         problem = (
             f"{dates[later]} has the price {prices[later]:.10g} here and {prices[earlier]:.10g} on line"
             f" {table.lines[earlier]}. Keep one row for each date."
         )
-        if 2 * differs.sum() >= len(rows) - repeats.size:  # several securities, or prices within the day
+        if 2 * len(clashes) >= len(kept):  # several securities, or prices within the day
             raise table.error(problem, later, column)
         faults.setdefault(dates[later].item(), table.error(problem, later, column))
-    if (same := rows[repeats[~differs]]).size:
+    if same.size:
         notes.append(f"left out {counted(same.size, 'repeated row')}, on {on_lines(table.lines[same])}")
-    rows = np.delete(rows, repeats)
-    return rows[~np.isin(dates[rows], np.array(list(faults), dtype="datetime64[D]"))]
+    return kept[~np.isin(dates[kept], np.array(list(faults), dtype="datetime64[D]"))]

@@ -139,9 +139,9 @@ def _columns(table: Table, values: int | None, example: str) -> tuple[int, int]:
         raise InputError(f"needs the columns maturity and {example}. Rename or add them.", file=table.path)
     body = [[table.text(at)[0] for at in range(len(table.names))]]
     for row in (row for row in table.labels if not is_units(row, body)):
-        for at in (at for at in (when, values) if at < len(row) and not cells.is_missing(row[at])):
-            problem = f"has {shown(row[at])} below it, which is no number and no known unit. Correct or delete it."
-            raise InputError(problem, table.written[at], table.path, table.header_line)
+        if not all(cells.is_missing(row[at]) for at in (when, values) if at < len(row)):
+            problem = f"has the row {shown(', '.join(row))}, with no number and no known unit. Correct or delete it."
+            raise InputError(problem, file=table.path)
     return when, values
 
 

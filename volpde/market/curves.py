@@ -28,7 +28,7 @@ def with_files_read(market: Market) -> tuple[Market, list[str]]:
             if isinstance(path := getattr(market, name), Path):
                 if name == "dividend_yield" and not is_yaml(path) and tenor_columns(table_of(path)):
                     raise InputError("holds bonds' par yields. Give the columns maturity and yield.", file=path)
-                curves[name] = read_rate_curve(path, as_of, notes)
+                curves[name] = read_rate_curve(path, as_of, notes, of_dividends=name == "dividend_yield")
     except InputError as error:
         is_undated = error.field == "as_of" and error.file is None
         raise error.under("market" if is_undated else f"market.{name}") from None

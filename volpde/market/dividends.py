@@ -74,9 +74,12 @@ def _column(table: Table, names: tuple[str, ...], dates: int | None) -> int:
             return all(cells.parse_moment(text) or cells.order_shown(text) for text in sample)
         return all(cells.plain_number(text, ".") for text in sample)
 
+    # A plain `date` gives way to a name that says ex-date.
+    kind, name, alike = ("ex-dates", "ex_date", names[:-1]) if dates is None else ("amounts", "amount", names)
+    if (named := table.only(kind, *alike)) is not None:
+        return named
     found = table.find(*names) or list(filter(fits, range(len(table.names))))
     if len(found) != 1:
-        kind, name = ("ex-dates", "ex_date") if dates is None else ("amounts", "amount")
         raise InputError(f"has no single column of {kind}. Name one {name}.", file=table.path, line=table.header_line)
     return found[0]
 

@@ -200,3 +200,19 @@ def test_data_frames():
     assert (table.names, table.text(0)) == (("id", "a", "b", "c"), ["x", "y"])
     with pytest.raises(InputError, match="is no table"):
         read_table(3)
+
+
+@pytest.mark.parametrize("text", ["12", "Nov 08", "2024-01", "31/02/2024", "01/13/2024", "2024-01-12 10:00 IST"])
+def test_no_date_is_made_up(text):
+    assert cells.parse_moment(text, "dmy") is None
+
+
+@pytest.mark.parametrize(("text", "year"), [("1-Jan-68", 2068), ("1-Jan-69", 1969), ("1/1/68", 2068), ("1.1.69", 1969)])
+def test_two_digit_years(text, year):
+    assert cells.parse_moment(text).year == year
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["£5", "Zürich", "™"])
+def test_a_short_file_keeps_its_letters(write, name, encoding):
+    assert read_table(write(f"id;x\n{name};1\n", encoding=encoding), ["id"]).text(0) == [name]

@@ -146,3 +146,22 @@ def test_the_unit_does_not_change_the_rate(write, seed):
         rows = "\n".join(f"{n},{size * rate:.6f}" for n, rate in enumerate(rates))
         table = read_table(write(f"n,rate [{unit}]\n{rows}"), ["rate"], numeric=True)
         assert table.numbers(1, measure="rate") == pytest.approx(rates, abs=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (read_closes, "date,close,px_last\n2024-01-12,1,2", "several price columns: close, px_last"),
+        (read_closes, "date,fixing date,close\n2024-01-12,2024-01-16,2", "several date columns"),
+        (read_dividends, "ex date,amount,dividend\n2024-01-12,1,2", r"amount \(1, ...\) or dividend \(2, ...\)"),
+        (read_futures, "date,contract,settle,px_settle\n2024-01-12,VXG24,14,15", "could hold the settlement prices"),
+        (read_futures, "date,expiry,exdate,settle\n2024-01-12,2024-02-14,2024-03-20,15", "could hold the expiries"),
+    ],
+)
+def test_two_columns_for_one_field_are_refused(write, read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(write(text))
+
+
+def test_two_columns_that_agree_are_one(write):
+    assert read_closes(write("date,trade date,close,px_last\n2024-01-12,2024-01-12,7,7")).prices.tolist() == [7]

@@ -7,6 +7,8 @@ import re
 import unicodedata
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 _MISSING = frozenset(("", ".", "-", "--", "–", "—", "na", "n/a", "#n/a", "#n/a n/a", "nan", "null", "none", "nd"))
 
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?", re.ASCII)
@@ -17,30 +19,24 @@ _GROUPED = {
 }
 _TO_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH = {name[:length]: n for n, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)}
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
-_CLOCK = (
-    r"(?:(?:t|,? +(?:at +|@ *)?)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.\d+)?)?"
-    r" *(?P<half>[ap]m)? *(?P<zone>z|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|[a-z]{2,4})?)?"
+_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d|(?:19|20)\d{6})(?:[ T]\d\d:[\d:.]+(?:Z|[-+]\d\d:?\d\d)?)?")
+# Only a whole date goes to dateutil, which would make one out of 12 or Nov 08.
+_MONTH, _YEAR = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}", r"(?:\d{4}|\d\d)"
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+    rf"(?P<day>\d{{4}}[-/.](?:\d\d?|{_MONTH})[-/.]\d\d?|(?:19|20)\d{{6}}"
+    rf"|(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<then>\d\d?)(?P=mark) ?{_YEAR}"
+    rf"|\d\d?(?:st|nd|rd|th|\.)?[- /]?{_MONTH}[.,]?[- /]?{_YEAR}|{_MONTH}\.?[- /]\d\d?(?:st|nd|rd|th)?,?[- /]{_YEAR})"
+    r"(?:(?:t|,? +(?:at +|@ *)?)(?P<time>\d\d?:\d\d[\d:.]* *(?:[ap]m)? *[a-z]{0,4}(?:[-+][\d:]+)?))?",
+    re.IGNORECASE,
 )
-_YEAR = r"(?P<year>\d{4}|\d\d)"
-_DATES = tuple(
-    re.compile(_WEEKDAY + day + _CLOCK)
-    for day in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?|[a-z]{3,9})[-/.](?P<day>\d\d?)",
-        r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<then>\d\d?)(?P=mark) ?" + _YEAR,
-        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-        r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[- /]?(?P<month>[a-z]{3,9})[.,]?[- /]?" + _YEAR,
-        r"(?P<month>[a-z]{3,9})\.?[- /](?P<day>\d\d?)(?:st|nd|rd|th)?,?[- /]" + _YEAR,
-    )
+# dateutil knows no zone by its abbreviation. A stamp without a zone is in New York already.
+_ZONES = {"ET": None, "CT": "America/Chicago", "MT": "America/Denver", "PT": "America/Los_Angeles"}
+_HOURS = (
+    {"BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3}
+    | {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "BRT": -3}
+    | {"HKT": 8, "SGT": 8, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 )
-_ZONES = (
-    {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3}
-    | {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "brt": -3}
-    | {"hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
-)
-_REGIONS = {"ct": "America/Chicago", "mt": "America/Denver", "pt": "America/Los_Angeles"}
 _UNIX_UNITS = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 
 
@@ -76,6 +72,11 @@ def is_ambiguous_number(text: str) -> bool:
     return _EITHER.fullmatch(_bare(text)[0]) is not None
 
 
+def moment_text(moment: datetime.datetime) -> str:
+    """A moment that came as one, as a cell: midnight without a zone is a date alone."""
+    return moment.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+
+
 def number_text(digits: str) -> str:
     """A number that came as one, spelt so that it has one reading: an extra 0 keeps 1.234 from being thousands."""
     return digits + "0" * is_ambiguous_number(digits)
@@ -106,19 +107,16 @@ def plain_number(text: str, decimal: str) -> str | None:
     return bare.translate(_TO_PLAIN[mark]) + percent if mark else None
 
 
-def _match_date(text: str) -> dict[str, str] | None:
-    if 6 <= len(text) <= 60:
-        text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).lower()
-        for pattern in _DATES:
-            if match := pattern.fullmatch(text):
-                return match.groupdict()
-    return None
+def _match_date(text: str) -> re.Match[str] | None:
+    if not 6 <= len(text) <= 60:
+        return None
+    return _DATE.fullmatch(text if text.isascii() else unicodedata.normalize("NFKC", text))
 
 
 def order_shown(text: str) -> str | None:
     """`dmy` or `mdy` if a date proves it, `either` if it needs one of them to be read, otherwise None."""
     parts = _match_date(text)
-    if not parts or "first" not in parts or (first := int(parts["first"])) == (then := int(parts["then"])):
+    if not parts or not parts["first"] or (first := int(parts["first"])) == (then := int(parts["then"])):
         return None
     if min(first, then) > 12:
         return None
@@ -127,40 +125,55 @@ def order_shown(text: str) -> str | None:
 
 def parse_moment(text: str, order: str = "dmy") -> datetime.datetime | None:
     """The date in a cell, with its time and offset if it has them, or None if it holds no valid date."""
-    if len(text) == 10 and text[4] == text[7] == "-":
-        try:
-            return datetime.datetime.fromisoformat(text)
-        except ValueError:
-            return None
-    if not (parts := _match_date(text)):
-        return None
-    if "first" in parts:
-        day, month = (parts["first"], parts["then"])[:: 1 if order == "dmy" else -1]
-    else:
-        day, month = parts["day"], parts["month"]
-    year, hour = int(parts["year"]), int(parts["hour"] or 0)
-    if len(parts["year"]) == 2:
-        year += 1900 if year >= 69 else 2000
-    if parts["half"]:
-        hour = hour % 12 + 12 * (parts["half"] == "pm")
-    if parts["zone"] and year in (datetime.MINYEAR, datetime.MAXYEAR):
-        return None
     try:
-        clock = hour, int(parts["minute"] or 0), int(parts["second"] or 0)
-        return datetime.datetime(year, _MONTH.get(month) or int(month), int(day), *clock, tzinfo=_zone(parts["zone"]))
-    except ValueError:
+        if _ISO.fullmatch(text):
+            moment = datetime.datetime.fromisoformat(text)
+        elif parts := _match_date(text):
+            moment = _day(parts, order)
+            if parts["time"]:
+                moment = datetime.datetime.combine(moment, _time(parts["time"]))
+        else:
+            return None
+    except (ValueError, OverflowError):
         return None
+    if moment.tzinfo and moment.year in (datetime.MINYEAR, datetime.MAXYEAR):
+        return None
+    return moment.replace(microsecond=0) if moment.microsecond else moment
 
 
-def _zone(name: str | None) -> datetime.tzinfo | None:
-    if name in _ZONES:
-        return datetime.timezone(datetime.timedelta(hours=_ZONES[name]))
-    if name in _REGIONS:
-        return ZoneInfo(_REGIONS[name])
-    if offset := re.fullmatch(r"[a-z]*([-+])(\d\d?):?(\d\d)?", name or ""):
-        minutes = 60 * int(offset[2]) + int(offset[3] or 0)
-        return datetime.timezone(datetime.timedelta(minutes=minutes if offset[1] == "+" else -minutes))
-    return None
+def moment_of(value: object) -> datetime.datetime | None:
+    """The moment of a date from Python, numpy or pandas, or of text that starts with the year."""
+    text = str(value.astype("datetime64[s]") if isinstance(value, np.datetime64) else value).strip()
+    return parse_moment(text) if text[:4].isdigit() else None
+
+
+def _day(parts: re.Match[str], order: str) -> datetime.datetime:
+    # Two-digit years turn at 1969, as for strptime. In dateutil they would move with today's date.
+    year = parts["day"][-2:]
+    day = parts["day"] if re.search(r"\d{4}", parts["day"]) else f"{parts['day'][:-2]}{19 + (year < '69')}{year}"
+    if parts["first"]:
+        first, then = parts["first"].zfill(2), parts["then"].zfill(2)
+        return datetime.datetime.fromisoformat(day[-4:] + (then + first if order == "dmy" else first + then))
+    return _parse(re.sub(r"[-/., ]+|(?<=[a-z])(?=\d)", " ", day.lower()))
+
+
+def _time(text: str) -> datetime.time:
+    # dateutil reads GMT+9 as nine hours west.
+    return _parse(re.sub(r"(?:UTC|GMT)(?=[-+])", "", text.upper())).timetz()
+
+
+def _parse(text: str) -> datetime.datetime:
+    from dateutil.parser import parse  # type: ignore[import-untyped]
+
+    return parse(text, tzinfos=_zone)
+
+
+def _zone(name: str | None, seconds: int | None) -> datetime.tzinfo | None:
+    if seconds is not None or name in _HOURS:
+        return datetime.timezone(datetime.timedelta(seconds=3600 * _HOURS[str(name)] if seconds is None else seconds))
+    if name and name not in _ZONES:
+        raise ValueError(name)
+    return ZoneInfo(region) if name and (region := _ZONES[name]) else None
 
 
 def unix_unit(text: str) -> str | None:

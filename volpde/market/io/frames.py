@@ -12,7 +12,7 @@ import numpy as np
 
 from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike
-from volpde.market.io.cells import number_text
+from volpde.market.io.cells import moment_text, number_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,5 +71,5 @@ def _text(value: object) -> str:
     if isinstance(value, float | np.floating):
         return number_text(str(value).removesuffix(".0"))
     if isinstance(value, datetime.datetime):
-        return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+        return moment_text(value)
     return str(value).replace("\0", "")

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from volpde._core.errors import InputError, unknown
 from volpde._core.files import PathLike, read_bytes
 from volpde._core.text import decode
-from volpde.market.io.cells import is_value, number_text
+from volpde.market.io.cells import is_value, moment_text, number_text
 from volpde.market.io.frames import Tabular, frame_rows, is_frame, source_name
 from volpde.market.notes import listed
 
@@ -89,16 +89,15 @@ def _trimmed(rows: Iterable[Row], path: PathLike, widths: dict[int, int] | None 
 
 
 def _find_separator(text: str) -> str:
-    """The separator that sets free the most numbers and dates, and failing that splits the most lines."""
+    """The first separator that splits about as many lines as any, or spaces if none splits more than a title.
+
+    The comma comes last, as it is also a decimal mark. `csv.Sniffer` fails on titles and on rows of unequal length.
+    """
     lines = list(islice(filter(str.strip, text[:100_000].split("\n")), 120))
-
-    def score(separator: str) -> tuple[bool, int, int]:
-        rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
-        split = [row for row in rows if len(row) > 1]
-        return bool(split), sum(is_value(cell.strip()) for row in split for cell in row), len(split)
-
-    best = max(_SEPARATORS, key=score)
-    return " " if not score(best)[1] and score(" ")[1] and best not in lines[-1] else best
+    split = {mark: sum(len(next(csv.reader([line], delimiter=mark))) > 1 for line in lines) for mark in _SEPARATORS}
+    if (most := max(split.values())) < min(2, len(lines)):
+        return " "
+    return next((mark for mark, count in split.items() if 3 * count >= 2 * most), ",")
 
 
 def _text_rows(text: str, separator: str, path: PathLike) -> Iterator[Row]:
@@ -201,7 +200,7 @@ def _cell_text(cell: Any, source: Any) -> str:
         # A formula that was saved without its result must not pass for an empty cell.
         return str(source.value) if source.data_type == "f" and cell.data_type != "str" else ""
     if isinstance(value, datetime.datetime):
-        return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+        return moment_text(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).replace("\0", "")
     style = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+import unicodedata
 from collections.abc import Container, Sequence
 from typing import Literal
 
@@ -27,7 +28,7 @@ _SPELLINGS = {
     "points": r"points?|pts?",
     "index points": r"index (?:points?|pts?)",
     "volatility points": r"vol(?:atility)?\.? ?(?:points?|pts?|%)|vols",
-    "variance points": r"var(?:iance)?\.? ?(?:points?|pts?)|%(?:²|\^2)",
+    "variance points": r"var(?:iance)?\.? ?(?:points?|pts?)|%\^?[2²]",
     "cents": r"cents?|cts?|¢",
     "thousands": r"k|k(?:usd|eur|gbp|chf)|thousands?|tsd\.?|['’]?000['’]?s?|[x×] ?1,? ?000|1,? ?000s",
     "millions": r"mm|mn|mio\.?|mln|m(?:usd|eur|gbp|chf)|millions?",
@@ -103,8 +104,9 @@ def split_unit(name: str, expected: Container[str], strict: bool = False) -> tup
     `expected` are the keys of known names. A unit that is not known is given as it is written. If `strict`, whatever
     stands in brackets after a known name is its unit.
     """
-    splits = _splits(name) if len(name) < 100 else ()
-    if strict and not splits and len(name) < 100 and (found := _BRACKETED.fullmatch(name)):
+    plain = unicodedata.normalize("NFKC", name) if len(name) < 100 else ""
+    splits = _splits(plain)
+    if strict and not splits and (found := _BRACKETED.fullmatch(plain)):
         splits = ((found[1], found[2], False),)
     is_known = cells.name_key(name) in expected
     known = [
