@@ -21,7 +21,7 @@ MODELS = [HESTON, BATES, COUPLED, MERTON, STILL]
 # No pillar is on a fixing, and two fall inside one period.
 CURVES = {
     "variance_curve": {"maturities": [0.07, 0.21, 0.22, 0.6], "vol_strikes": [0.7, 0.5, 0.495, 0.34]},
-    "rate": {"maturities": [0.13, 0.5], "zero_rates": [0.3, 0.05]},
+    "rate": {"maturities": [0.13, 0.5], "zero_rates": ["30%", 0.05]},
 }
 LIVES = [{}, {"forward_start": 0.1}, {"maturity": 0.75, "elapsed": 0.25, "realized_vol": 0.3}]
 

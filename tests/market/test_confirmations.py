@@ -71,7 +71,7 @@ def test_a_paid_swap_earns_no_interest():
 
 
 def test_surfaces_and_checks_discount_to_payment():
-    swap, market = VarianceSwap(**TERMS, payment_lag=20), {"as_of": DAYS[2], "rate": 0.5}
+    swap, market = VarianceSwap(**TERMS, payment_lag=20), {"as_of": DAYS[2], "rate": "50%"}
     result, surface = price(HESTON, swap, **market), volpde.solve(HESTON, swap, **market)
     assert surface(**surface.state) == pytest.approx(result.value, rel=1e-4)
     report = volpde.check({"model": HESTON, "contract": swap, "market": market, "solver": {"paths": 2000}})
