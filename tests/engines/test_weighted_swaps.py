@@ -171,6 +171,12 @@ def test_closes_on_both_barriers_are_inside():
     assert vp.price(FLAT, swap, as_of="2025-03-07").value == pytest.approx(223_868.99, abs=0.01)
 
 
+def test_a_close_in_single_precision_is_on_its_barrier():
+    closes = pd.Series([2447.889893, 2500, 2480, 2490], CLOSES.index)
+    swap = vp.ConditionalVarianceSwap(**DATED | {"fixings": closes}, lower=2447.89)
+    assert vp.price(FLAT, swap, as_of="2025-03-06").term_sheet["share_inside"] == pytest.approx(1)
+
+
 def test_a_dated_gamma_swap_runs_from_the_last_close_and_the_first():
     result = vp.price(FLAT, vp.GammaSwap(**DATED), as_of="2025-03-05")
     variance = 0.09 / 365

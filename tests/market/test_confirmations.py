@@ -110,6 +110,7 @@ def test_bad_dividends_are_refused(dividends):
     [
         "Date,Dividends\n2024-10-08,2\n2025-01-07,0\n2025-01-08,2.5\n",
         "Payment Date,Ex/EFF Date,Type,Cash Amount\n01/23/2025,01/08/2025,Cash,$2.50\n",
+        "Date,Type,Amount\n2025-01-08,Cash,2.5\n2025-01-14,Stock Split,2\n",
         "Tag;Betrag\n08.01.2025;2,5\n",
         "2025-01-08,2.5\n",
     ],

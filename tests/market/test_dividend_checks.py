@@ -78,6 +78,7 @@ def test_prices_that_traded_pass(closes, amount, terms):
         (traded(0.1), {EX: 0.1, "2025-03-31": 0.1}, "record or payment date"),
         (traded(0), {"2024-11-14": 0.1, "2024-12-16": 0.1, "2025-02-14": 0.1, EX: 0.1}, "repeats that of 2025-02-14"),
         (traded(0.24), {EX: 24}, "in cents"),
+        (100 * traded(), {EX: 1.5}, "in cents"),
         (traded(), {EX: 3}, "before a split"),
         (traded(), {"2025-03-20": 1.5}, "not the ex-date"),
         (history(traded(0.1), 0.1), {EX: 0.001}, "is 0.1 in the closes' own column"),

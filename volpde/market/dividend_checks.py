@@ -21,12 +21,14 @@ from volpde.market.closes import Closes
 from volpde.market.noise import CLEAR, daily_noise, evidence
 from volpde.market.notes import listed
 
-# The evidence of all the dividends together that settles whether the closes are adjusted: odds of 400 to 1.
-_CLEAR_TOGETHER = 6.0
+# The evidence that settles a question on which chance has many tries: odds of 400 to 1.
+_VERY_CLEAR = 6.0
 # Days between equal amounts: no stock pays again so soon as the first, and a payment may follow so late as the second.
 _SOONEST_REPEAT, _LATEST_PAYMENT = 25, 45
 # An amount net of tax is within this factor of the gross one.
 _SAME_AMOUNT = 1.5
+# Hardly any ordinary dividend is a larger share of the price.
+_LARGEST_USUAL = 0.08
 _IF_ADJUSTED = "If the closes are adjusted for dividends already, give contract.fixings_adjusted: true"
 
 
@@ -50,8 +52,11 @@ class _Drop(NamedTuple):
 
     @property
     def is_denied(self) -> bool:
-        """Whether the close fell by none of it, or by half."""
-        return min(self.odds, evidence(self.net, (self.net + self.move) / 2, self.noise)) < -CLEAR
+        """Whether the close fell by none of it, by half, or by 100 times it, as a close in pence does by pounds."""
+        fall = self.net - self.move
+        none, half, hundredfold = (evidence(self.move + k * fall, self.net, self.noise) for k in (0, 0.5, 100))
+        # Any bad day fits some small dividend times 100, so that reading needs far more evidence.
+        return max(none, half) > CLEAR or (hundredfold > _VERY_CLEAR and 100 * fall < _LARGEST_USUAL)
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ class PastDividends:
         """Why the closes seem to be adjusted for these dividends, if they do."""
         drops = self._drops if drops is None else drops
         odds = sum(drop.odds for drop in drops)
-        if self.closes.is_adjusted is False or odds > _CLEAR_TOGETHER:
+        if self.closes.is_adjusted is False or odds > _VERY_CLEAR:
             return None
         if self.closes.is_adjusted:
             return (
@@ -93,7 +98,7 @@ class PastDividends:
             )
         if day := next((day for day, _ in self.amounts if self._turns_to_cents(day)), None):
             return f"the closes are in whole cents from the ex-date {day} on but not before, as adjusted closes are"
-        if len(drops) > 1 and odds < -_CLEAR_TOGETHER:
+        if len(drops) > 1 and odds < -_VERY_CLEAR:
             return "the closes do not fall on the ex-dates"
         return None
 
@@ -131,9 +136,9 @@ class PastDividends:
         if drop.is_denied:
             fall = -math.expm1(drop.move - drop.net)
             yield (
-                f"is {fall:.1%} of the price, but the close moves by {math.expm1(drop.move):+.1%}, where"
-                f" {drop.noise:.1%} is usual. {f'{_IF_ADJUSTED}. ' * (not is_unadjusted)}If the amount is in cents or"
-                " in shares before a split, or the date is not the ex-date, correct it."
+                f"is {100 * fall:.2g}% of the price, but the close moves by {math.expm1(drop.move):+.1%}, where"
+                f" {drop.noise:.1%} is usual. {f'{_IF_ADJUSTED}. ' * (not is_unadjusted)}If the amount or the close is"
+                " in cents, or in shares before a split, or the date is not the ex-date, correct it."
             )
 
     def _twin(self, drop: _Drop) -> datetime.date | None:

@@ -18,6 +18,7 @@ from volpde.market.notes import listed
 
 _DATES = ("ex date", "ex dividend date", "ex div date", "ex/eff date", "ex dividend", "exdt", "date")
 _AMOUNTS = ("amount", "cash amount", "dividend amount", "dividend", "dividends", "dividend per share", "divamt", "dps")
+_KINDS = ("type", "event", "action")
 _TICKERS = ("ticker", "symbol", "underlying")
 # Columns of the right kind that would be misread: other dates of a dividend, and prices or yields.
 _OTHER = re.compile("pay|record|declar|announc|close|price|yield")
@@ -47,7 +48,10 @@ def _amounts(table: Table) -> tuple[Amounts, list[str]]:
     what = _column(table, _AMOUNTS, when)
     paid: dict[datetime.date, list[float]] = defaultdict(list)
     rows = zip(table.dates(when).tolist(), table.numbers(what).tolist(), table.text(what), strict=True)
+    kinds = [table.text(at) for at in table.find(*_KINDS)]
     for row, (day, amount, text) in enumerate(rows):
+        if any("split" in texts[row].lower() for texts in kinds):
+            continue
         if amount < 0 or "%" in text:
             raise table.error(f"{shown(text)} is no amount. Give cash per share, in the units of the closes.", row)
         if amount > 0 and day is None:

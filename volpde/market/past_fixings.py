@@ -88,8 +88,10 @@ def _past_returns(
     notes += _check_adjustment(contract, closes, fixed)
     notes += jump_warnings(fixed, returns, history, closes.splits)
     prices = prices * math.prod(split.ratio for split in closes.splits if split.day > as_of)
-    if isinstance(contract, CorridorSwap) and not contract.barriers_adjusted:
-        _check_barriers(contract, closes, float(prices[0]), fixed[0].item(), as_of)
+    if isinstance(contract, CorridorSwap):
+        prices = _onto_barriers(prices, contract)
+        if not contract.barriers_adjusted:
+            _check_barriers(contract, closes, float(prices[0]), fixed[0].item(), as_of)
     return prices, returns, [f"{contract.fixings.name}: {_with_keys(note)}" for note in notes]
 
 
@@ -126,6 +128,14 @@ def _check_adjustment(contract: AccruingContract, closes: Closes, days: Array) -
         f"the closes were used as they are, though the file lists a dividend on {listed(past)}: see contract.dividends"
         " and contract.fixings_adjusted"
     ]
+
+
+def _onto_barriers(prices: Array, contract: CorridorSwap) -> Array:
+    """Yahoo rounds to single precision, so its 2447.889893 is a close on a barrier of 2447.89."""
+    for level in contract.barriers:
+        if level < 1e30 and (rounded := float(np.float32(level))) != level:
+            prices = np.where(np.abs(prices - rounded) < min(6e-7, 1e-7 * level), level, prices)
+    return prices
 
 
 def _check_barriers(
