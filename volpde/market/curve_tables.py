@@ -15,7 +15,7 @@ from volpde.market.io import cells
 from volpde.market.io.repeats import find_repeats
 from volpde.market.io.table import Table
 from volpde.market.io.times import plain_years, stated_years
-from volpde.market.io.units import Measure, is_units
+from volpde.market.io.units import Measure, check_percent, is_units
 from volpde.market.notes import counted, on_lines
 
 _IN_YEARS = ("maturity", "maturities")
@@ -103,6 +103,11 @@ def needed_date(as_of: datetime.date | None, table: Table) -> datetime.date:
 
 def _vols(table: Table, at: int, notes: list[str]) -> Array:
     vols, is_bare, name = _values(table, at, "volatility"), table.is_bare(at), table.names[at]
+    if table.unit(at) == "percent" and "%" not in table.text(at)[row := int(vols.argmax())]:
+        try:
+            check_percent(vols[row])
+        except InputError as error:
+            raise table.error(f"{table.text(at)[row]} {error.problem}", row, at) from None
     if not is_bare.any():
         return vols
     rows = np.flatnonzero(is_bare)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +15,13 @@ from volpde.curves import RateCurve
 from volpde.market.curve_tables import check_bare_rates
 from volpde.market.io import cells
 from volpde.market.io.table import Table
-from volpde.market.io.times import tenor_years
+from volpde.market.io.units import tenor_years
 from volpde.market.notes import listed
 
 _OLDEST_DAYS = 7
 # The Treasury's real yields, of bonds that are linked to inflation, start at 5 years.
 _FIRST_TENOR_AT_MOST = 1.0
+_GET_NOMINAL = "Download the Daily Treasury Par Yield Curve Rates, which are nominal and start with bills."
 
 
 def tenor_columns(table: Table) -> list[tuple[float, int]]:
@@ -59,6 +61,8 @@ class ParYields:
         """From a table with a column of dates and one for each tenor, in percent."""
         if (when := table.only("dates", "date")) is None:
             raise InputError("has columns of tenors, but no column Date. Name it.", file=table.path)
+        if any(re.search(r"\breal\b", text, re.IGNORECASE) for row in table.title for text in row):
+            raise InputError(f"holds real yields, by its title. {_GET_NOMINAL}", file=table.path)
         tenors, columns = zip(*tenor_columns(table), strict=True)
         if len(set(tenors)) < len(tenors):
             raise InputError("has two columns for one tenor. Keep one.", file=table.path)
@@ -88,8 +92,7 @@ class ParYields:
         quoted = np.isfinite(self.yields[row])
         if (first := self.tenors[quoted][0]) > _FIRST_TENOR_AT_MOST:
             raise self.table.error(
-                f"has no yield shorter than {first:g} years, as in the Treasury's file of real yields. Download its"
-                " Daily Treasury Par Yield Curve Rates, which are nominal and start with bills.",
+                f"has no yield shorter than {first:g} years, as in the Treasury's file of real yields. {_GET_NOMINAL}",
                 row,
             )
         try:

@@ -65,6 +65,13 @@ def test_a_unit_that_does_not_fit_is_refused(write, key, unit, message, form):
         book(write, key, unit, form).value(0, 1)
 
 
+def test_a_decimal_under_the_unit_percent_is_refused(write):
+    table = read_table(write("id,contract.vol_strike (%)\nA,0.2\nB,0.2%\n"), ["id", *config_keys()])
+    assert table.value(1, 1) == "0.2%"
+    with pytest.raises(InputError, match=r"0\.2%, but may be meant as 20%"):
+        table.value(0, 1)
+
+
 @pytest.mark.parametrize("head", ["id,x,a (lakh)", "id,x,a (a guess)", "id,x,a\n,%,lakh", "id,x,a (k)\n,%,millions"])
 def test_unknown_and_conflicting_units_are_refused(write, head):
     with pytest.raises(InputError, match="cannot be applied"):

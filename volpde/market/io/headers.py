@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from volpde.market.io import cells
 from volpde.market.io.rows import Form, Row
-from volpde.market.io.units import is_units, split_unit, with_row_of_units
+from volpde.market.io.units import is_units, split_unit, tenor_years, with_row_of_units
 
 _TOTALS = ("total", "totals", "sum", "grandtotal", "average", "mean")
 
@@ -37,7 +37,7 @@ def read_head(top: list[Row], expected: set[str], numeric: bool, form: Form) -> 
         numbers = [str(i + 1) for i in range(max(map(len, rows[start:])))]
         return Head(start, None, numbers, numbers, rows[:start], [], {})
     start = max(at + 1, form.headers)
-    while start < len(rows) and is_words(rows[start]) and (numeric or is_units(rows[start], rows[start + 1 :])):
+    while start < len(rows) and _is_note(rows[start]) and (numeric or is_units(rows[start], rows[start + 1 :])):
         start += 1
     body = rows[start:]
     above = [_spread(row, form.spans.get(line, []), body) for line, row in top[:start]]
@@ -70,6 +70,11 @@ def _is_expected(name: str, expected: set[str]) -> bool:
 def is_words(row: list[str]) -> bool:
     """Whether a row holds no number and no date."""
     return not any(map(cells.is_value, row))
+
+
+def _is_note(row: list[str]) -> bool:
+    """Whether a row is of words, and no pillar of a curve that lacks its number."""
+    return is_words(row) and tenor_years(row[0]) is None
 
 
 def _spread(row: list[str], spans: list[range], body: list[list[str]]) -> list[str]:
@@ -109,7 +114,7 @@ def without_footer(rows: Iterable[Row], notes: list[str]) -> Iterator[Row]:
     for row in rows:
         first, last = row[1][0], row[1][-1]
         if not (first[:1].isdigit() and last[-1].isdigit()) and (
-            is_words(row[1]) or any(cell[:1].isalpha() and cells.name_key(cell) in _TOTALS for cell in (first, last))
+            _is_note(row[1]) or any(cell[:1].isalpha() and cells.name_key(cell) in _TOTALS for cell in (first, last))
         ):
             held.append(row)
             continue

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
 from volpde._core.arrays import Array
@@ -11,21 +9,12 @@ from volpde.market.io import units
 from volpde.market.io.table import Table
 from volpde.market.notes import listed
 
-_TENOR = re.compile(r"(\d+(?:[.,]\d+)?)[ _-]*([a-z][a-z ]{0,15})", re.IGNORECASE)
-
-
-def tenor_years(text: str) -> float | None:
-    """The years in a tenor such as `3 Mo` or `2Y`, or None if it is no tenor."""
-    if (found := _TENOR.fullmatch(text.strip())) and units.is_time(unit := units.unit_of(found[2])):
-        return float(found[1].replace(",", ".")) * units.factor(unit, "time")
-    return None
-
 
 def stated_years(table: Table, column: int) -> Array | None:
     """The column in years if its cells, its header or a row of units say in what it is. Otherwise None."""
     texts = table.text(column)
-    if all(map(tenor_years, dict.fromkeys(texts))):
-        return np.array([tenor_years(text) for text in texts])
+    if all(map(units.tenor_years, dict.fromkeys(texts))):
+        return np.array([units.tenor_years(text) for text in texts])
     numbers = table.numbers(column, measure="time")
     return numbers if units.is_time(table.unit(column)) else None
 
@@ -56,6 +45,6 @@ def are_months(times: Array) -> bool:
 def _are_years(times: Array, whole: bool) -> bool:
     if times[0] < 1:
         return not are_months(times)
-    # Tenors in years pass through 5 and end at a multiple of it. Those in months or days do not.
-    is_usual = times[-1] <= 5 or (5 in times and times[-1] % 5 == 0)
+    # Tenors in years pass through 5 or 10, and end at a multiple of 5. Those in months or days do not.
+    is_usual = times[-1] <= 5 or ((5 in times or 10 in times) and times[-1] % 5 == 0)
     return bool(is_usual and (whole or (times % 1).any()))

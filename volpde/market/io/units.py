@@ -29,7 +29,7 @@ _SPELLINGS = {
     "index points": r"index (?:points?|pts?)",
     "volatility points": r"vol(?:atility)?\.? ?(?:points?|pts?|%)|vols",
     "variance points": r"var(?:iance)?\.? ?(?:points?|pts?)|%\^?[2²]",
-    "cents": r"cents?|cts?|¢",
+    "cents": r"(?:us |euro ?)?(?:cents?|cts?)|c|¢",
     "thousands": r"k|k(?:usd|eur|gbp|chf)|thousands?|tsd\.?|['’]?000['’]?s?|[x×] ?1,? ?000|1,? ?000s",
     "millions": r"mm|mn|mio\.?|mln|m(?:usd|eur|gbp|chf)|millions?",
     "billions": r"bn|billions?",
@@ -78,6 +78,7 @@ _KEYS: dict[Measure, str] = {
     "rate": "rate|dividend_yield|jump_mean|spot_move",
     "amount": "(vega_)?notional|(initial_)?spot|strike|lower|upper",
 }
+_TENOR = re.compile(r"(\d+(?:[.,]\d+)?)[ _-]*([a-z][a-z ]{0,15})", re.IGNORECASE)
 _COUNT_OF_TIME = re.compile(r"(years|months|weeks|days|minutes)(?:to[a-z]+)?")
 _BRACKETED = re.compile(r"(.*?\w.*?)\s*[(\[{]([^()\[\]{}]+)[)\]}]", re.DOTALL)
 # Where a name may end and its unit begin: `rate_bp`, `Rate, %`, `Tenor / months`, `Rate%`, `TenorDays`.
@@ -181,6 +182,22 @@ def is_time(unit: str | None) -> bool:
     return unit != "decimals" and unit in _FACTORS["time"]
 
 
+def tenor_years(text: str) -> float | None:
+    """The years in a tenor such as `3 Mo` or `2Y`, or None if it is no tenor."""
+    if (found := _TENOR.fullmatch(text.strip())) and is_time(unit := unit_of(found[2])):
+        return float(found[1].replace(",", ".")) * factor(unit, "time")
+    return None
+
+
+def check_percent(vol: float) -> None:
+    """Refuse a volatility under the unit percent that is so small that it may be a decimal all the same."""
+    if 0 < vol < 0.01:
+        raise InputError(
+            f"stands under the unit percent, and so is a volatility of {100 * vol:g}%, but may be meant as"
+            f" {1e4 * vol:g}%. Give the cell its own percent sign."
+        )
+
+
 @functools.lru_cache(maxsize=256)
 def measure_of(key: str) -> Measure:
     """What a config's key holds, such as a time for `contract.maturity`."""
@@ -193,6 +210,8 @@ def converted(number: str, unit: str | None, key: str) -> str:
     measure = measure_of(key)
     if not unit or number.endswith("%"):
         return number
+    if unit == "percent" and measure == "volatility" and "vol" in key.lower():
+        check_percent(float(number) / 100)
     # The key's own check knows the two readings of a percent sign on a variance or on a price.
     if unit == "percent" and measure != "time" and "notional" not in key.lower():
         return number + "%"
