@@ -107,7 +107,7 @@ def test_a_bad_curve_is_refused(curve, words):
 
 def test_a_mark_says_where_its_level_is_not_todays_market():
     swap = vp.VarianceSwap(start="2025-03-03", end="2025-06-20", calendar="NYSE", vol_strike=0.2)
-    curve = {"maturities": ["2025-04-17"], "vol_strikes": [0.2], "calendar": "NYSE", "as_of": "2025-02-27"}
+    curve = {"maturities": ["2025-06-13"], "vol_strikes": [0.2], "calendar": "NYSE", "as_of": "2025-02-27"}
     settings = {"as_of": "2025-03-03", "method": "transform"}
     assert "rests on the model" in " ".join(vp.price(HESTON, swap, **settings).warnings)
     said = " ".join(vp.price(HESTON, swap, variance_curve=curve, **settings).warnings)

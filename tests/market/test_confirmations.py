@@ -21,27 +21,51 @@ def marked(as_of=DAYS[-1], rate=0.0, greeks=None, **terms):
     return price(MODEL, VarianceSwap(**TERMS | terms), as_of=as_of, rate=rate, greeks=greeks)
 
 
-def test_the_agreed_divisor_outlives_a_closure():
-    recounted, agreed = marked(), marked(expected_n=8)
-    assert recounted.value == pytest.approx(252 * SQUARES.sum() / 7 - 0.01)
-    assert any("2025-01-09" in note and "expected_n: 8" in note for note in recounted.warnings)
-    assert (agreed.value, agreed.warnings) == (pytest.approx(252 * SQUARES.sum() / 8 - 0.01), [])
-    assert "far from the calendar's 7" in marked(expected_n=20).warnings[0]
+def test_a_closure_stays_in_the_divisor_unless_another_was_agreed():
+    scheduled, agreed = marked(), marked(expected_n=7)
+    assert (scheduled.value, scheduled.warnings) == (pytest.approx(252 * SQUARES.sum() / 8 - 0.01), [])
+    assert scheduled.term_sheet["disrupted"] == ["2025-01-09"]
+    assert marked(disrupted=["2025-01-09"]).to_dict() | {"seconds": 0} == scheduled.to_dict() | {"seconds": 0}
+    assert (agreed.value, agreed.warnings) == (pytest.approx(252 * SQUARES.sum() / 7 - 0.01), [])
+    assert "far from the calendar's 8" in marked(expected_n=20).warnings[0]
 
 
 def test_the_divisor_of_a_running_swap():
-    agreed = marked(DAYS[3], expected_n=8)
-    assert agreed.fair_strike == pytest.approx(marked(DAYS[3]).fair_strike * 7 / 8)
-    assert agreed.term_sheet["realized_vol"] == pytest.approx(math.sqrt(252 * SQUARES[:3].mean()))
+    agreed = marked(DAYS[2], expected_n=7)
+    assert agreed.fair_strike == pytest.approx(marked(DAYS[2]).fair_strike * 8 / 7)
+    assert agreed.term_sheet["realized_vol"] == pytest.approx(math.sqrt(252 * SQUARES[:2].mean()))
 
 
 @pytest.mark.parametrize(
-    ("start", "end", "figure"),
-    [("2001-09-10", "2001-09-17", 5), ("2012-10-26", "2012-11-02", 5), ("2018-12-03", "2018-12-07", 4)],
+    ("calendar", "start", "end", "returns", "closures"),
+    [
+        ("NYSE", "2001-09-10", "2001-09-17", 5, 4),
+        ("nasdaq", "2012-10-26", "2012-11-02", 5, 2),
+        ("CBOE", "2018-12-03", "2018-12-07", 4, 1),
+        ("NYSE", "2024-01-02", "2024-12-31", 251, 0),
+        ("HKEX", "2023-08-31", "2023-09-29", 21, 2),
+        ("HKEX", "2024-02-09", "2024-02-16", 3, 0),  # the lunar new year
+        ("LSE", "2022-09-16", "2022-09-23", 5, 1),  # the Queen's funeral
+        ("LSE", "2022-05-30", "2022-06-06", 3, 0),  # her jubilee
+        ("JPX", "2020-09-18", "2020-10-02", 8, 1),  # two holidays, and then a breakdown
+        ("TWSE", "2024-07-22", "2024-07-29", 5, 2),
+    ],
 )
-def test_closures_at_short_notice_are_told_from_holidays(start, end, figure):
-    assert f"expected_n: {figure}," in " ".join(marked(start, start=start, end=end).warnings)
-    assert "expected_n" not in " ".join(marked("2024-01-02", start="2024-01-02", end="2024-12-31").warnings)
+def test_closures_at_short_notice_are_told_from_holidays(calendar, start, end, returns, closures):
+    sheet = marked(start, start=start, end=end, calendar=calendar).term_sheet
+    assert (sheet["returns"], len(sheet.get("disrupted", ()))) == (returns, closures)
+
+
+def test_a_last_fixing_on_a_closure_is_refused_with_the_next_day():
+    with pytest.raises(InputError, match=r"contract\.end: .*short notice.*2025-01-10"):
+        marked(end="2025-01-09")
+
+
+def test_two_closures_for_weather():
+    days = pd.bdate_range("2023-08-31", "2023-09-29").drop(pd.to_datetime(["2023-09-01", "2023-09-08"]))
+    closes = pd.Series(100 * np.exp(0.01 * (np.arange(20) % 2)), days)
+    swap = VarianceSwap(start="2023-08-31", end="2023-09-29", calendar="HKEX", fixings=closes)
+    assert price(MODEL, swap, as_of="2023-09-29").fair_strike == pytest.approx(252 * 19 * 0.01**2 / 21)
 
 
 @pytest.mark.parametrize(("as_of", "days"), [("2025-01-10", 11), ("2025-01-16", 5), ("2025-01-17", 4)])

@@ -80,8 +80,8 @@ def test_trading_days_in_a_year(calendar, year, count):
 
 
 def test_a_calendar_is_not_used_beyond_its_years():
-    with pytest.raises(InputError, match="not in 1995"):
-        trading_days("Eurex", datetime.date(1995, 1, 1), datetime.date(2005, 1, 1))
+    with pytest.raises(InputError, match="not on 1995"):
+        trading_days("JPX", datetime.date(1995, 1, 1), datetime.date(2005, 1, 1))
 
 
 def test_closes_from_arrays():

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from volpde import AverageVolatilitySwap, BlackScholes, InputError, VarianceSwap, VolatilityCall, price
+from volpde.engines.timeline import Timeline
 from volpde.market import Closes
 from volpde.market.term_sheet import resolve
 
@@ -28,7 +29,7 @@ def terms(write):
 
 
 def on(day, **terms):
-    return resolve(VarianceSwap(**terms), datetime.date.fromisoformat(day))
+    return resolve(VarianceSwap(**terms), Timeline(datetime.date.fromisoformat(day)))
 
 
 def test_jpmorgan_settlement(terms):
@@ -53,7 +54,8 @@ def test_before_the_start(terms):
 def test_a_running_swap_splits_into_past_and_future(terms, as_of, days_left):
     result = price(MODEL, VarianceSwap(**terms, notional=1e6), as_of=as_of, rate=0.03, method="transform")
     years = days_left / 365
-    money, to_come = 1e6 * math.exp(-0.03 * years), 0.04 * years + 14 * ((0.03 - 0.02) * years / 14) ** 2
+    periods = np.diff([np.datetime64(as_of), *DAYS[7:]]).astype(float) / 365
+    money, to_come = 1e6 * math.exp(-0.03 * years), 0.04 * years + np.sum(((0.03 - 0.02) * periods) ** 2)
     past = money * (252 * np.sum(RETURNS[:6] ** 2) - 6 * 0.165**2) / 20
     assert result.term_sheet["realized_value"] == pytest.approx(past)
     assert result.term_sheet["remaining_value"] == pytest.approx(money * (252 * to_come - 14 * 0.165**2) / 20)

@@ -10,7 +10,7 @@ from volpde import InputError
 from volpde.config import load
 from volpde.config.plot import PlotSettings
 from volpde.plots import sweep
-from volpde.plots.coordinates import Clock
+from volpde.plots.coordinates import Progress
 from volpde.plots.mesh import POINTS, thinned
 from volpde.plots.sheets import QuantitySheet, single_panel
 from volpde.plots.style import PlainNumbers
@@ -87,7 +87,7 @@ def test_a_dated_trade_is_in_dates(configs):
     held = view.held(*view.plane)
     # That Sunday follows the holiday of 4 July, and three fixings after the 121 of the first half year.
     assert view.caption(held) == "at 2025-07-03"
-    assert view.clock.years(held["t"]) == pytest.approx(124 / 252)
+    assert view.progress.years(held["t"]) == pytest.approx(125 / 252)
     assert view.coordinate("t").ticks(view.times)[0] == "30 Jun"
 
 
@@ -137,5 +137,5 @@ def test_a_move_on_the_first_day_is_drawn_where_it_leaves_the_trade():
 
 def test_a_disrupted_day_to_come_is_no_date_on_the_axis():
     contract = {"start": "2025-03-03", "end": "2025-03-07", "calendar": "NYSE", "disrupted": ["2025-03-05"]}
-    clock = Clock.of(contract, {"as_of": "2025-03-03"}, 0.0, 4 / 365)
-    assert [date.day for date in clock.dates] == [3, 4, 6, 7]
+    progress = Progress.of(contract, {"as_of": "2025-03-03"}, 0.0, 4 / 365)
+    assert [date.day for date in progress.dates] == [3, 4, 6, 7]

@@ -8,7 +8,7 @@ import pytest
 from volpde import load_surface, run
 from volpde.config import Config, load, load_as
 from volpde.config.plot import PlotSettings
-from volpde.plots.coordinates import Clock
+from volpde.plots.coordinates import Progress
 from volpde.plots.report import _trade
 from volpde.plots.sheets import QuantitySheet
 from volpde.plots.window import solve_view
@@ -103,16 +103,16 @@ def test_the_default_sheet_marks_the_price_and_needs_one_solve(configs, name, ov
 def test_realised_volatility_means_what_it_does_in_a_config(paper, overrides):
     new = load(paper, overrides).contract
     later = new.replace(elapsed=0.5, realized_vol=0.3)
-    accrued = Clock.of(new.to_dict(), {}, 0.0, 1.0).on_axis("realized_vol", 0.3, 0.5)
+    accrued = Progress.of(new.to_dict(), {}, 0.0, 1.0).on_axis("realized_vol", 0.3, 0.5)
     assert accrued == pytest.approx(later.accrual().accrued)
 
 
 def test_a_term_sheet_realises_by_trading_days(configs):
     config = load(configs / "dated_variance_swap.yaml")
     accrual = config.trade().problem.accrual
-    clock = Clock.of(config.contract.to_dict(), config.market.to_dict(), 0.0, accrual.horizon)
+    progress = Progress.of(config.contract.to_dict(), config.market.to_dict(), 0.0, accrual.horizon)
     # From 2 January to 30 June 2025 the NYSE had 122 closes.
-    assert clock.years(np.array([0, accrual.horizon])) == pytest.approx([121 / 252, accrual.period])
+    assert progress.years(np.array([0, accrual.horizon])) == pytest.approx([122 / 252, accrual.period])
 
 
 @pytest.mark.parametrize("name", ["timer_put", "target_volatility_call", "conditional_variance_swap"])

@@ -16,9 +16,9 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.engines import Problem
 from volpde.engines.polynomial import drift_polynomial, variance_polynomial
+from volpde.engines.segments import alike_periods
 from volpde.engines.transform import three_halves
 from volpde.engines.transform.state import State
-from volpde.engines.uneven_periods import alike_periods
 from volpde.engines.vix_level import vix_coefficients
 from volpde.models import Jumps, Model
 
@@ -89,9 +89,9 @@ def _sampled(problem: Problem, order: int) -> tuple[_System, Array]:
             fixing[row, system.index[i, 2 * k, m - k]] = math.comb(m, k)
     carry = problem.market.rate - problem.market.dividend_yield
     pieces = problem.model.pieces(problem.accrual.horizon, problem.accrual.start)
-    for run, parts in alike_periods(pieces, problem.accrual, carry):
+    for _, run, segments in alike_periods(pieces, problem.accrual, carry):
         step = np.eye(len(means))
-        for length, piece in parts:
+        for length, piece, _ in segments:
             step = expm(length * system.generator(piece, accruing=True, carry=run.growth / run.length)) @ step
         means = np.linalg.matrix_power(fixing @ step, run.count) @ means
     return system, means

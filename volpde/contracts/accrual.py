@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -43,12 +44,23 @@ class Run(NamedTuple):
     growth: float
 
 
+class Spacing(NamedTuple):
+    """`count` periods in a row that each take this `share` of the time that accrues.
+
+    In each, ∫(r − q)dt is more than at the market's flat rates by `lead`.
+    """
+
+    share: float
+    count: int  # type: ignore[assignment]
+    lead: float = 0.0
+
+
 @dataclass(frozen=True)
 class Accrual:
     """A contract's life as seen from today, in years: its underlying is (accrued + what is to come) / period.
 
     What is to come accumulates from `start` to `horizon`: the quadratic variation of ln S or, if `returns` is
-    not None, that many squared returns over equal intervals. An average-volatility swap sums |R| instead.
+    not None, that many squared returns. An average-volatility swap sums |R| instead.
 
     Attributes
     ----------
@@ -62,8 +74,8 @@ class Accrual:
         How many returns are to come; None if sampling is continuous.
     return_type : {"log", "simple"}
         The kind of those returns.
-    uneven : tuple of Run, optional
-        The periods from `start` to `horizon`, where curves make them differ from each other.
+    uneven : tuple of Spacing, optional
+        The periods from `start` to `horizon`, where weekends or curves make them differ from each other.
     payment_lag : float
         Calendar years from `horizon` to payment.
     forwards : pair of tuples, optional
@@ -81,7 +93,7 @@ class Accrual:
     start: float = 0.0
     returns: int | None = None
     return_type: ReturnType = "log"
-    uneven: tuple[Run, ...] | None = None
+    uneven: tuple[Spacing, ...] | None = None
     payment_lag: float = 0.0
     forwards: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     first_fixing: float | None = None
@@ -89,16 +101,34 @@ class Accrual:
     share_rate: float = 0.0
 
     def runs(self, carry: float) -> tuple[Run, ...]:
-        """The periods between the fixings to come. `carry` is r − q, where that is flat."""
-        length = (self.horizon - self.start) / (self.returns or 1)
-        return self.uneven or (Run(length, self.returns or 1, carry * length),)
+        """The periods between the fixings to come. `carry` is the market's flat r − q."""
+        span, n = self.horizon - self.start, self.returns or 1
+        if not self.uneven:
+            return (Run(span / n, n, carry * span / n),)
+        return tuple(Run(share * span, count, carry * share * span + lead) for share, count, lead in self.uneven)
 
     def fixing_times(self) -> Array:
         """Years from today to each fixing from `start` to `horizon`; those two alone if sampling is continuous."""
         if not self.uneven:
             return np.linspace(self.start, self.horizon, (self.returns or 1) + 1)
-        lengths, counts, _ = zip(*self.uneven, strict=True)
-        return np.concatenate([[self.start], self.start + np.cumsum(np.repeat(lengths, counts))[:-1], [self.horizon]])
+        shares, counts, _ = zip(*self.uneven, strict=True)
+        inner = self.start + (self.horizon - self.start) * np.cumsum(np.repeat(shares, counts))[:-1]
+        return np.concatenate([[self.start], inner, [self.horizon]])
+
+    def fixing_at(self, times: Sequence[float] | Array, leads: Array | None = None) -> Accrual:
+        """The same life with fixings at these `times`, from `start` to `horizon`, and each period's `lead`."""
+        if not (returns := len(times) - 1):
+            return replace(self, returns=0, uneven=None)
+        shares, leads = np.diff(times) / (times[-1] - times[0]), np.zeros(returns) if leads is None else leads
+        # Periods in a row that are alike but for rounding are taken together.
+        changes = (np.abs(np.diff(shares)) > 1e-9 * shares[1:]) | (np.abs(np.diff(leads)) > 1e-14)
+        firsts = np.append(0, 1 + np.flatnonzero(changes))
+        counts = np.diff(firsts, append=returns)
+        share, lead = ((np.add.reduceat(x, firsts) / counts).tolist() for x in (shares, leads))
+        is_even = len(firsts) == 1 and abs(lead[0]) <= 1e-14
+        return replace(
+            self, returns=returns, uneven=None if is_even else tuple(map(Spacing, share, counts.tolist(), lead))
+        )
 
 
 class AccruingContract(Contract):

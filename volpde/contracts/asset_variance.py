@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -14,7 +13,7 @@ from volpde._core.errors import InputError
 from volpde.contracts.accrual import _DATED, Accrual, AccruingContract
 from volpde.contracts.base import Unit
 from volpde.contracts.payoffs import PiecewiseLinear
-from volpde.contracts.terminal import Price, years_until
+from volpde.contracts.terminal import Price
 
 
 class AssetVarianceOption(AccruingContract):
@@ -52,18 +51,17 @@ class AssetVarianceOption(AccruingContract):
     def _ending_in(self, years: float) -> Self:
         return self.model_copy(update={"maturity": self.elapsed + years, "end": None})
 
-    def accrual(self, as_of: datetime.date | None = None) -> Accrual:
-        """The life that is left. With `end` alone, the maturity is `elapsed` plus the days from `as_of` over 365."""
-        if self.end is None or not self.has_end_alone:
+    def accrual(self, left: float | None = None) -> Accrual:
+        """The life that is left. With `end` alone, the maturity is `elapsed` plus the years `left` until then."""
+        if left is None:
             return super().accrual()
-        years = years_until(self.end, as_of)
-        if self.forward_start >= self.elapsed + years:
+        if self.forward_start >= self.elapsed + left:
             raise InputError(
                 f"{self.forward_start:g} leaves no time to accrue before {self.end}."
-                f" Give less than {self.elapsed + years:g}.",
+                f" Give less than {self.elapsed + left:g}.",
                 "contract.forward_start",
             )
-        return self._ending_in(years).accrual()
+        return self._ending_in(left).accrual()
 
     @property
     def strike_level(self) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -25,21 +24,6 @@ def _no_percent(value: object) -> object:
 
 Level = Annotated[NonNegative, BeforeValidator(_no_percent)]
 Price = Annotated[Level, Field(gt=0)]
-
-
-def years_until(end: datetime.date, as_of: datetime.date | None) -> float:
-    """The days from `as_of` to a contract's `end`, over 365."""
-    if as_of is None:
-        raise InputError("is missing, and a dated contract needs it. Add it, like 2020-03-20.", "market.as_of")
-    if end <= as_of:
-        raise InputError(
-            f"{end} is not after market.as_of, {as_of}: the contract has expired, and pays on that day's"
-            " settlement level, which no model gives. Remove the trade, or give an earlier market.as_of.",
-            "contract.end",
-        )
-    if (years := (end - as_of).days / DAYS_A_YEAR) > 100:
-        raise InputError(f"{end} is past the limit of 100 years. Check the dates.", "contract.end")
-    return years
 
 
 class TerminalContract(Contract):
@@ -67,12 +51,11 @@ class TerminalContract(Contract):
             raise InputError("is missing. Add it in years, or give the date of expiry as end.", "maturity")
         return self
 
-    def accrual(self, as_of: datetime.date | None = None) -> Accrual:
-        """The life that is left: `maturity`, or the days from `as_of` to `end` over 365."""
-        if self.end is None:
-            assert self.maturity is not None
-            return Accrual(self.maturity)
-        return Accrual(years_until(self.end, as_of))
+    def accrual(self, left: float | None = None) -> Accrual:
+        """The life that is left: `maturity`, or with `end` the years `left` until then."""
+        horizon = left or self.maturity
+        assert horizon is not None
+        return Accrual(horizon)
 
 
 class VixFuture(TerminalContract):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
@@ -70,11 +69,11 @@ class TimerOption(TerminalContract):
         """Whether it has no last date."""
         return self.maturity is None and self.end is None
 
-    def accrual(self, as_of: datetime.date | None = None) -> Accrual:
+    def accrual(self, left: float | None = None) -> Accrual:
         """The life that is left, and as `accrued` the budget that is used: all of it once the last date has come."""
         used = self.elapsed * (self.realized_variance or (self.realized_vol or 0.0) ** 2)
         if self.end is not None:
-            return replace(super().accrual(as_of), accrued=used)
+            return replace(super().accrual(left), accrued=used)
         if self.maturity is None:
             return Accrual(_FORMAL_LIFE, accrued=used)
         if self.elapsed >= self.maturity * (1 - 1e-12):

@@ -28,17 +28,22 @@ class Clock:
         return knots, np.append(0.0, np.cumsum(np.diff(knots) * self.speeds))
 
     def business(self, t: Any) -> Any:
-        """u at the calendar times t, a number or an array."""
+        """u at the model times t, a number or an array."""
         return np.interp(t, *self._table)
 
-    def calendar(self, u: Any) -> Any:
+    def model_time(self, u: Any) -> Any:
         """The inverse of `business`."""
         return np.interp(u, *self._table[::-1])
 
     def speed(self, t: float) -> float:
-        """g just after the calendar time t."""
+        """g just after the model time t."""
         return self.speeds[bisect_right(self.knots, t + _SLACK) - 1]
 
     def between(self, start: float, end: float) -> list[float]:
         """`start`, the knots strictly between it and `end`, and `end`."""
         return [start, *(knot for knot in self.knots if start + _SLACK < knot < end - _SLACK), end]
+
+    def after(self, years: float) -> Clock:
+        """The same g, counted from so many `years` later."""
+        knots = tuple(knot - years for knot in self.knots[1:] if knot - years > _SLACK)
+        return Clock((0.0, *knots), self.speeds[-1 - len(knots) :])

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import datetime
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -66,14 +68,25 @@ class VarianceCurve(Description):
 
 @dataclass(frozen=True)
 class Quotes:
-    """A variance curve as seen from today. Swap j ends in `times[j]` years, and divides its sum by `periods[j]`."""
+    """A variance curve as seen from today. Swap j ends in `times[j]` calendar years.
+
+    It divides its sum by `periods[j]`, which is also its length in model time.
+    """
 
     times: tuple[float, ...]
     vols: tuple[float, ...]
     periods: tuple[float, ...]
     returns: tuple[int, ...] | None = None
-    """The fixings to come in each swap; None if sampling is continuous."""
+    """The fixings that are scheduled in each swap; None if sampling is continuous."""
     dates: tuple[datetime.date, ...] | None = None
+    closures: tuple[int, ...] = ()
+    """Those of the scheduled fixings, counted from 1, on which the exchange shut at short notice."""
+
+    @classmethod
+    def continuous(cls, times: Sequence[float], totals: Sequence[float]) -> Quotes:
+        """Continuously sampled swaps with these expected sums."""
+        vols = (math.sqrt(max(total, 0.0) / t) for t, total in zip(times, totals, strict=True))
+        return cls(tuple(times), tuple(vols), tuple(times))
 
     @property
     def totals(self) -> list[float]:

@@ -15,7 +15,6 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.contracts import Accrual, Contract
-from volpde.contracts.accrual import Run
 from volpde.curves import Clock, accumulated
 from volpde.engines.problem import Problem
 from volpde.engines.settings import FlatMarket, Market, Solver
@@ -24,10 +23,14 @@ from volpde.models.base import Reversion
 
 
 class ScaledModel(Model):
-    """`base` in the business time of `clock`. Its parameters, and so their greeks at a fixed g, are those of `base`."""
+    """`base` in the business time of `clock`. Its parameters, and so their greeks at a fixed g, are those of `base`.
+
+    `pace` is the calendar years in one of the model's, over the time that the payoff averages.
+    """
 
     base: Model
     clock: Any
+    pace: float = 1.0
 
     @property
     def v0(self) -> float:
@@ -77,11 +80,11 @@ class ScaledModel(Model):
         return self.model_copy(update={"base": self.base.shifted(parameter, by)})
 
     def stretched(self, at: float, years: float) -> float:
-        return float(self.clock.business(self.clock.calendar(at) + years)) - at
+        return float(self.clock.business(self.clock.model_time(at) + years / self.pace)) - at
 
     def pieces(self, end: float, start: float = 0.0) -> list[tuple[float, float, Self]]:
         clock, found = self.clock, []
-        for early, late in pairwise(clock.between(float(clock.calendar(start)), float(clock.calendar(end)))):
+        for early, late in pairwise(clock.between(float(clock.model_time(start)), float(clock.model_time(end)))):
             steady = Clock(speeds=(clock.speed(early),))
             for begin, _, piece in self.base.pieces(late, early):
                 found.append((float(clock.business(begin)), self.model_copy(update={"base": piece, "clock": steady})))
@@ -91,34 +94,47 @@ class ScaledModel(Model):
 
 def volatility_weight(piece: Model) -> float:
     """What multiplies √v du in the integral of volatility, √(g·v) dt, while g is constant."""
-    return 1 / math.sqrt(piece.clock.speeds[0]) if isinstance(piece, ScaledModel) else 1.0
+    return math.sqrt(piece.pace / piece.clock.speeds[0]) if isinstance(piece, ScaledModel) else 1.0
 
 
 def unscaled(model: Model) -> Model:
-    """The model in calendar time."""
+    """The model before a curve scales it."""
     return model.base if isinstance(model, ScaledModel) else model
 
 
 def in_business_time(
-    model: Model, contract: Contract, accrual: Accrual, market: Market, solver: Solver, clock: Clock | None
+    model: Model,
+    contract: Contract,
+    accrual: Accrual,
+    market: Market,
+    solver: Solver,
+    clock: Clock | None,
+    pace: float = 1.0,
 ) -> Problem:
     """The problem with the same expectation and the same discount factor, at flat rates and with no variance curve."""
     own, end = clock or Clock(), accrual.horizon
-    life = life_in_business_time(accrual, market, own)
+    rate, dividend_yield = (float(accumulated(c, end) / own.business(end)) if end else 0.0 for c in market.curves)
+    life = life_in_business_time(accrual, market, own, rate - dividend_yield)
     if contract.needs_spot and end:
         life = replace(life, forwards=_forwards(market, own, end))
-    rate, dividend_yield = (float(accumulated(c, end)) / life.horizon if end else 0.0 for c in market.curves)
     flat = FlatMarket.model_construct(rate=rate, dividend_yield=dividend_yield, spot=market.spot, as_of=market.as_of)
     # Without dynamics of its own a model's returns are the same on any clock.
     if clock and not (isinstance(model, BlackScholes) and accrual.returns):
-        model = ScaledModel.model_construct(base=model, clock=clock)
+        model = ScaledModel.model_construct(base=model, clock=clock, pace=pace)
     return Problem(model, contract, life, flat, solver)
 
 
-def life_in_business_time(accrual: Accrual, market: Market, clock: Clock) -> Accrual:
-    """What is left of a contract, on that clock."""
+def life_in_business_time(accrual: Accrual, market: Market, clock: Clock, carry: float) -> Accrual:
+    """What is left of a contract, on that clock, where r − q is on average `carry`."""
     horizon, start = clock.business([accrual.horizon, accrual.start]).tolist()
-    return replace(accrual, horizon=horizon, start=start, uneven=_runs(accrual, market, clock) if horizon else None)
+    life = replace(accrual, horizon=horizon, start=start)
+    if not (accrual.returns and horizon):
+        return life
+    fixings, (rate, dividend_yield) = accrual.fixing_times(), market.curves
+    times = clock.business(fixings)
+    return life.fixing_at(
+        times, np.diff(accumulated(rate, fixings) - accumulated(dividend_yield, fixings) - carry * times)
+    )
 
 
 def _forwards(market: Market, clock: Clock, end: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -128,18 +144,3 @@ def _forwards(market: Market, clock: Clock, end: float) -> tuple[tuple[float, ..
     times = times[np.diff(times, prepend=-end) > 1e-10 * end]
     rate, dividend_yield = (accumulated(curve, times) for curve in market.curves)
     return tuple(clock.business(times).tolist()), tuple((rate - dividend_yield).tolist())
-
-
-def _runs(accrual: Accrual, market: Market, clock: Clock) -> tuple[Run, ...] | None:
-    """The periods between fixings, with those in a row that are alike but for rounding taken together."""
-    if not accrual.returns:
-        return None
-    fixings, (rate, dividend_yield) = accrual.fixing_times(), market.curves
-    lengths, growths = (
-        np.diff(x) for x in (clock.business(fixings), accumulated(rate, fixings) - accumulated(dividend_yield, fixings))
-    )
-    changes = (np.abs(np.diff(lengths)) > 1e-9 * lengths[1:]) | (np.abs(np.diff(growths)) > 1e-14)
-    firsts = np.append(0, 1 + np.flatnonzero(changes))
-    counts = np.diff(firsts, append=accrual.returns)
-    length, growth = ((np.add.reduceat(x, firsts) / counts).tolist() for x in (lengths, growths))
-    return tuple(map(Run, length, counts.tolist(), growth))

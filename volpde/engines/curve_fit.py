@@ -18,7 +18,7 @@ from volpde.engines import expect
 from volpde.engines.business_time import in_business_time, life_in_business_time
 from volpde.engines.polynomial import drift_polynomial, variance_polynomial
 from volpde.engines.settings import Market, Solver
-from volpde.engines.transform.discrete import uneven_moments
+from volpde.engines.transform.discrete import return_moments
 from volpde.engines.transform.state import State
 from volpde.engines.vix_level import decay_integrals
 from volpde.models import Heston, Model
@@ -29,15 +29,15 @@ _ROUNDS, _SETTLED = 8, 1e-9
 
 
 def fit_clock(model: Model, quotes: Quotes, market: Market, until: float, tolerance: float) -> Clock:
-    """g up to the first pillar at or after `until` years, and constant from there on."""
-    count = min(bisect_left(quotes.times, until - 1e-12) + 1, len(quotes.times))
-    times, wanted = quotes.times[:count], np.array(quotes.totals[:count])
+    """g up to the first pillar at or after `until` years, and constant from there on. All are in model time."""
+    count = min(bisect_left(quotes.periods, until - 1e-12) + 1, len(quotes.periods))
+    times, wanted = quotes.periods[:count], np.array(quotes.totals[:count])
     clock = _continuous(model, times, wanted.tolist(), tolerance)
     if quotes.returns is None:
         return clock
-    totals = wanted.copy()
+    totals, swaps = wanted.copy(), [_quoted_swap(quotes, pillar) for pillar in range(count)]
     for _ in range(_ROUNDS):
-        ratios = _sampling_ratios(model, market, clock, times, quotes.returns[:count], totals)
+        ratios = _sampling_ratios(model, market, clock, swaps, totals)
         before, totals = totals, wanted / ratios
         clock = _continuous(model, times, totals.tolist(), tolerance)
         if np.abs(totals / before - 1).max() < max(_SETTLED, tolerance):
@@ -108,9 +108,14 @@ def _solved_total(model: Model, end: float, tolerance: float) -> float:
     return estimate.value
 
 
-def _sampling_ratios(
-    model: Model, market: Market, clock: Clock, times: tuple[float, ...], returns: tuple[int, ...], totals: Array
-) -> Array:
+def _quoted_swap(quotes: Quotes, pillar: int) -> Accrual:
+    assert quotes.returns
+    swap = Accrual(quotes.periods[pillar], returns=quotes.returns[pillar])
+    shut = [day for day in quotes.closures if day < quotes.returns[pillar]]
+    return swap.fixing_at(np.delete(swap.fixing_times(), shut)) if shut else swap
+
+
+def _sampling_ratios(model: Model, market: Market, clock: Clock, swaps: list[Accrual], totals: Array) -> Array:
     """Each swap with fixings over the same swap sampled continuously, which is worth its entry in `totals`.
 
     A model that is not affine is stood in for by Heston's with the same noise at v0.
@@ -119,8 +124,9 @@ def _sampling_ratios(
         level = max(model.v0, 1e-4)
         noise = float(model.diffusion(np.array([level]))[0]) / math.sqrt(level)
         model = Heston(v0=meant(level), theta=meant(level), kappa=0, sigma_v=meant(noise), rho=model.rho)
-        totals = level * clock.business(times)
-    swaps = [Accrual(end, returns=count) for end, count in zip(times, returns, strict=True)]
+        totals = level * clock.business([swap.horizon for swap in swaps])
     longest = in_business_time(model, VarianceSwap(maturity=1), swaps[-1], market, Solver(), clock)
-    lives = [life_in_business_time(swap, market, clock) for swap in swaps]
-    return np.asarray(uneven_moments(State(longest.model, model.v0, longest.accrual), lives)[:, 1] / totals)
+    lives = [life_in_business_time(swap, market, clock, longest.carry) for swap in swaps]
+    return np.asarray(
+        return_moments(State(longest.model, model.v0, longest.accrual, longest.carry), lives)[:, 1] / totals
+    )

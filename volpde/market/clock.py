@@ -21,7 +21,7 @@ _DAY = datetime.timedelta(days=1)
 
 def closing(day: datetime.date) -> datetime.datetime:
     """The close of `day`: 16:00, or earlier on a half day."""
-    return datetime.datetime.combine(day, early_closes(day.year).get(day, CLOSE))
+    return datetime.datetime.combine(day, early_closes().get(day, CLOSE))
 
 
 def last_quote(day: datetime.date) -> datetime.datetime:

@@ -10,7 +10,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown
 from volpde._core.slips import HIGH_RATE, meant
-from volpde._core.years import DAYS_A_YEAR
+from volpde.engines.timeline import Timeline
 from volpde.market.io import cells
 from volpde.market.io.repeats import find_repeats
 from volpde.market.io.table import Table
@@ -53,7 +53,7 @@ def rate_fields(table: Table, as_of: datetime.date | None, of_dividends: bool, n
         raise table.error(f"{rates[row]:.0%} is past the limit of 100%. Check its unit.", row, at)
     times, rates = _distinct(table, _maturities(table, when), rates, notes)
     if times.dtype.kind == "M":
-        times = (times - np.datetime64(needed_date(as_of, table))).astype(float) / DAYS_A_YEAR
+        times = Timeline(needed_date(as_of, table)).years(times)
     elif times[0] < 0:
         raise InputError(f"has the maturity {times[0]:g}, which is below 0. Correct it.", file=table.path)
     if not (is_live := times > 0).any():

@@ -32,7 +32,7 @@ def log_contract_clock(model: Model, curve: Quotes | None) -> Clock | None:
         size = math.sqrt(vix_jump_term(model) / model.jumps.intensity)
         uncoupled = {"jump_coupling": 0.0} if model.jumps.coupling else {}
         model = model.model_copy(update={"jump_mean": 0.0, "jump_std": size} | uncoupled)
-    return fit_clock(model, Quotes(curve.times, curve.vols, curve.periods), Market(), math.inf, 1e-9)
+    return fit_clock(model, Quotes.continuous(curve.times, curve.totals), Market(), math.inf, 1e-9)
 
 
 def on_clock(model: Model, clock: Clock | None, maturity: float, averaged: bool = False) -> tuple[Model, float]:

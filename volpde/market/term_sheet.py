@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import datetime
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde._core.years import DAYS_A_YEAR
 from volpde.contracts import Accrual, AccruingContract, StruckContract
 from volpde.contracts.weighted import ConditionalVarianceSwap, WeightedSwap
-from volpde.market.calendars import trading_days, unscheduled_closures
+from volpde.engines.timeline import Timeline
+from volpde.market.calendars import next_trading_day, scheduled_days
 from volpde.market.notes import listed
 from volpde.market.past_fixings import read_past
-
-_MAX_DAYS = 36_525
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,8 @@ class TermSheet:
     warnings: tuple[str, ...] = ()
     payment: datetime.date | None = None
     last_close: float | None = None
+    disrupted: tuple[datetime.date, ...] = ()
+    """Its scheduled days that have no fixing, closures at short notice among them."""
 
     def report(self, value: float, money: float, strike: float) -> dict[str, Any]:
         """The fixings so far, and `value` in two parts. `money` is the discounted position per unit of payoff.
@@ -52,6 +53,8 @@ class TermSheet:
         realized = value if share == 1 else money * counted * payoff + 0.0
         assert contract.start is not None
         terms: dict[str, Any] = {"expected_n": contract.expected_n} if contract.expected_n else {}
+        if self.disrupted:
+            terms["disrupted"] = [str(day) for day in self.disrupted]
         if is_conditional and share:
             terms["share_inside"] = counted / (1 - self.accrual.share_rate * (self.accrual.returns or 0) or 1.0)
         if self.accrual.first_fixing:
@@ -75,11 +78,11 @@ class TermSheet:
         }
 
 
-def resolve(contract: AccruingContract, as_of: datetime.date | None) -> TermSheet:
-    """The life that is left of `contract` after the close of `as_of`, with V = annualization · ΣR² / n.
+def resolve(contract: AccruingContract, timeline: Timeline) -> TermSheet:
+    """The life that is left of `contract` after today's close, with V = annualization · ΣR² / n.
 
     n is `expected_n`, or else counts the scheduled returns. A disrupted day keeps the close before it: its return
-    is 0, and the next one spans the gap.
+    is 0, and the next one spans the gap. A closure at short notice is such a day.
     """
     assert contract.start and contract.end and contract.calendar
     is_read = contract.underlying in ("variance", "average_volatility", "asset_variance")
@@ -89,19 +92,20 @@ def resolve(contract: AccruingContract, as_of: datetime.date | None) -> TermShee
             " elapsed, in years, in place of the dates.",
             "contract.start",
         )
-    if as_of is None:
-        raise InputError("is missing, and a dated contract needs it. Add it, like 2020-03-20.", "market.as_of")
-    if (contract.end - min(as_of, contract.start)).days > _MAX_DAYS:
-        raise InputError(f"{contract.end} is past the limit of 100 years. Check the dates.", "contract.end")
-    days = _schedule(contract)
-    disrupted = np.array(contract.disrupted, dtype="datetime64[D]")
-    is_past, is_fixed = days <= np.datetime64(as_of), ~np.isin(days, disrupted)
+    timeline.until(contract.end)
+    Timeline(contract.start).until(contract.end)
+    as_of, (days, is_fixed) = timeline.date(0.0), _schedule(contract)
+    disrupted, is_past = np.array(contract.disrupted, dtype="datetime64[D]"), timeline.years(days) <= 0
     closes, returns, warnings = read_past(contract, days, is_fixed, as_of)
     count, payment = len(days) - 1, _payment_date(contract)
-    warnings += _divisor_warnings(contract, count)
+    if contract.expected_n and abs(contract.expected_n - count) > max(2, count // 100) + np.sum(~is_fixed):
+        warnings.append(
+            f"contract.expected_n: {contract.expected_n} is far from the calendar's {count} returns: check it, and the"
+            " dates"
+        )
     if (idle := np.setdiff1d(disrupted, days)).size:
         warnings.append(f"contract.disrupted: {listed(idle)} is no fixing date of this contract, and has no effect")
-    if is_past.any() and not is_fixed[is_past][-1]:
+    if is_past.any() and days[is_past][-1] in disrupted:
         warnings.append(f"{days[is_past][-1]} is disrupted, so the value leaves out the move since the last fixing")
     if contract.end < as_of < payment:
         warnings.append(f"the contract ended on {contract.end}: the value is its settlement, discounted from {payment}")
@@ -112,55 +116,40 @@ def resolve(contract: AccruingContract, as_of: datetime.date | None) -> TermShee
     period, accrued = n / contract.annualization, float(np.sum(returns**2))
     if contract.underlying == "average_volatility":
         period, accrued = math.sqrt(2 * n * period / math.pi), float(np.sum(np.abs(returns)))
-    horizon, start = (max((day - as_of).days, 0) / DAYS_A_YEAR for day in (contract.end, contract.start))
-    lag = max((payment - max(as_of, contract.end)).days, 0) / DAYS_A_YEAR
-    accrual = Accrual(horizon, period, accrued, start, int(np.sum((~is_past & is_fixed)[1:])), payment_lag=lag)
+    accrual = replace(timeline.life(days[is_fixed], payment), period=period, accrued=accrued)
     if isinstance(contract, WeightedSwap):
         accrual = contract.with_past(accrual, closes, returns)
     last_close = float(closes[-1]) if len(closes) else None
-    return TermSheet(contract, as_of, accrual, count, int(is_past[1:].sum()), tuple(warnings), payment, last_close)
+    done, missed = int(is_past[1:].sum()), tuple(days[~is_fixed].tolist())
+    return TermSheet(contract, as_of, accrual, count, done, tuple(warnings), payment, last_close, missed)
+
+
+def fixing_days(
+    calendar: str, start: datetime.date, end: datetime.date, disrupted: Sequence[datetime.date | str]
+) -> tuple[Array, Array]:
+    """The scheduled days of a term sheet, and for each whether it has a fixing."""
+    days, is_open = scheduled_days(calendar, start, end)
+    return days, is_open & ~np.isin(days, np.array(disrupted, dtype="datetime64[D]"))
 
 
 def _payment_date(contract: AccruingContract) -> datetime.date:
     assert contract.end and contract.calendar
-    if not contract.payment_lag:
-        return contract.end
     try:
-        days = trading_days(
-            contract.calendar, contract.end, contract.end + datetime.timedelta(2 * contract.payment_lag + 20)
-        )
+        return next_trading_day(contract.calendar, contract.end, contract.payment_lag)
     except InputError as error:
         raise error.under("contract") from None
-    payment: datetime.date = days[contract.payment_lag].item()
-    return payment
 
 
-def _divisor_warnings(contract: AccruingContract, count: int) -> list[str]:
-    """Doubts about n, where the calendar has `count` returns."""
-    assert contract.start and contract.end and contract.calendar
-    closures, given = unscheduled_closures(contract.calendar, contract.start, contract.end), contract.expected_n
-    if given is None and closures:
-        return [
-            f"{contract.calendar} shut at short notice on {listed(closures, 4)}, so the divisor is the {count} returns"
-            f" that are left. If the trade was agreed before that was known, give contract.expected_n:"
-            f" {count + len(closures)}, or the figure in its confirmation"
-        ]
-    slack = max(2, count // 100)
-    if given is not None and not count - slack <= given <= count + len(closures) + slack:
-        return [f"contract.expected_n: {given} is far from the calendar's {count} returns: check it, and the dates"]
-    return []
-
-
-def _schedule(contract: AccruingContract) -> Array:
-    """The fixing dates, of which the first and the last must be `start` and `end`."""
+def _schedule(contract: AccruingContract) -> tuple[Array, Array]:
+    """`fixing_days`, of which the first and the last must be `start` and `end`, and have fixings."""
     assert contract.start and contract.end and contract.calendar
     try:
-        days = trading_days(contract.calendar, contract.start, contract.end)
+        days, is_fixed = fixing_days(contract.calendar, contract.start, contract.end, contract.disrupted)
     except InputError as error:
         raise error.under("contract") from None
-    for field, day, edge in (("start", contract.start, days[:1]), ("end", contract.end, days[-1:])):
-        if day not in edge.tolist():
-            example = f", such as {edge[0]}" if edge.size else ""
+    for field, day, edge in (("start", contract.start, slice(1)), ("end", contract.end, slice(-1, None))):
+        if day not in days[edge].tolist():
+            example = f", such as {days[edge][0]}" if days.size else ""
             raise InputError(f"{day} is no trading day of {contract.calendar}. Give one{example}.", f"contract.{field}")
         if day in contract.disrupted:
             raise InputError(
@@ -168,4 +157,10 @@ def _schedule(contract: AccruingContract) -> Array:
                 f" the day off this list, or move {field} to the day to which it was postponed.",
                 "contract.disrupted",
             )
-    return days
+        if not is_fixed[edge].all():
+            raise InputError(
+                f"{contract.calendar} shut at short notice on {day}. Give the day to which the fixing was postponed,"
+                f" such as {next_trading_day(contract.calendar, day)}, and the agreed divisor as expected_n.",
+                f"contract.{field}",
+            )
+    return days, is_fixed

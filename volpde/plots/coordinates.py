@@ -17,6 +17,7 @@ from volpde._core.errors import InputError
 from volpde._core.years import DAYS_A_YEAR, TRADING_DAYS_A_YEAR
 from volpde.config.plot import AXIS_OF, PlotSettings
 from volpde.contracts import AverageVolatilitySwap
+from volpde.engines.timeline import Timeline
 
 # A trade with less than this left to run, in years, has its time in days.
 _SHORT = 0.25
@@ -58,16 +59,16 @@ class Days(Coordinate):
 
 @dataclass(frozen=True, kw_only=True)
 class Dates(Days):
-    """Time that is drawn evenly in days since `as_of`, and named by the dates of its fixings."""
+    """Time that is drawn in days since `as_of`, and named by its date."""
 
-    clock: Clock
+    progress: Progress
 
     def stated(self, value: float, beside: Sequence[float] | Array = ()) -> str:
-        return self.clock.date(value).isoformat()
+        return self.progress.date(value).isoformat()
 
     def ticks(self, nodes: Array) -> dict[float, str]:
         shown = nodes[:: max(math.ceil((len(nodes) - 1) / 3.9), 1)]
-        dates = [self.clock.date(t) for t in shown]
+        dates = [self.progress.date(t) for t in shown]
         is_long = (dates[-1] - dates[0]).days > DAYS_A_YEAR
         names = [f"{date:%b %Y}" if is_long else f"{date.day} {date:%b}" for date in dates]
         return dict(zip(self.drawn(shown).tolist(), names, strict=True))
@@ -90,21 +91,21 @@ _PARAMETERS = {
 _USUAL = {"t": "t", "v": "vol", "I": "realized_vol", "S": "S"}
 
 
-def coordinate(name: str, clock: Clock) -> Coordinate:
-    """How a coordinate or a model's parameter is drawn for the trade that has this clock."""
-    if name == "t" and clock.dates:
-        years = dict.fromkeys(str(date.year) for date in (clock.dates[0], clock.dates[-1]))
-        return Dates("date, " + "\N{EN DASH}".join(years), "$t$", clock=clock)
-    if name == "t" and clock.is_short:
+def coordinate(name: str, progress: Progress) -> Coordinate:
+    """How a coordinate or a model's parameter is drawn for a trade."""
+    if name == "t" and progress.dates:
+        years = dict.fromkeys(str(date.year) for date in (progress.dates[0], progress.dates[-1]))
+        return Dates("date, " + "\N{EN DASH}".join(years), "$t$", progress=progress)
+    if name == "t" and progress.is_short:
         return Days("time $t$, days", "$t$", digits=3)
     return COORDINATES.get(name) or _PARAMETERS.get(name) or Coordinate(name.replace("_", " "), name.replace("_", " "))
 
 
-def coordinates_for(axes: Iterable[str], settings: PlotSettings, clock: Clock, accrued: float) -> dict[str, str]:
+def coordinates_for(axes: Iterable[str], settings: PlotSettings, progress: Progress, accrued: float) -> dict[str, str]:
     """The coordinate that shows each of `axes`: the one that the settings name, else the trader's."""
     names = {axis: _USUAL[axis] for axis in axes}
     # A move of the spot on the first day accrues in no time, so no realised volatility stands for it.
-    if accrued and "I" in names and not clock.years(clock.today):
+    if accrued and "I" in names and not progress.years(progress.today):
         names["I"] = "I"
     for name, field in settings.mentions():
         if name == settings.parameter:
@@ -117,11 +118,11 @@ def coordinates_for(axes: Iterable[str], settings: PlotSettings, clock: Clock, a
 
 
 @dataclass(frozen=True)
-class Clock:
+class Progress:
     """How much of the accrual lies behind each time: `past` years until `start`, and `total` by `maturity`.
 
-    A realised volatility σ so far stands for I = weight · years · σ^power. A dated trade's `dates`, from
-    `as_of` through the fixings to come, lie at `times`: the solver spaces the fixings evenly.
+    A realised volatility σ so far stands for I = weight · years · σ^power. A dated trade has a state on `dates`:
+    `as_of`, and those of the fixings to come. By each, `counts` of its scheduled returns are past.
     """
 
     start: float
@@ -131,25 +132,23 @@ class Clock:
     weight: float = 1.0
     power: int = 2
     today: float = 0.0
-    times: tuple[float, ...] = ()
     dates: tuple[datetime.date, ...] = ()
+    counts: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, contract: Mapping[str, Any], market: Mapping[str, Any], today: float, maturity: float) -> Clock:
-        """The clock of a contract as a config states it, which is all that a saved surface knows."""
+    def of(cls, contract: Mapping[str, Any], market: Mapping[str, Any], today: float, maturity: float) -> Progress:
+        """That of a contract as a config states it, which is all that a saved surface knows."""
         calendar: dict[str, Any] = {"today": today}
         if "start" in contract:
-            from volpde.market.calendars import trading_days
+            from volpde.market.term_sheet import fixing_days
 
             first, last, as_of = (parse_date(day) for day in (contract["start"], contract["end"], market["as_of"]))
-            days = trading_days(contract["calendar"], first, last)[1:]
-            per_year = contract.get("annualization", TRADING_DAYS_A_YEAR)
-            start, returns = max((first - as_of).days, 0) / DAYS_A_YEAR, len(days)
-            past, total = int(np.sum(days <= np.datetime64(as_of))) / per_year, returns / per_year
-            to_come = np.setdiff1d(days[days > np.datetime64(as_of)], np.array(contract.get("disrupted", ()), "M8[D]"))
-            dates = [max(first, as_of), *map(parse_date, to_come)]
-            fixings = {as_of: today} | dict(zip(dates, np.linspace(start, maturity, len(dates)).tolist(), strict=True))
-            calendar |= {"dates": tuple(fixings), "times": tuple(fixings.values())}
+            days, is_fixed = fixing_days(contract["calendar"], first, last, contract.get("disrupted", ()))
+            times, per_year = Timeline(as_of).years(days), contract.get("annualization", TRADING_DAYS_A_YEAR)
+            done, to_come = int(np.sum(times[1:] <= 0)), np.flatnonzero(is_fixed & (times > 0))
+            start, returns = max(float(times[0]), 0.0), len(days) - 1
+            past, total = done / per_year, returns / per_year
+            calendar |= {"dates": (as_of, *days[to_come].tolist()), "counts": (done, *to_come.tolist())}
         else:
             opening, returns = contract.get("forward_start", 0.0), contract.get("sampling", {}).get("returns")
             start, past, total = max(opening, today), max(today - opening, 0.0), maturity - opening
@@ -160,11 +159,15 @@ class Clock:
 
     def date(self, t: float) -> datetime.date:
         """The date of the time t."""
-        return datetime.date.fromordinal(round(np.interp(t, self.times, [date.toordinal() for date in self.dates])))
+        return self._timeline.date(t)
+
+    @property
+    def _timeline(self) -> Timeline:
+        return Timeline(self.dates[0])
 
     def spelt(self, t: float) -> str:
         """The time t as a config would give it, for a message."""
-        if self.dates and self.times[0] <= t <= self.times[-1]:
+        if self.dates and self.today <= t <= self.maturity:
             return self.date(t).isoformat()
         return f"{t * DAYS_A_YEAR:.4g}d" if self.is_short else f"{t:g}"
 
@@ -201,12 +204,18 @@ class Clock:
             raise InputError(f"{when} is a date, but this trade has none. Give years, or days like 10d.", field)
         if not self.dates[0] <= when <= self.dates[-1]:
             raise InputError(f"{when} is outside the trade's life. Give {self.dates[0]} to {self.dates[-1]}.", field)
-        if (waited := (when - self.dates[0]).days / DAYS_A_YEAR) < self.start:
-            return waited
-        return max(t for t, date in zip(self.times, self.dates, strict=True) if date <= when)
+        is_waiting = self._timeline.years(when) < self.start
+        return float(self._timeline.years(when if is_waiting else max(date for date in self.dates if date <= when)))
+
+    def at_closes(self, t: Array) -> Array:
+        """For a dated trade, each time moved to the nearest close: a figure names it by that date."""
+        return np.array([self._timeline.years(self.date(x)) for x in t]) if self.dates else t
 
     def years(self, t: ArrayLike) -> Array:
         """The years of accrual behind t."""
+        if self.dates:
+            done = np.interp(np.asarray(t, dtype=float), self._timeline.years(self.dates), self.counts)
+            return np.asarray(self.total * done / self.counts[-1])
         share = (np.asarray(t, dtype=float) - self.start) / (self.maturity - self.start)
         return np.asarray(self.past + (self.total - self.past) * np.where(share > 1e-10, share, 0.0))
 

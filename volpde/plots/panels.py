@@ -182,7 +182,7 @@ def draw_slices(view: View, quantity: Quantity, ax: Axes, by: str | None = None,
     shades = colormaps["viridis"](np.linspace(0.05, 0.85, len(levels)))
     for level, line, shade in zip(levels, lines, shades, strict=True):
         # Before anything has accrued, realised volatility means nothing: the line is a level, and has no mark.
-        is_level = x == "realized_vol" and by == "t" and not view.clock.years(level)
+        is_level = x == "realized_vol" and by == "t" and not view.progress.years(level)
         style = {"color": GREY, "linestyle": "dashed", "linewidth": 1} if is_level else {"color": shade}
         ax.plot(view.coordinate(x).drawn(xs), line, label=view.coordinate(by).stated(level, levels), **style)
     for level in levels:
@@ -205,7 +205,7 @@ def draw_slices(view: View, quantity: Quantity, ax: Axes, by: str | None = None,
 def _levels(view: View, by: str, along: str) -> Array:
     """A few values across the range of `by`, of which one is today's if that is in the range."""
     if by == "t":
-        early = view.times[view.clock.years(view.times) == 0] if along == "realized_vol" else view.times[:0]
+        early = view.times[view.progress.years(view.times) == 0] if along == "realized_vol" else view.times[:0]
         # Before anything accrues the lines are flat, and one of them is enough.
         times = view.times[~np.isin(view.times, early[1:])]
         return np.unique(times[np.linspace(0, len(times) - 1, _LINES).round().astype(int)])

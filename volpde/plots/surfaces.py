@@ -151,7 +151,7 @@ def plot_slices(
     if by == view.along:
         raise InputError(f"the lines run along {by}, so they cannot also differ in it. Choose another.", "along")
     if by == "t":
-        values = [view.clock.time(value, "at.t") for value in values]
+        values = [view.progress.time(value, "at.t") for value in values]
     return _titled(ax, shown, shown.title, draw_slices(view, shown, ax, by, values))
 
 

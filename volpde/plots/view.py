@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.config.plot import AXIS_OF, PlotSettings, given
-from volpde.plots.coordinates import Clock, Coordinate, coordinate, coordinates_for
+from volpde.plots.coordinates import Coordinate, Progress, coordinate, coordinates_for
 from volpde.plots.sweep import Sweep
 from volpde.surfaces import Surface
 
@@ -46,21 +46,21 @@ class View:
                 f"a surface holds one value of {name}. To draw along it, give `volpde plot` the trade's config.",
                 next(field for key, field in self.settings.mentions() if key == name),
             )
-        object.__setattr__(self, "settings", self.clock.in_years(self.settings))
+        object.__setattr__(self, "settings", self.progress.in_years(self.settings))
 
     def coordinate(self, name: str) -> Coordinate:
         """The label and the units of `name`."""
-        return coordinate(name, self.clock)
+        return coordinate(name, self.progress)
 
     @cached_property
-    def clock(self) -> Clock:
+    def progress(self) -> Progress:
         config = self.surface.config
-        return Clock.of(config["contract"], config["market"], *self.surface.window["t"])
+        return Progress.of(config["contract"], config["market"], *self.surface.window["t"])
 
     @cached_property
     def names(self) -> dict[str, str]:
         """The coordinate of each axis of the surface, and a parameter under its own name."""
-        names = coordinates_for(self.surface.window, self.settings, self.clock, self.surface.state.get("I", 0.0))
+        names = coordinates_for(self.surface.window, self.settings, self.progress, self.surface.state.get("I", 0.0))
         if names.get("I") == "realized_vol" and "realized_vol" not in dict(self.settings.mentions()):
             low, high = self._realized_range()
             # I itself serves where no range of realised volatility, or none about today's, fits the window.
@@ -74,8 +74,8 @@ class View:
         low, high = self.settings.ranges.t or (times[0], times[-1])
         times = times[(times >= low - _SLACK) & (times <= high + _SLACK)]
         if not times.size:
-            kept = f"{self.clock.spelt(self.surface.times[0])} to {self.clock.spelt(self.surface.times[-1])}"
-            asked = f"[{self.clock.spelt(low)}, {self.clock.spelt(high)}]"
+            kept = f"{self.progress.spelt(self.surface.times[0])} to {self.progress.spelt(self.surface.times[-1])}"
+            asked = f"[{self.progress.spelt(low)}, {self.progress.spelt(high)}]"
             raise InputError(f"{asked} holds none of the kept times. They run from {kept}.", "ranges.t")
         return times[np.linspace(0, len(times) - 1, min(len(times), _MOST_TIMES)).round().astype(int)]
 
@@ -84,7 +84,7 @@ class View:
         """The user's ranges, else all of the surface's window."""
         ranges = {}
         for axis, name in self.names.items():
-            low, high = (self.clock.off_axis(name, end, self.times[-1]) for end in self._window[axis])
+            low, high = (self.progress.off_axis(name, end, self.times[-1]) for end in self._window[axis])
             ranges[name] = self._realized_range() if name == "realized_vol" else (low, high)
         return ranges | given(self.settings.ranges) | {"t": (float(self.times[0]), float(self.times[-1]))}
 
@@ -95,8 +95,8 @@ class View:
     def _realized_range(self) -> tuple[float, float]:
         """The realised volatilities that are within the window at every time drawn."""
         (bottom, top), first, last = self.surface.window["I"], self.times[0], self.times[-1]
-        high = self.clock.off_axis("realized_vol", top, last)
-        low = self.clock.off_axis("realized_vol", bottom, first) if bottom else LOWEST_SHARE * high
+        high = self.progress.off_axis("realized_vol", top, last)
+        low = self.progress.off_axis("realized_vol", bottom, first) if bottom else LOWEST_SHARE * high
         own = self.today["realized_vol"]
         return own if not bottom and own < low else low, high
 
@@ -105,7 +105,9 @@ class View:
         """The trade's state, in every coordinate."""
         state = self.surface.state
         return {
-            name: self.clock.off_axis(name, state[axis], state["t"]) for name, axis in AXIS_OF.items() if axis in state
+            name: self.progress.off_axis(name, state[axis], state["t"])
+            for name, axis in AXIS_OF.items()
+            if axis in state
         } | ({self.sweep.name: self.sweep.today} if self.sweep else {})
 
     @cached_property
@@ -150,9 +152,9 @@ class View:
         """Where the coordinates other than `varied` stand."""
         point = {name: self._usual(name, varied) for name in self.names.values() if name not in varied}
         point |= {name: value for name, value in given(self.settings.at).items() if name not in varied}
-        if "realized_vol" in varied and "t" in point and not self.clock.years(point["t"]):
+        if "realized_vol" in varied and "t" in point and not self.progress.years(point["t"]):
             raise InputError(
-                f"nothing has been realised by {self.clock.spelt(point['t'])}, so realized_vol has no meaning."
+                f"nothing has been realised by {self.progress.spelt(point['t'])}, so realized_vol has no meaning."
                 " Give a later time.",
                 "at.t",
             )
@@ -160,15 +162,15 @@ class View:
 
     def _usual(self, name: str, varied: tuple[str, ...]) -> float:
         value = self.today[name]
-        if name == "t" and "realized_vol" in varied and self.clock.is_young:
-            return self.clock.half_way(self.times)
+        if name == "t" and "realized_vol" in varied and self.progress.is_young:
+            return self.progress.half_way(self.times)
         if math.isnan(value):
             value = strike_vol(self.surface.config["contract"]) or sum(self.ranges[name]) / 2
         return float(np.clip(value, *self.ranges[name]))
 
     def read(self, quantity: str, point: Mapping[str, ArrayLike]) -> Array:
         """`quantity` at points given in the view's coordinates. A point outside the surface is refused."""
-        state = {axis: self.clock.on_axis(name, point[name], point["t"]) for axis, name in self.names.items()}
+        state = {axis: self.progress.on_axis(name, point[name], point["t"]) for axis, name in self.names.items()}
         for axis, (low, high) in self._window.items():
             if np.min(state[axis]) < low - 1e-10 * abs(high) or np.max(state[axis]) > high + 1e-10 * abs(high):
                 name = self.names[axis]
@@ -198,7 +200,7 @@ class View:
 
     def caption(self, held: Mapping[str, float]) -> str:
         """Where a figure's other coordinates are held, in words."""
-        is_early = "t" in held and not self.clock.years(held["t"])
+        is_early = "t" in held and not self.progress.years(held["t"])
         stated = [
             self.coordinate(name).stated(x) for name, x in held.items() if not (is_early and name == "realized_vol")
         ]

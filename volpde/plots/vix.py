@@ -18,7 +18,7 @@ from volpde._core.files import PathLike
 from volpde._core.keywords import given_settings, takes_settings
 from volpde.analytics import vix_density, vix_futures, vix_implied_vols, vix_level
 from volpde.analytics.inputs import expected, non_negative, with_v0
-from volpde.contracts import VixCall
+from volpde.contracts import VIX_WINDOW, VixCall
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines.settings import Market, Method, Scheme, Solver
 from volpde.grids import Grid
@@ -216,12 +216,13 @@ def save_vix_figures(trade: Trade, folder: PathLike, format: str = "png") -> lis
     """Write vix_level, vix_futures, vix_density and vix_smile for a trade on the VIX, with its terms marked."""
     model, maturity, strike = trade.inputs.model, trade.inputs.accrual.horizon, trade.problem.contract.strike_level
     market: dict[str, Any] = {"variance_curve": trade.inputs.market.variance_curve, "as_of": trade.inputs.market.as_of}
+    covered = quotes.times[-1] - VIX_WINDOW if (quotes := trade.inputs.quotes) else 100.0
     paths = [Path(folder) / f"vix_{name}.{format}" for name in ("level", "futures", "density", "smile")]
     figure_format(paths[0])
     with warnings.catch_warnings():
         for told in trade.warnings:  # The surface's report has them already.
             warnings.filterwarnings("ignore", re.escape(told))
-        curve = plot_vix_futures(model, min(max(2 * maturity, 1.0), 100.0), **market)
+        curve = plot_vix_futures(model, min(max(2 * maturity, 1.0), max(covered, maturity)), **market)
         density, smile = plot_vix_density(model, maturity, **market), plot_vix_smile(model, maturity, **market)
     for ax, place, label in ((curve, maturity, "maturity"), (density, strike, "strike"), (smile, strike, "strike")):
         if place is not None:

@@ -16,7 +16,7 @@ from volpde.engines import Problem
 from volpde.engines.pde.domain.bounds import bounds_of
 from volpde.engines.pde.domain.window import last_fixing
 from volpde.grids import Axis
-from volpde.plots.coordinates import Clock, coordinates_for
+from volpde.plots.coordinates import Progress, coordinates_for
 from volpde.plots.sweep import solve_sweep
 from volpde.plots.view import LOWEST_SHARE, View, strike_vol
 from volpde.pricing.trade import Trade
@@ -36,10 +36,10 @@ def solve_view(trade: Trade, settings: PlotSettings) -> View:
     equation, problem = surface_equation(trade.problem), in_calendar_time(trade)
     axes = equation.default_window().ranges
     today = problem.today
-    clock = Clock.of(problem.contract.to_dict(), problem.market.to_dict(), today, problem.maturity)
+    progress = Progress.of(problem.contract.to_dict(), problem.market.to_dict(), today, problem.maturity)
     try:
-        settings = clock.in_years(settings)
-        names = coordinates_for(["t", *axes], settings, clock, problem.accrual.accrued)
+        settings = progress.in_years(settings)
+        names = coordinates_for(["t", *axes], settings, progress, problem.accrual.accrued)
         if parameter := settings.parameter:
             if not trade.inputs.market.is_flat:
                 raise InputError(
@@ -48,32 +48,32 @@ def solve_view(trade: Trade, settings: PlotSettings) -> View:
             span = _parameter_range(problem, parameter, settings)
             other = settings.along if settings.along != parameter else None
             settings = settings.model_copy(update={"axes": settings.axes or (parameter, other or names["v"])})
-        times = _times(problem, clock, settings)
+        times = _times(problem, progress, settings)
     except InputError as error:
         raise error.under("plot") from None
-    usual, at = _usual_ranges(trade.problem, clock, axes, problem.accrual.horizon), given(settings.at)
+    usual, at = _usual_ranges(trade.problem, progress, axes, problem.accrual.horizon), given(settings.at)
     ranges: dict[str, tuple[float, float] | None] = {}
     window = {}
     # Each value of a parameter costs a solve, so then the window is flat in all that is not drawn.
     drawn = {*(settings.axes or ()), settings.along} if parameter else set(names.values())
     if "t" not in drawn:
-        usual_time = clock.half_way(times) if clock.is_young and drawn & {"realized_vol", "I"} else times[0]
+        usual_time = progress.half_way(times) if progress.is_young and drawn & {"realized_vol", "I"} else times[0]
         times = last_fixing(problem, np.array([at.get("t", usual_time)]))
     for axis in axes:
         name = names[axis]
         edges = _edges(problem, axis)
-        ends = getattr(settings.ranges, name) or _default(name, usual, edges, clock, times)
+        ends = getattr(settings.ranges, name) or _default(name, usual, edges, progress, times)
         if name not in drawn:
-            if math.isnan(own := clock.off_axis(name, equation.state[axis], today)):
+            if math.isnan(own := progress.off_axis(name, equation.state[axis], today)):
                 own = strike_vol(problem.contract.to_dict()) or sum(ends) / 2
             ends = ranges[name] = (at.get(name, own),) * 2
-        reach = clock.on_axis(name, [*ends, at.get(name, ends[0])], times[:, None])
+        reach = progress.on_axis(name, [*ends, at.get(name, ends[0])], times[:, None])
         window[axis] = float(reach.min()), float(reach.max())
         if ends[0] < ends[1] and not (name == "realized_vol" and not window[axis][1]):
             ranges[name] = ends
     ranges["t"] = settings.ranges.t if "t" in drawn else None
     if "t" in at:
-        at["t"] = last_fixing(problem, np.array([at["t"]]))[0]
+        at["t"] = last_fixing(problem, progress.at_closes(np.array([at["t"]])))[0]
     # The ranges are set as they are: a default may pass the bounds that guard a user's typing.
     chosen = {"ranges": settings.ranges.model_copy(update=ranges), "at": settings.at.model_copy(update=at)}
     surface, sweep = solve_trade(trade, times, window), None
@@ -104,28 +104,30 @@ def _parameter_range(problem: Problem, name: str, settings: PlotSettings) -> tup
     return low, high
 
 
-def _times(problem: Problem, clock: Clock, settings: PlotSettings) -> Array:
+def _times(problem: Problem, progress: Progress, settings: PlotSettings) -> Array:
     today, slack = problem.today, 1e-10 * problem.maturity
     first, last = settings.ranges.t or (today, min(today + _LIFE_SHOWN * problem.accrual.horizon, problem.maturity))
-    if not settings.ranges.t and clock.start > today:
-        last = clock.start + _LIFE_SHOWN * (problem.maturity - clock.start)
+    if not settings.ranges.t and progress.start > today:
+        last = progress.start + _LIFE_SHOWN * (problem.maturity - progress.start)
     held = [] if settings.at.t is None else [settings.at.t]
     for field, t in (("ranges.t", first), ("ranges.t", last), *(("at.t", t) for t in held)):
         if not today - slack <= t <= problem.maturity + slack:
-            life = f"{clock.spelt(today)} to {clock.spelt(problem.maturity)}"
-            raise InputError(f"{clock.spelt(t)} is outside the trade's life. Give {life}.", field)
+            life = f"{progress.spelt(today)} to {progress.spelt(problem.maturity)}"
+            raise InputError(f"{progress.spelt(t)} is outside the trade's life. Give {life}.", field)
     is_plane = "t" in settings.axes if settings.axes else not problem.contract.needs_spot
     count = _RIDGE_TIMES if is_plane and not problem.contract.is_swap and not settings.parameter else _TIMES
     times = np.linspace(first, last, count)
-    if first < clock.start < last:
+    if first < progress.start < last:
         # The surface has a crease where the accrual starts.
-        before = int(np.clip(round((count - 1) * (clock.start - first) / (last - first)), 1, count - 7))
-        times = np.append(np.linspace(first, clock.start, before + 1), np.linspace(clock.start, last, count - before))
-    return np.unique(last_fixing(problem, np.append(times, held)))
+        before = int(np.clip(round((count - 1) * (progress.start - first) / (last - first)), 1, count - 7))
+        times = np.append(
+            np.linspace(first, progress.start, before + 1), np.linspace(progress.start, last, count - before)
+        )
+    return np.unique(last_fixing(problem, progress.at_closes(np.append(times, held))))
 
 
 def _usual_ranges(
-    problem: Problem, clock: Clock, axes: Collection[str], years: float
+    problem: Problem, progress: Progress, axes: Collection[str], years: float
 ) -> dict[str, tuple[float, float]]:
     """Round ranges about today's state, where the trade is heading, and its strike."""
     bounds, accrual, contract = bounds_of(problem), problem.accrual, problem.contract
@@ -137,24 +139,24 @@ def _usual_ranges(
         levels += contract.payoff.kinks
         ranges["S"] = _rounded(min(levels) / margin, max(levels) * margin)
     if "I" in axes:
-        own = clock.off_axis("realized_vol", accrual.accrued, clock.start)
+        own = progress.off_axis("realized_vol", accrual.accrued, progress.start)
         kinks = [0.7 * math.sqrt(kink) for kink in contract.payoff.kinks]
         top = _rounded(0.0, 1.75 * np.nanmax([expected, 0.8 * own, _LEAST_VOL, *kinks]))[1]
         ranges["realized_vol"] = float(np.nanmin([LOWEST_SHARE * top, 0.8 * own])), top
         if accrual.accrued and math.isnan(own):
-            ranges["I"] = 0.0, accrual.accrued + float(clock.on_axis("realized_vol", top, clock.maturity))
+            ranges["I"] = 0.0, accrual.accrued + float(progress.on_axis("realized_vol", top, progress.maturity))
     return ranges
 
 
 def _default(
-    name: str, usual: dict[str, tuple[float, float]], edges: tuple[float, float], clock: Clock, times: Array
+    name: str, usual: dict[str, tuple[float, float]], edges: tuple[float, float], progress: Progress, times: Array
 ) -> tuple[float, float]:
     """The usual range in the coordinate `name`, within the edges of the user's grid."""
     source = name if name in usual else next(key for key in usual if AXIS_OF[key] == AXIS_OF[name])
     low, high = usual[source]
     if name != source:
-        low, high = float(clock.on_axis(source, low, times[0])), float(clock.on_axis(source, high, times[-1]))
-    bottom, top = clock.off_axis(name, edges[0], times[0]), clock.off_axis(name, edges[1], times[-1])
+        low, high = float(progress.on_axis(source, low, times[0])), float(progress.on_axis(source, high, times[-1]))
+    bottom, top = progress.off_axis(name, edges[0], times[0]), progress.off_axis(name, edges[1], times[-1])
     return float(np.fmax(low, bottom * (1 + 1e-12))), float(np.fmin(high, top * (1 - 1e-12)))
 
 

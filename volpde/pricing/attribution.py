@@ -101,7 +101,7 @@ def _steps(old: Inputs, new: Inputs) -> Iterator[tuple[str, Inputs]]:
     here = replace(here, market=here.market.model_copy(update=rates))
     yield "rates", here
     if old.quotes or new.quotes:
-        here = replace(here, market=new.market, quotes=new.quotes, held=None)
+        here = replace(here, market=new.market, timeline=new.timeline, quotes=new.quotes, held=None)
     yield "variance_curve", here
     yield "model", new
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,23 +12,21 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.slips import meant
-from volpde._core.years import DAYS_A_YEAR, TRADING_DAY
+from volpde._core.years import TRADING_DAY
 from volpde.contracts import Accrual, Contract, StruckContract, VarianceSwap
-from volpde.contracts.accrual import Run
 from volpde.contracts.weighted import WeightedSwap
 from volpde.curves import Clock, Quotes, RateCurve, accumulated
 from volpde.engines import expect
 from volpde.engines.business_time import in_business_time
 from volpde.engines.curve_fit import expected_variance
 from volpde.engines.settings import Market, Solver
-from volpde.models import Model
+from volpde.engines.timeline import SLACK, retimed
 from volpde.models.piecewise import is_piecewise
 
 if TYPE_CHECKING:
     from volpde.pricing.trade import Inputs
 
 _MOVE = "market.spot_move"
-_SLACK = 1e-12
 _LONGEST = 200.0
 
 
@@ -96,26 +93,11 @@ def with_quotes(inputs: Inputs, by: Array) -> Inputs:
 
 
 def own_totals(inputs: Inputs, times: Sequence[float]) -> list[float]:
-    """The asset's expected quadratic variation up to each of the `times`."""
-    model, tolerance = inputs.model, max(inputs.solver.tolerance / 10, 1e-8)
+    """The asset's expected quadratic variation up to each of the `times`, in model time."""
+    model, tolerance = inputs.in_model_time.model, max(inputs.solver.tolerance / 10, 1e-8)
     solver = Solver(method="transform", tolerance=1e-10) if model.affine else Solver(tolerance=tolerance)
     swap = VarianceSwap(maturity=1)
     return [expect(in_business_time(model, swap, Accrual(t), Market(), solver, inputs.clock)).value for t in times]
-
-
-def quotes_from(times: Sequence[float], totals: Sequence[float]) -> Quotes:
-    """Continuously sampled swaps with these expected sums."""
-    vols = (math.sqrt(max(total, 0.0) / t) for t, total in zip(times, totals, strict=True))
-    return Quotes(tuple(times), tuple(vols), tuple(times))
-
-
-def next_trading_day(today: datetime.date, calendar: str) -> datetime.date:
-    """The first day after `today` on which the exchange trades."""
-    from volpde.market.calendars import trading_days
-
-    days = trading_days(calendar, today + datetime.timedelta(1), today + datetime.timedelta(366))
-    day: datetime.date = days[0].item()
-    return day
 
 
 def unmoved(inputs: Inputs, later: Accrual) -> Accrual:
@@ -132,37 +114,35 @@ def next_day(inputs: Inputs) -> tuple[float, Accrual]:
 
 
 def _next_day(inputs: Inputs) -> tuple[float, Accrual]:
-    contract, accrual, today = inputs.contract, inputs.accrual, inputs.market.as_of
-    if today and getattr(contract, "end", None):
-        day = next_trading_day(today, getattr(contract, "calendar", None) or "weekdays")
-        years = (day - today).days / DAYS_A_YEAR
-        fixings = int(not accrual.start and day not in getattr(contract, "disrupted", ()))
-    else:
-        interval = (accrual.horizon - accrual.start) / accrual.returns if accrual.returns else math.inf
-        if accrual.start or interval > 1.5 * TRADING_DAY:
-            years = min(TRADING_DAY, accrual.start or math.inf, accrual.horizon)
-            return years, _within_period(inputs, years)
-        fixings = min(max(round(TRADING_DAY / interval), 1), accrual.returns or 1)
-        years = fixings * interval
-    return years, replace(later_life(accrual, years), returns=accrual.returns and accrual.returns - fixings)
+    contract, accrual, timeline = inputs.contract, inputs.accrual, inputs.timeline
+    if timeline.today and getattr(contract, "end", None):
+        from volpde.market.calendars import next_trading_day
+
+        calendar = getattr(contract, "calendar", None) or getattr(inputs.market.variance_curve, "calendar", None)
+        years = timeline.years(next_trading_day(calendar or "weekdays", timeline.today))
+        return years, _past_fixings(accrual, years)
+    # In years, a day is one of model time, or the nearest whole number of fixings where those are about daily.
+    life = inputs.in_model_time.accrual
+    interval = life.horizon / life.returns if life.returns and not life.start else math.inf
+    day = TRADING_DAY if interval > 1.5 * TRADING_DAY else interval * max(round(TRADING_DAY / interval), 1)
+    passed = min(day, life.start or math.inf, life.horizon)
+    years = accrual.horizon if passed > life.horizon - SLACK else float(timeline.calendar_time(passed))
+    later = _past_fixings(life, passed)
+    return years, replace(later_life(accrual, years), returns=later.returns, uneven=later.uneven)
 
 
-def _within_period(inputs: Inputs, years: float) -> Accrual:
-    """The life that is left after so many `years` with no fixing and no move."""
-    accrual, later = inputs.accrual, later_life(inputs.accrual, years)
-    if not accrual.returns or accrual.start or not later.horizon:
+def _past_fixings(accrual: Accrual, years: float) -> Accrual:
+    """The life that is left after so many `years`, with the fixings to come on their dates."""
+    later = later_life(accrual, years)
+    if not accrual.returns:
         return later
-    # On curves only the lengths count: the growths are read from the curves.
-    rate, dividend_yield = inputs.market.curves
-    carry = float(accumulated(rate, 1.0) - accumulated(dividend_yield, 1.0))
-    first, *rest = accrual.runs(carry)
-    runs = (Run(first.length - years, 1, carry * (first.length - years)), first._replace(count=first.count - 1), *rest)
-    return replace(later, uneven=tuple(run for run in runs if run.count))
+    times = accrual.fixing_times()[1:] - years
+    return later.fixing_at([later.start, *times[times > SLACK]])
 
 
 def later_life(accrual: Accrual, years: float) -> Accrual:
     """The life that is left after so many `years`, which may be negative, with the same fixings to come."""
-    horizon, start = (t - years if t and t - years > _SLACK else 0.0 for t in (accrual.horizon, accrual.start))
+    horizon, start = (t - years if t and t - years > SLACK else 0.0 for t in (accrual.horizon, accrual.start))
     lag = accrual.payment_lag if horizon else max(accrual.horizon + accrual.payment_lag - years, 0.0)
     return replace(accrual, horizon=horizon, start=start, payment_lag=lag)
 
@@ -170,66 +150,42 @@ def later_life(accrual: Accrual, years: float) -> Accrual:
 def aged(inputs: Inputs, years: float, accrual: Accrual) -> Inputs:
     """So many `years` later, with the same v and `accrual` left. g, forward rates and parameters keep their dates."""
     rate, dividend_yield = (_forward(curve, years) for curve in inputs.market.curves)
-    market = inputs.market.model_copy(update={"rate": rate, "dividend_yield": dividend_yield})
-    steps = {}
-    for name, value in vars(inputs.model).items():
-        if is_piecewise(value):
-            times, values = _steps(value.times, value.values, years)
-            steps[name] = value.model_copy(update={"times": times, "values": values})
-    if clock := inputs.clock:
-        knots, speeds = _steps(clock.knots[1:], clock.speeds, years)
-        clock = Clock((0.0, *knots), speeds)
-    model = inputs.model.model_copy(update=steps)
-    return replace(inputs, model=model, accrual=accrual, market=market, quotes=None, held=clock)
+    return replace(
+        inputs,
+        model=retimed(inputs.model, lambda t: t - years),
+        accrual=accrual,
+        market=inputs.market.model_copy(update={"rate": rate, "dividend_yield": dividend_yield}),
+        timeline=inputs.timeline.after(years),
+        quotes=None,
+        held=inputs.clock and inputs.clock.after(float(inputs.timeline.model_time(years))),
+    )
 
 
 def rolled(inputs: Inputs, years: float, accrual: Accrual) -> Inputs:
     """`aged`, with v at its expected level, so that forward variances keep their dates too."""
-    later, model = aged(inputs, years, accrual), inputs.model
-    if not accrual.horizon:
+    later, model = aged(inputs, years, accrual), inputs.in_model_time.model
+    if not accrual.horizon or "v0" not in type(model).model_fields:
         return later
-    # On fixings a day takes one interval of the curve, however long the weekend, and the rest share the time left.
-    passed, stretch, before = years, 1.0, inputs.accrual
-    if inputs.is_on_fixings and before.returns and accrual.returns:
-        passed = before.horizon * (1 - accrual.returns / before.returns)
-        stretch = accrual.horizon / (before.horizon - passed)
-    if "v0" in type(model).model_fields:
-        mean = expected_variance(model, inputs.clock or Clock(), passed)
-        path = float(model.drift_path(model.v0, np.array([passed]))[0])
-        later = replace(later, model=_from(later.model, path if mean is None else mean))
-        if mean is not None and stretch == 1:
-            return later
-    elif stretch == 1:
+    passed, clock = float(inputs.timeline.model_time(years)), inputs.clock or Clock()
+    mean = expected_variance(model, clock, passed)
+    v0 = float(model.drift_path(model.v0, np.array([passed]))[0]) if mean is None else mean
+    later = replace(later, model=later.model.model_copy(update={"v0": v0}))
+    if mean is not None:
         return later
-    # No single v keeps the forward variances then, nor under a drift that is not linear, so g makes up the rest.
-    knots = {
-        *(stretch * (t - passed) for t in (inputs.clock or Clock()).knots),
-        accrual.start,
-        accrual.horizon,
-        later.reach,
-    }
-    times = [*sorted(t for t in knots if _SLACK < t < later.reach - _SLACK), later.reach]
-    gone, *totals = own_totals(inputs, [passed or _SLACK, *(passed + t / stretch for t in times)])
-    return replace(later, held=None, quotes=quotes_from(times, [total - gone for total in totals]))
-
-
-def _from(model: Model, v0: float) -> Model:
-    return model.model_copy(update={"v0": v0})
-
-
-def _steps(
-    times: tuple[float, ...], values: tuple[float, ...], years: float
-) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """A step function, which changes at `times`, as seen so many `years` later."""
-    left = tuple(t - years for t in times if t - years > _SLACK)
-    return left, values[len(times) - len(left) :]
+    # Under a drift that is not linear no single v keeps the forward variances, so g makes up the rest.
+    ahead = later.in_model_time
+    knots = {*clock.after(passed).knots, ahead.accrual.start, ahead.accrual.horizon}
+    times = [*sorted(t for t in knots if SLACK < t < ahead.reach - SLACK), ahead.reach]
+    gone, *totals = own_totals(inputs, [passed or SLACK, *(passed + t for t in times)])
+    quotes = Quotes.continuous(times, [total - gone for total in totals])
+    return replace(later, held=replace(ahead, quotes=quotes).clock)
 
 
 def _forward(rate: float | RateCurve, years: float) -> float | RateCurve:
     """The zero rates so many `years` later, if forward rates keep their dates."""
     if not isinstance(rate, RateCurve):
         return rate
-    ends = np.array([t for t in (*rate.maturities, rate.maturities[-1] + _LONGEST) if t - years > _SLACK])
+    ends = np.array([t for t in (*rate.maturities, rate.maturities[-1] + _LONGEST) if t - years > SLACK])
     gone = accumulated(rate, years) if years > 0 else rate.zero_rates[0] * years
     zeros = (accumulated(rate, ends) - gone) / (ends - years)
     return RateCurve.model_construct(maturities=tuple((ends - years).tolist()), zero_rates=tuple(zeros.tolist()))

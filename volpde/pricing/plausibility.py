@@ -71,9 +71,9 @@ def _about_the_level(inputs: Inputs) -> list[str]:
         warnings.append(
             f"market.variance_curve is stale: it is of {curve.as_of}, and as_of is {today}. Give that day's."
         )
-    if left > (last := inputs.quotes.times[-1]) + 1e-9:
+    if (beyond := inputs.timeline.model_time(inputs.reach) - inputs.quotes.periods[-1]) > 1e-9 and left:
         warnings.append(
-            f"market.variance_curve ends {left - last:.3g} years before the trade. Beyond it the model's own variance"
+            f"market.variance_curve ends {beyond:.3g} years before the trade. Beyond it the model's own variance"
             " goes on at the last scale. Add a later maturity."
         )
     return warnings

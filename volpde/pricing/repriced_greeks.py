@@ -14,7 +14,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import PiecewiseLinear
-from volpde.curves import RateCurve
+from volpde.curves import Quotes, RateCurve
 from volpde.engines.pde.solver import equation_class
 from volpde.engines.pde.spectral import SpectralEquation
 from volpde.engines.settings import Solver
@@ -117,7 +117,8 @@ class _Risk(Repricer):
         assert quotes
         parts, doubts = np.zeros(len(quotes.times)), []
         if self.inputs.accrual.horizon:
-            has_twin = self.is_dear or (self.is_linear and self.inputs.is_on_fixings and not self.is_simulated)
+            is_daily = quotes.returns and getattr(self.inputs.contract, "calendar", None)
+            has_twin = self.is_dear or (self.is_linear and is_daily and not self.is_simulated)
             for on_twin in (True, False) if has_twin else (False,):
                 parts[: len(self._felt)] = [self._bucket(pillar, on_twin) for pillar in self._felt]
                 gap, size = vega.value - parts.sum(), np.abs(parts).sum()
@@ -194,7 +195,8 @@ class _Risk(Repricer):
 
     def _d_time(self) -> Difference:
         """With v and I fixed, and the curves on their dates. Ahead lie the start, and the first pillar or change."""
-        inputs, accrual = self.inputs, self.inputs.accrual
+        inputs = self.inputs.in_model_time
+        accrual = inputs.accrual
         ahead = [accrual.start or accrual.horizon, inputs.model.pieces(inputs.reach)[0][1]]
         ahead += inputs.clock.knots[1:2] if inputs.clock else ()
         ahead += [curve.maturities[0] for curve in inputs.market.curves if isinstance(curve, RateCurve)]
@@ -220,14 +222,14 @@ class _Risk(Repricer):
         if inputs.quotes:
             return inputs
         shares = np.array(_OWN_PILLARS if inputs.contract.underlying != "vix" else (0.5, 1.0))
+        inner = accrual.start + (accrual.horizon - accrual.start) * shares[:-1]
         if accrual.returns:
-            shares = np.ceil(shares * accrual.returns) / accrual.returns
-        inner = accrual.start + (accrual.horizon - accrual.start) * shares[shares < 1]
+            inner = accrual.fixing_times()[np.ceil(shares * accrual.returns).astype(int)]
         times = sorted({accrual.start, *inner.tolist(), accrual.horizon, inputs.reach} - {0.0})
         totals = moves.own_totals(inputs, times)
         if np.diff([0.0, *totals]).min() <= 0:
             raise InputError("vega needs a model with some variance at all times. Raise it, or omit vega.", "greeks")
-        return replace(inputs, quotes=moves.quotes_from(times, totals))
+        return replace(inputs, quotes=Quotes.continuous(times, totals))
 
     @cached_property
     def _felt(self) -> range:

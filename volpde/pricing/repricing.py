@@ -15,6 +15,7 @@ from volpde._core.errors import InputError
 from volpde.contracts import PiecewiseLinear
 from volpde.contracts.asset_variance import VolatilityKnockoutOption
 from volpde.engines.settings import Solver
+from volpde.engines.timeline import INSTANT
 from volpde.engines.tolerance import GREEK_TOLERANCES, allowed_errors
 from volpde.grids.weights import moment_conditions
 from volpde.pricing.moves import struck
@@ -30,8 +31,6 @@ _BATCHES = 10
 _ROUNDS = 3
 _MANY_RETURNS = 20
 _TIGHTEST = {"pde": 1e-9, "transform": 1e-12, "monte_carlo": 1e-12}
-# In years: as good as expiry for the VIX, which no method prices at expiry itself.
-_INSTANT = 1e-8
 
 
 class Difference(NamedTuple):
@@ -53,7 +52,8 @@ def reprice(inputs: Inputs, sizes: dict[str, int] | None = None) -> Result:
         if contract.underlying == "asset":
             value = contract.position(contract.strike_level) * float(contract.payoff(np.array(inputs.market.spot)))
             return Result(value=value, error_estimate=0.0, converged=True, method=inputs.solver.method)
-        inputs = replace(inputs, accrual=replace(inputs.accrual, horizon=_INSTANT))
+        # No method prices the VIX at expiry itself.
+        inputs = replace(inputs, accrual=replace(inputs.accrual, horizon=INSTANT))
     return price_trade(Trade(replace(inputs.problem(), sizes=sizes), (), inputs))
 
 
@@ -216,8 +216,7 @@ class Repricer:
 def twin(inputs: Inputs) -> Inputs:
     """The same trade, and the same quotes, sampled continuously."""
     accrual = replace(inputs.accrual, returns=None, return_type="log", uneven=None)
-    quotes = inputs.aligned_quotes
-    return replace(inputs, accrual=accrual, quotes=quotes and replace(quotes, returns=None))
+    return replace(inputs, accrual=accrual, quotes=inputs.quotes and replace(inputs.quotes, returns=None))
 
 
 def _figures(result: Result) -> Array:

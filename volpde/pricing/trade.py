@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -18,6 +19,7 @@ from volpde.engines import Problem
 from volpde.engines.business_time import in_business_time
 from volpde.engines.curve_fit import fit_clock
 from volpde.engines.settings import FlatMarket, Market, Solver
+from volpde.engines.timeline import INSTANT, Timeline, retimed
 from volpde.models import MODELS, Model
 from volpde.pricing.greeks import Greeks, available_greeks, engine_greeks, gamma_terms, repriced_greeks, select_greeks
 from volpde.pricing.moves import after_spot_move
@@ -37,40 +39,55 @@ class Inputs:
     accrual: Accrual
     market: Market
     solver: Solver
+    timeline: Timeline = field(default_factory=Timeline)
     quotes: Quotes | None = None
     """The market's variance curve, as seen from today."""
     held: Clock | None = None
     """In place of quotes: a g that is kept as it is."""
+    pace: float = 1.0
+    """Once it is restated in model time: the calendar years in one of those, over the time that the payoff averages."""
 
     @property
     def reach(self) -> float:
         """The years of variance on which the payoff depends."""
-        return self.accrual.horizon + (0.0 if self.contract.accrues or self.contract.needs_spot else VIX_WINDOW)
+        return _averaged(self.contract, self.accrual, self.pace)[1]
 
     @cached_property
     def clock(self) -> Clock | None:
         """The business time in which the model makes those quotes fair."""
-        quotes = self.aligned_quotes
-        if quotes is None or not self.accrual.horizon:
+        if self.quotes is None or not self.accrual.horizon:
             return self.held
-        return fit_clock(self.model, quotes, self.market, self.reach, self.solver.tolerance)
+        model, market, timeline = self.model, self.market, self.timeline
+        if timeline.counts_trading_days:
+            model, market = retimed(model, timeline.model_time), timeline.market_in_model_time(market)
+        return fit_clock(model, self.quotes, market, float(timeline.model_time(self.reach)), self.solver.tolerance)
 
     @property
-    def aligned_quotes(self) -> Quotes | None:
-        """The quotes, with each dated pillar at the time of its fixing where `is_on_fixings`."""
-        if not (self.quotes and self.quotes.returns and self.is_on_fixings):
-            return self.quotes
-        interval = self.accrual.horizon / (self.accrual.returns or 1)
-        return replace(self.quotes, times=tuple(count * interval for count in self.quotes.returns))
+    def in_model_time(self) -> Inputs:
+        """The same trade, with g held, on a timeline that has no days on which the exchange is shut."""
+        return self._on_trading_days if self.timeline.counts_trading_days and self.accrual.horizon else self
 
-    @property
-    def is_on_fixings(self) -> bool:
-        """Whether each dated pillar goes with the trade's own fixing of that date. Those are spaced evenly in time."""
-        curve, calendar = self.market.variance_curve, getattr(self.contract, "calendar", None) or ""
-        if not (self.quotes and self.quotes.returns and isinstance(curve, VarianceCurve) and self.accrual.returns):
-            return False
-        is_plain = not self.accrual.start and not getattr(self.contract, "disrupted", ())
-        return is_plain and calendar.upper() == str(curve.calendar).upper()
+    @cached_property
+    def _on_trading_days(self) -> Inputs:
+        timeline, accrual, lag = self.timeline, self.accrual, self.accrual.payment_lag
+        life = timeline.life_in_model_time(accrual, is_dated=bool(getattr(self.contract, "calendar", None)))
+        ends = [
+            (accrual.start, life.start),
+            (accrual.horizon, life.horizon),
+            (accrual.horizon + lag, life.horizon + lag),
+        ]
+        first, last = _averaged(self.contract, accrual)
+        pace = (last - first) / max(float(timeline.model_time(last) - timeline.model_time(first)), INSTANT)
+        model, market = retimed(self.model, timeline.model_time), timeline.market_in_model_time(self.market, ends)
+        return Inputs(model, self.contract, life, market, self.solver, held=self.clock, pace=pace)
+
+    def business_time(self, years: Any) -> Any:
+        """The time that a method sees, at these calendar times."""
+        return (self.clock or Clock()).business(self.timeline.model_time(years))
+
+    def calendar_time(self, business: Any) -> Any:
+        """The inverse of `business_time`."""
+        return self.timeline.calendar_time((self.clock or Clock()).model_time(business))
 
     def problem(self, greeks: tuple[str, ...] = ()) -> Problem:
         """What a method solves. On curves that is in business time, at flat rates with the same discount factor."""
@@ -83,7 +100,8 @@ class Inputs:
                 " and has no greek that shifts one, such as vega. Give flat rates, and ask for d_v0 and d_theta.",
                 "market",
             )
-        restated = in_business_time(self.model, self.contract, self.accrual, self.market, self.solver, self.clock)
+        own = self.in_model_time
+        restated = in_business_time(own.model, own.contract, own.accrual, own.market, own.solver, own.clock, own.pace)
         end, lag, rate = self.accrual.horizon, self.accrual.payment_lag, self.market.curves[0]
         forward = float(accumulated(rate, end + lag) - accumulated(rate, end)) / lag if lag else None
         return replace(restated, greeks=greeks, payment_rate=forward)
@@ -110,9 +128,9 @@ class Trade:
 
 def prepare(model: Model, contract: Contract, market: Market, solver: Solver, greeks: Greeks = None) -> Trade:
     """Resolve the contract's dates and the names of the greeks."""
-    sheet = None
+    sheet, timeline = None, Timeline(market.as_of)
     if isinstance(contract, TerminalContract) or (isinstance(contract, AssetVarianceOption) and contract.has_end_alone):
-        accrual = contract.accrual(market.as_of)
+        accrual = contract.accrual(_years_to_expiry(contract.end, timeline) if contract.end else None)
     elif not isinstance(contract, AccruingContract):
         raise InputError(
             f"{type(contract).__name__} has no maturity. Use VarianceClaim for your own payoff.", "contract"
@@ -120,7 +138,7 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
     elif contract.is_dated:
         from volpde.market.term_sheet import resolve
 
-        sheet = resolve(contract, market.as_of)
+        sheet = resolve(contract, timeline)
         accrual = sheet.accrual
     else:
         accrual = contract.accrual()
@@ -128,11 +146,12 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
     market, notes = read_market(market, model)
     quotes = None
     if isinstance(market.variance_curve, VarianceCurve):
-        from volpde.market.curves import quotes_of
+        from volpde.market.curves import on_curve
 
         # A trade that has ended needs no variance, so its curve may have ended too.
         with nullcontext() if accrual.horizon else suppress(InputError):
-            quotes = quotes_of(market.variance_curve, market.as_of)
+            averaged, calendar = _averaged(contract, accrual), getattr(contract, "calendar", None)
+            quotes, timeline = on_curve(market.variance_curve, timeline, averaged, calendar)
     if isinstance(contract, WeightedSwap):
         accrual, market, doubts = _at_the_spot(contract, accrual, market, sheet.last_close if sheet else None)
         notes += doubts
@@ -140,12 +159,29 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
     if unmoved:
         accrual, market, doubts = after_spot_move(contract, accrual, market)
         sheet, notes = sheet and replace(sheet, accrual=accrual), [*notes, *doubts]
-    inputs = Inputs(model, contract, accrual, market, solver, quotes)
+    inputs = Inputs(model, contract, accrual, market, solver, timeline, quotes)
     repriced = repriced_greeks(names, not market.is_flat, quotes is not None)
     asked = [name for name in names if name not in (*repriced, "cash_gamma")]
     asked += gamma_terms(contract, accrual, market.spot) if "cash_gamma" in names else ()
     notes += sheet.warnings if sheet else ()
     return Trade(inputs.problem(engine_greeks(tuple(asked))), names, inputs, sheet, tuple(notes), unmoved)
+
+
+def _averaged(contract: Contract, accrual: Accrual, pace: float = 1.0) -> tuple[float, float]:
+    """The first and the last time of the variance that the payoff averages."""
+    if contract.underlying == "vix":
+        return accrual.horizon, accrual.horizon + VIX_WINDOW / pace
+    return accrual.start, accrual.horizon
+
+
+def _years_to_expiry(end: datetime.date, timeline: Timeline) -> float:
+    if (years := timeline.until(end)) <= 0:
+        raise InputError(
+            f"{end} is not after market.as_of, {timeline.today}: the contract has expired, and pays on that day's"
+            " settlement level, which no model gives. Remove the trade, or give an earlier market.as_of.",
+            "contract.end",
+        )
+    return years
 
 
 def read_market(market: Market, model: Model) -> tuple[Market, list[str]]:

@@ -29,8 +29,9 @@ from volpde.pricing.trade import Trade, from_keywords
 from volpde.pricing.valuation import price_trade
 from volpde.surfaces.source import Source, in_calendar_time, surface_equation, with_surface_greeks
 from volpde.surfaces.surface import Surface
+from volpde.surfaces.times import in_years
 
-Times = Sequence[float] | Array | float | None
+Times = Sequence[float | datetime.date | str] | Array | float | datetime.date | str | None
 Ranges = Mapping[str, Sequence[float]] | None
 
 MAX_TIMES = 10_000
@@ -72,8 +73,8 @@ def solve(
         "all", or names such as "d_v0", "d_kappa" and "hedge_ratio". Each d_x is the derivative of the value per unit of
         x.
     times : array_like, optional
-        The times to keep, in years since inception; by default nineteen, evenly spaced. Memory follows them, not the
-        number of steps.
+        The times to keep, in years since inception or as dates; by default nineteen, evenly spaced. Memory follows
+        them, not the number of steps.
     window : mapping, optional
         The range of each state, such as {"v": (0.01, 0.09), "I": (0, 0.05)}; by default from 0 to well beyond where the
         trade is likely to go.
@@ -96,9 +97,10 @@ def solve_trade(trade: Trade, times: Times = None, ranges: Ranges = None) -> Sur
     trade = with_surface_greeks(trade)
     problem, default = in_calendar_time(trade), equation.default_window()
     today = problem.today
-    if clock := trade.inputs.clock:
-        default = replace(default, times=tuple((today + clock.calendar(np.array(default.times) - today)).tolist()))
-    kept = default.times if times is None else _times(problem, times)
+    if trade.inputs.clock:
+        usual = today + trade.inputs.calendar_time(np.array(default.times) - today)
+        default = replace(default, times=tuple(usual.tolist()))
+    kept = default.times if times is None else _times(problem, in_years(times, trade.inputs.timeline, today, "times"))
     early = tuple(t for t in kept if t < problem.maturity * (1 - 1e-10)) or default.times[:1]
     window = Window(early, _ranges(problem, default, {} if ranges is None else ranges))
     source = _struck(trade)

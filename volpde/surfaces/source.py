@@ -15,7 +15,7 @@ from volpde._core.slips import meant
 from volpde.contracts import ConditionalVarianceSwap
 from volpde.curves import accumulated
 from volpde.engines import Problem
-from volpde.engines.pde.domain.window import Window
+from volpde.engines.pde.domain.window import Window, last_fixing
 from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.equations.law.kinks import Kinks
 from volpde.engines.pde.solver import Slices, equation_for, tabulate
@@ -27,6 +27,8 @@ from volpde.surfaces.frame import FramedPart
 from volpde.surfaces.table import SliceTable, per_vol
 
 _SAMPLES = 9
+# Friday's slice of a trade that ends on Saturday is this share of its life before maturity.
+_NEAREST = 1e-8
 # From this tolerance up, the frame's correction is held in single precision, which halves a file.
 _SINGLE_PRECISION = 1e-6
 
@@ -84,13 +86,24 @@ class Source:
 
     def _tabulate(self, problem: Problem, window: Window) -> Slices:
         """The engine's slices, which on a variance curve it finds in business time."""
-        if (clock := self.trade.inputs.clock) is None:
+        inputs, today, times = self.trade.inputs, problem.today, np.array(window.times)
+        own = times if inputs.clock is None else today + inputs.business_time(times - today)
+        for t in times[np.abs(own - last_fixing(problem, own)) > 1e-9 * problem.maturity]:
+            fixing = float(last_fixing(self.problem, t))
+            asked, given = (inputs.timeline.date(x) if self.trade.term_sheet else f"{x:.10g}" for x in (t, fixing))
+            raise InputError(
+                f"{asked} lies between two fixings, where the return under way is unknown. Use the date of a fixing,"
+                f" such as {given}.",
+                "times",
+            )
+        if inputs.clock is None:
             return tabulate(problem, window)
-        today, times = problem.today, np.array(window.times)
-        slices = tabulate(problem, replace(window, times=tuple((today + clock.business(times - today)).tolist())))
-        return replace(
-            slices, kinks=slices.kinks and replace(slices.kinks, calls=replace(slices.kinks.calls, times=times))
-        )
+        # No time passes while the exchange is shut, so those days share a slice.
+        own = np.minimum(own, problem.maturity - _NEAREST * problem.accrual.horizon)
+        is_new = np.diff(own, prepend=-1.0) > 1e-10 * problem.maturity
+        slices, which = tabulate(problem, replace(window, times=tuple(own[is_new].tolist()))), np.cumsum(is_new) - 1
+        kinks = slices.kinks and slices.kinks.at_times(which, np.ones((len(which), 1)), times)
+        return replace(slices, values=slices.values[:, which], kinks=kinks)
 
     def _in_money(
         self, t: Array, state: Mapping[str, Array], quantities: Array, delta: Array | None = None
@@ -128,8 +141,8 @@ class Source:
                 if (factor := money[name] - nothing[name]).any():
                     each[row] = np.broadcast_to(factor[..., 0], shape).copy()
         starts = {accrual.start, *(start for start, _, _ in problem.model.pieces(accrual.horizon))}
-        starts = {*starts, *(clock.knots if (clock := self.trade.inputs.clock) else ())} - {0.0}
-        changes = tuple(problem.today + start for start in sorted(starts))
+        starts = {*starts, *(quotes.times if (quotes := self.trade.inputs.quotes) else ())} - {0.0}
+        changes = tuple(problem.today + start for start in sorted(starts) if start < accrual.horizon)
         strikes = tuple(kink * accrual.period for kink in problem.contract.payoff.kinks)
         if problem.solver.tolerance >= _SINGLE_PRECISION:
             # Rounded here and not on saving, so that a file reads the same as the surface that wrote it.
@@ -182,7 +195,10 @@ def in_calendar_time(trade: Trade) -> Problem:
         return problem
     speed = problem.accrual.horizon / inputs.accrual.horizon
     rates = {"rate": problem.market.rate * speed, "dividend_yield": problem.market.dividend_yield * speed}
-    return replace(problem, model=inputs.model, accrual=inputs.accrual, market=problem.market.model_copy(update=rates))
+    life = inputs.accrual
+    if life.returns and not trade.term_sheet:
+        life = life.fixing_at(inputs.timeline.calendar_time(inputs.in_model_time.accrual.fixing_times()))
+    return replace(problem, model=inputs.model, accrual=life, market=problem.market.model_copy(update=rates))
 
 
 def with_surface_greeks(trade: Trade) -> Trade:

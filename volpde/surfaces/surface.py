@@ -13,14 +13,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from volpde._core.arrays import Array
+from volpde._core.description import parse_date
 from volpde._core.display import Tabulated, TextTable, plus_minus, verdict
 from volpde._core.errors import AccuracyWarning, InputError, unknown
 from volpde._core.files import PathLike
 from volpde.engines.pde.domain.window import Window
+from volpde.engines.timeline import Timeline
 from volpde.surfaces.export import dataset, write_csv
 from volpde.surfaces.source import Source
 from volpde.surfaces.storage import DESCRIBED, read_archive, write_archive
 from volpde.surfaces.table import SliceTable
+from volpde.surfaces.times import in_years
 
 _TIMES_AT_ONCE = 200
 _EVEN_NODES = 101
@@ -30,7 +33,7 @@ _EVEN_NODES = 101
 class Surface(Tabulated):
     """`surface["d_kappa"](t=0.5, v=0.02, I=0.01)`; calling the surface itself reads `value`. Arrays broadcast.
 
-    t is in years since inception, v is the instantaneous variance and I the variance accumulated so far, not
+    t is in years since inception, or a date; v is the instantaneous variance and I the variance accumulated so far, not
     annualised. `value` is the present value at t, in money, and the greeks are its derivatives. A VIX contract
     has no I, and an option on the asset has S instead.
 
@@ -92,6 +95,15 @@ class Surface(Tabulated):
             nodes[name] = np.unique([low, *inner, high])
         return nodes
 
+    @property
+    def _curve(self) -> Mapping[str, Any]:
+        return self.config["market"].get("variance_curve") or {}
+
+    @property
+    def _timeline(self) -> Timeline:
+        today = self.config["market"].get("as_of") or self._curve.get("as_of")
+        return Timeline(today and parse_date(today))
+
     def __iter__(self) -> Iterator[str]:
         return iter(self.quantities)
 
@@ -127,8 +139,8 @@ class Surface(Tabulated):
 
     def _mend(self, quantity: str, t: Array, state: Mapping[str, Array], values: Array, errors: Array) -> None:
         """Replace the `values` that interpolating in time may have taken outside the tolerance."""
-        if {"sampling", "start"} & self.config["contract"].keys():
-            # Between fixings there is no state to interpolate to.
+        if {"sampling", "start"} & self.config["contract"].keys() or "calendar" in self._curve:
+            # Between fixings there is no state to interpolate to, and on a dated curve time stops at each weekend.
             errors[errors > 0] = np.inf
         slack = (30 if quantity.startswith("d_") else 1) * self.config["solver"]["tolerance"]
         if (doubtful := errors > np.maximum(self._table.allowed[quantity], slack * np.abs(values))).any():
@@ -145,6 +157,7 @@ class Surface(Tabulated):
         ):
             # One plain point within the window is the commonest read, and needs none of the work below.
             return {name: np.array(given[name], dtype=float) for name in self.window}
+        given = {**given, "t": in_years(given["t"], self._timeline, self.state["t"], "t")}
         try:
             arrays = np.broadcast_arrays(*(np.asarray(given[name], dtype=float) for name in self.window))
         except (TypeError, ValueError) as error:

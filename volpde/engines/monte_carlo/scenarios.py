@@ -78,8 +78,10 @@ class Scenario:
 
     @property
     def _changes_at_a_fixing(self) -> bool:
-        places = np.array(self.dynamics.changes) * (self.accrual.returns or 0) / self.accrual.horizon
-        return bool(not self.accrual.start and ((places > 0.5) & np.isclose(places, places.round(), 1e-9)).any())
+        changes, fixings = np.array(self.dynamics.changes), self.accrual.fixing_times()[1:]
+        return bool(
+            self.accrual.returns and not self.accrual.start and np.isclose(changes[:, None], fixings, 1e-9).any()
+        )
 
     def admits(self, name: str, by: float) -> bool:
         """Whether the input `name` may move that far."""

@@ -94,7 +94,7 @@ class CorridorVariance(_Weighted):
             return accrual.fixing_times()
         points = accrual.start + (accrual.horizon - accrual.start) * np.linspace(0, 1, 2 * self.readings + 1) ** 2
         edges = points[::2]
-        calendar = model.clock.calendar(edges) if isinstance(model, ScaledModel) else edges
+        calendar = model.pace * model.clock.model_time(edges) if isinstance(model, ScaledModel) else edges
         self.spans = np.pad(np.diff([edges, calendar]), ((0, 0), (1, 1)))
         return np.concatenate([[accrual.start], points[1::2], [accrual.horizon]])
 

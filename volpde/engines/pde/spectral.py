@@ -14,7 +14,6 @@ from volpde.engines.pde import margins, tuning
 from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.domain.chebyshev import ChebyshevAxis
 from volpde.engines.pde.domain.chebyshev_choice import MAX_NODES
-from volpde.engines.pde.domain.window import last_fixing
 from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.grids import Axis
@@ -104,13 +103,6 @@ class SpectralEquation(PricingEquation):
 
     def check(self) -> None:
         self._refuse_settings()
-        problem, kept = self.problem, np.array(self.window.times if self.window else ())
-        for t in kept[np.abs(kept - last_fixing(problem, kept)) > 1e-9 * problem.maturity] if self.window else ():
-            raise InputError(
-                f"{t:g} lies between two fixings, where the return under way is unknown. Use the date of a fixing, such"
-                f" as {float(last_fixing(problem, np.array(t))):.10g}.",
-                "times",
-            )
         if self.cost({name: dimension.smallest for name, dimension in self.dimensions.items()}) > 2 * tuning.EFFORT:
             raise InputError(
                 "pde would take too long on this trade. Use fewer nodes, greeks or changes of parameter, or the method"

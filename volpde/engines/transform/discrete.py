@@ -11,13 +11,13 @@ from scipy.special import gammaln, log1p, xlogy
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts.accrual import Accrual, Run
+from volpde.engines.segments import alike_periods
 from volpde.engines.transform import affine
 from volpde.engines.transform.laws import Law, Single, accrued_variance, likely_counts
 from volpde.engines.transform.periods import runs, sampling_periods
 from volpde.engines.transform.returns import log_return
 from volpde.engines.transform.riccati import Riccati
 from volpde.engines.transform.state import State, Stretch
-from volpde.engines.uneven_periods import alike_periods
 
 _MAX_BLOCK = 200_000
 
@@ -31,26 +31,11 @@ def mean_sampled_variance(state: State) -> float:
 
 def log_return_moments(state: State) -> tuple[float, float]:
     """Σ E[R] and Σ E[R²] over the log returns to come."""
-    from scipy.linalg import expm
-
-    if state.accrual.uneven:
-        first, second = uneven_moments(state, [state.accrual])[0]
-        return float(first), float(second)
-    total = np.zeros(6)
-    for weights, before, during, _ in sampling_periods(state):
-        moments = np.array([[1.0], [state.v0], [state.v0**2]])
-        for stretch in reversed(before):
-            moments = (
-                expm(np.asarray(stretch.length)[..., None] * _generator(state, stretch, state.carry)[:3, :3]) @ moments
-            )
-        summed = np.concatenate([weights @ moments[..., 0], np.zeros(3)])
-        for stretch in reversed(during):
-            summed = expm(stretch.length * _generator(state, stretch, state.carry)) @ summed
-        total += summed
-    return float(total[3]), float(total[5])
+    first, second = return_moments(state, [state.life])[0]
+    return float(first), float(second)
 
 
-def uneven_moments(state: State, lives: Sequence[Accrual]) -> Array:
+def return_moments(state: State, lives: Sequence[Accrual]) -> Array:
     """A row of Σ E[R] and Σ E[R²] for each of `lives`, which start as that of `state` does and end no later.
 
     One matrix takes the means of 1, v, v², ΣR and ΣR² over a period, and its power takes them over a run.
@@ -59,13 +44,13 @@ def uneven_moments(state: State, lives: Sequence[Accrual]) -> Array:
     places = {id(piece): place for place, (_, _, piece) in enumerate(pieces)}
     found = [list(alike_periods(pieces, life, state.carry)) for life in lives]
     alike = [one for life in found for one in life]
-    parts = [(places[id(piece)], part, run.growth / run.length) for run, inside in alike for part, piece in inside]
+    parts = [(places[id(x.model)], x.length, run.growth / run.length) for _, run, inside in alike for x in inside]
     place, length, carry = (np.array(column) for column in zip(*parts, strict=True))
     generators = np.array([_generator(state, Stretch(0.0, *piece.affine), 0.0) for *_, piece in pieces if piece.affine])
     carried = _generator(state, state.accruing[0], 1.0) - _generator(state, state.accruing[0], 0.0)
     flows = _exponentials(length[:, None, None] * (generators[place] + carry[:, None, None] * carried))
 
-    sizes, counts = np.array([(len(inside), run.count) for run, inside in alike]).T
+    sizes, counts = np.array([(len(inside), run.count) for _, run, inside in alike]).T
     firsts = np.cumsum(sizes) - sizes
     periods = flows[firsts]
     for k in range(1, sizes.max()):

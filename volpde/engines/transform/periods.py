@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,11 +10,10 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.contracts.accrual import Run
+from volpde.engines.segments import alike_periods
 from volpde.engines.transform.state import State, Stretch
-from volpde.engines.uneven_periods import alike_periods
 
 _NODES = 10
-_SLACK = 1e-9
 
 
 class Periods(NamedTuple):
@@ -30,39 +27,18 @@ class Periods(NamedTuple):
 
 
 def runs(state: State) -> tuple[Run, ...]:
-    """The periods to come. Even ones share the time that is left."""
-    return replace(state.accrual, start=state.start).runs(state.carry)
+    """The periods to come."""
+    return state.life.runs(state.carry)
 
 
 def sampling_periods(state: State, every: bool = False) -> Iterator[Periods]:
     """The periods to come. Unless `every` one is wanted, a few with weights stand for each long run."""
-    if state.accrual.uneven:
-        yield from _uneven_periods(state, every)
-        return
-    ((step, _, growth),), start, done = runs(state), state.start, 0
-    for begin, end, _ in state.model.pieces(state.accrual.horizon, start):
-        count = math.floor((end - start) / step + _SLACK) - done
-        if count > 0:
-            (piece,) = state.stretches(begin, end)
-            offsets, weights = (np.arange(count), np.ones(count)) if every else _sum_rule(count)
-            waits = np.maximum(start + (done + offsets[:, None]) * step - begin, 0.0)
-            before = [piece._replace(length=waits), *state.stretches(state.now, begin)]
-            yield Periods(weights, before, [piece._replace(length=step)], growth)
-            done += count
-        if (end - start) / step > done + _SLACK:
-            fixing = start + done * step
-            before = [Stretch(np.zeros((1, 1)), 0.0, 0.0, 0.0), *state.stretches(state.now, fixing)]
-            yield Periods(np.ones(1), before, state.stretches(fixing, fixing + step), growth)
-            done += 1
-
-
-def _uneven_periods(state: State, every: bool) -> Iterator[Periods]:
-    past, pieces = state.waiting, state.model.pieces(state.accrual.horizon, state.start)
-    for (length, count, growth), parts in alike_periods(pieces, state.accrual, state.carry):
-        during = [Stretch(part, *piece.affine) for part, piece in reversed(parts) if piece.affine]
+    pieces = state.model.pieces(state.accrual.horizon, state.start)
+    for start, (length, count, growth), segments in alike_periods(pieces, state.life, state.carry):
+        during = [Stretch(part.length, *part.model.affine) for part in reversed(segments)]
         offsets, weights = (np.arange(count), np.ones(count)) if every else _sum_rule(count)
-        yield Periods(weights, [during[-1]._replace(length=offsets[:, None] * length), *past], during, growth)
-        past = [*(stretch._replace(length=count * stretch.length) for stretch in during), *past]
+        before = [during[-1]._replace(length=offsets[:, None] * length), *state.stretches(state.now, start)]
+        yield Periods(weights, before, during, growth)
 
 
 @lru_cache(maxsize=64)

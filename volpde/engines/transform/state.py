@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from volpde.contracts import Accrual
+from volpde.engines.segments import AT_A_FIXING
 from volpde.models import Jumps, Model
 from volpde.models.base import NO_JUMPS
 
-# A change of parameters this near a fixing, in periods, is at that fixing.
-_AT_A_FIXING = 1e-7
 # Differences reach 1/500 of a scale, and so stay within the room that they have.
 _ROOMS_IN_A_SCALE = 400
 
@@ -40,6 +41,11 @@ class State:
     def start(self) -> float:
         """When accrual begins, or now if it has begun."""
         return self.accrual.start or self.now
+
+    @property
+    def life(self) -> Accrual:
+        """The accrual from `start` on, whose periods share the time that is left."""
+        return replace(self.accrual, start=self.start)
 
     @property
     def jumps(self) -> Jumps:
@@ -84,17 +90,17 @@ class State:
     def _room_in_time(self) -> tuple[float, float]:
         """How far time can move, back and ahead, before a fixing passes a change of parameters and the price kinks.
 
-        The returns share the time left, so fixing k of n moves at the speed 1 − k/n. One that is on a change has no
-        room back, which makes d_time the derivative forwards.
+        The returns share the time left, so a fixing that is the share x of the way moves at the speed 1 − x. One that
+        is on a change has no room back, which makes d_time the derivative forwards.
         """
-        back, ahead, n = math.inf, math.inf, self.accrual.returns
+        back, ahead, n, horizon = math.inf, math.inf, self.accrual.returns, self.accrual.horizon
         if n and not self.accrual.start:
-            interval = self.accrual.horizon / n
-            for change, _, _ in self.model.pieces(self.accrual.horizon)[1:]:
-                k = max(math.ceil(change / interval - _AT_A_FIXING), 1)
-                ahead = min(ahead, (change - (k - 1) * interval) / (1 - (k - 1) / n))
+            fixings = self.accrual.fixing_times()
+            for change, _, _ in self.model.pieces(horizon)[1:]:
+                k = max(int(np.searchsorted(fixings, change - AT_A_FIXING * horizon / n)), 1)
+                ahead = min(ahead, (change - fixings[k - 1]) / (1 - fixings[k - 1] / horizon))
                 if k < n:
-                    back = min(back, max(k * interval - change, 0.0) / (1 - k / n))
+                    back = min(back, max(fixings[k] - change, 0.0) / (1 - fixings[k] / horizon))
         return back, ahead
 
     def scale(self, name: str, typical_v: float) -> float:

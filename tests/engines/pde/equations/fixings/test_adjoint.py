@@ -1,23 +1,27 @@
 """Greeks that are carried backwards, against differences of powers and of prices."""
 
+from functools import reduce
+
 import numpy as np
 import pytest
 
 from volpde import SVJJ, Bates, VarianceCall, VolatilitySwap, price
-from volpde.engines.pde.equations.fixings.powers import power_gradient
+from volpde.engines.pde.equations.fixings.powers import product_gradients
 
 BATES = Bates(v0=0.05, kappa=3, theta=0.06, sigma_v=1.1, rho=-0.7, jump_intensity=0.4, jump_mean=-0.08, jump_std=0.09)
 
 
-@pytest.mark.parametrize("count", [1, 2, 7, 64, 173])
-def test_the_gradient_of_a_power_is_the_corner_of_a_block_matrixs_power(count):
-    rng = np.random.default_rng(count)
-    matrices, change = rng.random((2, 3, 9, 9)) / 4.5 + 0.01j * rng.normal(size=(2, 3, 9, 9))
-    row = rng.normal(size=9)
-    vectors, gradients = power_gradient(matrices, count, row)
-    power = np.linalg.matrix_power(np.block([[matrices, change], [0 * change, matrices]]), count)
-    assert vectors == pytest.approx(power[:, :9, :9].sum(axis=-1), rel=1e-10)
-    assert np.einsum("cij,cji->c", gradients, change) == pytest.approx(power[:, :9, 9:].sum(axis=-1) @ row, rel=1e-9)
+@pytest.mark.parametrize(
+    "runs", [[(0, 1)], [(0, 2)], [(0, 7)], [(0, 64)], [(0, 173)], [(1, 1), (0, 4), (1, 2), (0, 29)]]
+)
+def test_the_gradient_of_a_product_is_the_corner_of_the_product_of_block_matrices(runs):
+    rng, kinds = np.random.default_rng(runs[-1][1]), 1 + max(kind for kind, _ in runs)
+    matrices, change = rng.random((2, kinds, 3, 9, 9)) / 4.5 + 0.01j * rng.normal(size=(2, kinds, 3, 9, 9))
+    row, blocks = rng.normal(size=9), np.block([[matrices, change], [0 * change, matrices]])
+    vectors, gradients = product_gradients(matrices, runs, row)
+    exact = reduce(np.matmul, (np.linalg.matrix_power(blocks[kind], count) for kind, count in runs))
+    assert vectors == pytest.approx(exact[:, :9, :9].sum(axis=-1), rel=1e-10)
+    assert np.einsum("kcij,kcji->c", gradients, change) == pytest.approx(exact[:, :9, 9:].sum(axis=-1) @ row, rel=1e-9)
 
 
 @pytest.mark.parametrize(

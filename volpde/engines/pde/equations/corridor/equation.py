@@ -132,7 +132,7 @@ class CorridorEquation(SpectralEquation):
         }
 
     def solve_cost(self, sizes: Sizes) -> float:
-        stretches = len(self.schedule.runs) if self.schedule.returns else len(self.schedule.stretch(0.0, self._end))
+        stretches = len(self.schedule.periods) if self.schedule.returns else len(self.schedule.stretch(0.0, self._end))
         each, products = product_cost(sizes["v"], len(self.schedule.layers)), 20 if self.schedule.returns else 35
         return products * (14 if self.window else 7) * sizes["modes"] * stretches * each
 

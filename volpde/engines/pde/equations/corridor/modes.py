@@ -164,11 +164,11 @@ class Modes(Flows):
 
     def _period(self, done: int) -> Period:
         ends = np.cumsum([count for _, count in self.schedule.runs])
-        return self.schedule.periods[int(np.searchsorted(ends, done, side="right"))]
+        return self.schedule.runs[int(np.searchsorted(ends, done, side="right"))][0]
 
     def _timed(self, stack: Array, done: int, is_waiting: bool) -> Array:
         """The layer of time is for all returns sharing it. Before a forward start none of them feels it pass."""
-        stack, n = stack.copy(), self.schedule.returns
+        stack = stack.copy()
         if "time" in self.schedule.layers:
-            stack[..., -1, :] *= 0.0 if is_waiting else n / (n - done)
+            stack[..., -1, :] *= 0.0 if is_waiting else 1 / self.schedule.time_share(done)
         return stack

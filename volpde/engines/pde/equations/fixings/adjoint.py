@@ -1,8 +1,8 @@
-"""All parameters' greeks at one state for the price of one, where every period is alike.
+"""All parameters' greeks at one state for the price of one, where the parameters are constant.
 
-The price is linear in L(s) = row·M(s)ⁿ·1, and M(s) in the flows e^A. So its gradient is carried back through the
-inversion, the power and the exponential, and only then meets each parameter's derivative of A. A gradient G in a matrix
-M is held transposed: the change is tr(G·dM).
+The price is linear in L(s) = row·M₁(s)⋯Mₙ(s)·1, and each M(s) in the flows e^A. So its gradient is carried back through
+the inversion, the product and the exponential, and only then meets each parameter's derivative of A. A gradient G in a
+matrix M is held transposed: the change is tr(G·dM).
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from volpde._core.arrays import Array
 from volpde.contracts import Payoff
 from volpde.engines.pde.equations.fixings.flows import Flows
 from volpde.engines.pde.equations.fixings.inversion import Inversion
-from volpde.engines.pde.equations.fixings.powers import power_gradient
+from volpde.engines.pde.equations.fixings.powers import product_gradients
 from volpde.engines.pde.equations.fixings.squares import Squares
 
 MOST_TERMS = 110
@@ -45,9 +45,10 @@ class Adjoint:
         """L(s) and its greeks, but for what the periods' parameters add."""
         if (key := s.tobytes()) not in self._known:
             schedule, weights = self.squares.table.flows.schedule, self.squares.weights_at(s)
-            matrices = self.squares.table.combined(schedule.periods[0], weights)[:, 0]
+            kinds = np.array([self.squares.table.combined(period, weights)[:, 0] for period in schedule.periods])
+            runs = [(schedule.places[id(period)], count) for period, count in schedule.runs]
             stack = np.zeros((len(s), *self.flows.shape[:2]), dtype=s.dtype)
-            stack[:, 0], gradients = power_gradient(matrices, schedule.returns, self._row)
+            stack[:, 0], gradients = product_gradients(kinds, runs, self._row)
             self._known[key] = self.flows.read([stack], [0.0], self.v)[:, 0], weights, gradients
         return self._known[key][0]
 
@@ -57,20 +58,26 @@ class Adjoint:
         if not self._known:
             return values
         factors = self._factors(inversion, payoff, accrued, period)
+        kinds, shape = len(self.flows.schedule.periods), self.flows.shape[1:]
         rows = max(weights.shape[1] for _, weights, _ in self._known.values())
-        pulled = np.zeros((rows, self.flows.axis.count**2))
+        pulled = np.zeros((kinds, rows, self.flows.axis.count**2))
         for key, (_, weights, gradients) in self._known.items():
-            left, right = (factors[key][:, None] * weights).T, gradients.reshape(len(weights), -1)
-            pulled[: len(left)] += left.real.copy() @ np.ascontiguousarray(right.real)
+            left, right = (factors[key][:, None] * weights).T, gradients.reshape(kinds, len(weights), -1)
+            pulled[:, : len(left)] += left.real.copy() @ np.ascontiguousarray(right.real)
             if np.iscomplexobj(right):
-                pulled[: len(left)] -= left.imag.copy() @ right.imag.copy()
-        sizes = np.abs(pulled).reshape(rows // 2, -1).sum(axis=1)
+                pulled[:, : len(left)] -= left.imag.copy() @ right.imag.copy()
+        sizes = np.abs(pulled).reshape(kinds, rows // 2, -1).sum(axis=(0, 2))
         count = 1 + np.flatnonzero(sizes > _ROUNDING * sizes.sum()).max(initial=0)
         z = 1j * self.squares.table.frequencies.nodes[:count]
-        in_flows = (pulled[: 2 * count : 2] - 1j * pulled[1 : 2 * count : 2]).reshape(count, *self.flows.shape[1:])
+        in_flows = (pulled[:, : 2 * count : 2] - 1j * pulled[:, 1 : 2 * count : 2]).reshape(kinds, count, *shape)
+
+        def flows(kind: int) -> Array:
+            table = self.squares.table.of(self.squares.table.flows.schedule.periods[kind], count)
+            return (table[::2] + 1j * table[1::2]).reshape(count, *shape)
+
         # As constants in v, the layers' sums are read like any other stack.
         stack = np.zeros((1, *self.flows.shape[:2]))
-        stack[0, 1:] = self.flows.pulled_back(self.flows.schedule.periods[0][0], z, in_flows)[:, None]
+        stack[0, 1:] = self.flows.pulled_back(z, list(in_flows), flows)[:, None]
         return values + self.flows.read([stack], [0.0], self.v)[:, 0]
 
     def _factors(self, inversion: Inversion, payoff: Payoff, accrued: Array, period: float) -> dict[bytes, Array]:

@@ -291,8 +291,8 @@ class FixingsEquation(SpectralEquation):
         """An adjoint serves one payoff at one state. Layers serve a whole window, or all strikes that share a law."""
         schedule = self.schedule
         is_alone = self.window is None and self.problem.workspace is None
-        is_even = len(schedule.periods) == len(schedule.periods[0]) == 1
-        return is_alone and is_even and len(schedule.layers) > 1 and not schedule.is_still
+        is_constant = len(self.problem.model.pieces(self.bounds.horizon, self.problem.accrual.start)) == 1
+        return is_alone and is_constant and len(schedule.layers) > 1 and not schedule.is_still
 
     def _filtered(self, times: Sequence[float], accrued: Array) -> Array:
         """How far to filter d_v0_v0, of shape (times, 1, accrued).
@@ -343,9 +343,13 @@ class FixingsEquation(SpectralEquation):
             len(payoff.kinks) * (1 + 2 * payoff.root) + payoff.root / 4 if isinstance(payoff, PiecewiseLinear) else 12
         )
         count = frequencies.count(30 * sizes["s"] / math.sqrt(self.scale)) if blocks else 4
-        if 16 * count * len(runs) * (1 + derivatives) * nodes ** (1 if schedule.is_still else 2) > _MAX_TABLE_BYTES:
+        if (
+            16 * count * len(schedule.periods) * (1 + derivatives) * nodes ** (1 if schedule.is_still else 2)
+            > _MAX_TABLE_BYTES
+        ):
             return math.inf
-        products = sum(math.log2(1 + repeats) + count / nodes for _, repeats in runs)
+        products = len(schedule.periods) * count / nodes
+        products += sum(min(math.log2(1 + repeats), repeats / 8) for _, repeats in runs)
         returns = 1 + 3 * frequencies.reach * (self.problem.accrual.return_type == "simple")
         each_term = products * schedule.product_cost(nodes) + returns * (8e-7 * sizes["s"] + 4e-6 * count)
         return schedule.cost(nodes, count) + blocks * sizes["s"] * each_term

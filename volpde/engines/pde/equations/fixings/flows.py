@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,6 +26,8 @@ from volpde.schemes.kernels.matrix_exponential import exponential, product
 _BATCH_ENTRIES = 4000
 # A period on a curve passes through a few models, which its neighbours share.
 _KEPT_MODELS = 4
+# A day, a midweek holiday, a weekend and a long one, and a few that occur once.
+_KEPT_KINDS = 6
 
 
 class _Terms(NamedTuple):
@@ -46,6 +48,7 @@ class Flows:
     axis: ChebyshevAxis
     blur: Callable[[Array], Array] = np.ones_like
     _latest: dict[int, tuple[Model, _Terms]] = field(default_factory=dict, init=False)
+    _waiting: dict[bytes, dict[int, Array]] = field(default_factory=dict, init=False)
     _readers: Workspace = field(default_factory=Workspace, init=False)
 
     @cached_property
@@ -65,14 +68,31 @@ class Flows:
             stack[0] = np.exp(stack[0])
             stack[1:] *= stack[0]
             return np.asarray(stack)
-        flow = self._flow(period[0], z)
-        for part in period[1:]:
-            flow = product(flow, self._flow(part, z))
+        if self.schedule.multiples and id(period) in self.schedule.places:
+            flow = self._of_whole_days(self.schedule.places[id(period)], z)
+        else:
+            flow = reduce(product, (self._flow(part, z) for part in period))
         if z[0] == 0:
             # Probabilities sum to 1, and rounding there would build up over the fixings.
             diagonal = np.arange(self.axis.count)
             flow[:, 0, diagonal, diagonal] -= flow[:, 0].sum(axis=-1) - np.eye(len(flow), 1)
         return flow
+
+    def _of_whole_days(self, kind: int, z: Array) -> Array:
+        """A weekend's flow is a power of a day's. The other kinds are asked for next, so they are kept until then."""
+        if kind not in self._waiting.get(key := z.tobytes(), {}):
+            counts = self.schedule.multiples
+            powers = [self._flow(self.schedule.periods[counts.index(1)][0], z)]
+            while len(powers) < max(counts):
+                powers.append(product(powers[-1], powers[0]))
+            self._waiting[key] = {k: powers[count - 1] * self._extra_drift(k, z) for k, count in enumerate(counts)}
+        return self._waiting[key].pop(kind)
+
+    def _extra_drift(self, kind: int, z: Array) -> Array:
+        """What multiplies that power, since every period's return is measured from the same centre."""
+        counts, periods = self.schedule.multiples, self.schedule.periods
+        shift = periods[kind][0].shift - counts[kind] * periods[counts.index(1)][0].shift
+        return np.exp(shift * z)[:, None, None]
 
     def _flow(self, part: Piece, z: Array) -> Array:
         """A derivative that commutes with the exponent, as one in time or a plain number does, needs no exponential."""
@@ -86,8 +106,21 @@ class Flows:
         stack[commutes] = stack[commutes] @ stack[0]
         return stack
 
-    def pulled_back(self, part: Piece, z: Array, gradients: Array) -> Array:
-        """Each layer's Re Σ tr(gradient·∂flow) over `z`. It takes one derivative of the exponential for all of them."""
+    def pulled_back(self, z: Array, gradients: Sequence[Array], known: Callable[[int], Array]) -> Array:
+        """Each layer's Re Σ tr(gradient·∂flow) over `z` and the kinds of period, whose flows at `z` are `known`."""
+        periods, counts = self.schedule.periods, self.schedule.multiples
+        if not counts:
+            return np.asarray(
+                sum(self._pulled(part, z, each) for (part,), each in zip(periods, gradients, strict=True))
+            )
+        day = counts.index(1)
+        flow, total = known(day), np.zeros_like(gradients[0])
+        for kind, count in enumerate(counts):
+            total += reduce(product, [np.array([flow, gradients[kind] * self._extra_drift(kind, z)])] * count)[1]
+        return self._pulled(periods[day][0], z, total)
+
+    def _pulled(self, part: Piece, z: Array, gradients: Array) -> Array:
+        """The same for one piece. It takes one derivative of the exponential for all the layers."""
         exponents, inner = self.plain._exponent(part, z)[0], np.empty_like(gradients)
         sizes = np.abs(gradients).max(axis=(1, 2), keepdims=True) + 1e-300
         batch = max(_BATCH_ENTRIES // exponents[0].size, 1)
@@ -181,14 +214,15 @@ class Flows:
 
         `u` and the matrices `step(period)` are laid out as in `powers`.
         """
-        left, pending = self.schedule.returns, list(stops)
+        left, pending, recent = self.schedule.returns, list(stops), Workspace()
         for period, count in reversed(self.schedule.runs):
             if not pending:
                 return
             first = left - count
             inside, pending = [n for n in pending if n >= first], [n for n in pending if n < first]
             marks = [left, *inside, *[first] * bool(pending)]
-            found = march(step(period), u, [late - early for late, early in pairwise(marks)])
+            matrix = recent.fetch("step", id(period), partial(step, period), keep=_KEPT_KINDS)
+            found = march(matrix, u, [late - early for late, early in pairwise(marks)])
             yield from found[: len(inside)]
             u, left = found[-1], first
 
@@ -211,13 +245,14 @@ class Flows:
 
         d_accrued is left 0. Without `v` they are on the nodes, where d_v0 and d_v0_v0 are left 0 too.
         """
-        names, n = ("", *(f"d_{name}" for name in self.schedule.layers)), self.schedule.returns
+        names = ("", *(f"d_{name}" for name in self.schedule.layers))
         slices = []
         for t, vector in zip(times[::-1], stacks, strict=True):
             wait, u = self.waits(t), vector.transpose(1, 2, 0)
             if "time" in self.schedule.layers:
-                # The layer is for all n returns sharing the time. Before a forward start none of them feels it pass.
-                u = np.concatenate([u[:-1], u[-1:] * (n / (n - self.schedule.stops([t])[0]) if wait is None else 0)])
+                # The layer is for all returns sharing the time. Before a forward start none of them feels it pass.
+                scale = 1 / self.schedule.time_share(*self.schedule.stops([t])) if wait is None else 0.0
+                u = np.concatenate([u[:-1], scale * u[-1:]])
             if wait is not None and not self.schedule.is_still:
                 u = product(wait[:, 0], u)
             known = dict(zip(names, u, strict=True)) | dict.fromkeys(("d_v0", "d_v0_v0", "d_accrued"), 0 * u[0])

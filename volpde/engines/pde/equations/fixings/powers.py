@@ -7,6 +7,7 @@ its derivatives. A diagonal matrix has one column. With the layers together, a c
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -37,40 +38,55 @@ def march(matrix: Array, u: Array, counts: Sequence[int]) -> Array:
     return found
 
 
-def power_gradient(matrices: Array, count: int, row: Array) -> tuple[Array, Array]:
-    """For each of the square `matrices` M, without layers: Mⁿ·1, and the G with which row·Mⁿ·1 changes by tr(G·dM)."""
-    size = matrices.shape[-1]
-    squarings = min(range(count.bit_length()), key=lambda k: size / 3 * k + (count >> k))
-    vectors, gradients = np.empty_like(matrices[..., 0]), np.empty_like(matrices)
-    group = -(-_GROUP_BYTES // (2 * matrices[0].nbytes))
-    for first in range(0, len(matrices), group):
+def product_gradients(kinds: Array, runs: Sequence[tuple[int, int]], row: Array) -> tuple[Array, Array]:
+    """P·1, and for each kind of matrix M the G with which row·P·1 changes by tr(G·dM).
+
+    `kinds` has the shape (kinds, cases, v, v), without layers. P is the product of the `runs`, each a kind and a power.
+    """
+    size = kinds.shape[-1]
+
+    def cost(kind: int, squarings: int) -> float:
+        return size / 3 * squarings + sum(count >> squarings for each, count in runs if each == kind)
+
+    most = max(count for _, count in runs).bit_length()
+    squarings = [min(range(most), key=partial(cost, kind)) for kind in range(len(kinds))]
+    steps = []
+    for kind, count in reversed(runs):
+        top = squarings[kind]
+        steps += [(kind, top)] * (count >> top) + [(kind, k) for k in range(top) if count >> k & 1]
+    vectors, gradients = np.empty_like(kinds[0, ..., 0]), np.empty_like(kinds)
+    group = -(-_GROUP_BYTES // kinds[0, 0].nbytes)
+    for first in range(0, len(vectors), group):
         cases = slice(first, first + group)
-        vectors[cases], gradients[cases] = _there_and_back(matrices[cases], count, row, squarings)
+        vectors[cases], gradients[:, cases] = _there_and_back(kinds[:, cases], squarings, steps, row)
     return vectors, gradients
 
 
-def _there_and_back(matrices: Array, count: int, row: Array, squarings: int) -> tuple[Array, Array]:
-    powers = [matrices]
-    for _ in range(squarings):
-        powers.append(powers[-1] @ powers[-1])
-    most = count >> squarings
-    levels = [squarings] * most + [k for k in range(squarings) if count >> k & 1]
+def _there_and_back(
+    kinds: Array, squarings: Sequence[int], steps: Sequence[tuple[int, int]], row: Array
+) -> tuple[Array, list[Array]]:
+    """The step (kind, k) applies that kind of matrix 2ᵏ times."""
+    powers = {(kind, 0): matrices for kind, matrices in enumerate(kinds)}
+    for kind, k in ((kind, k) for kind, count in enumerate(squarings) for k in range(count)):
+        powers[kind, k + 1] = powers[kind, k] @ powers[kind, k]
     # Step j takes columns[j] to columns[j + 1], which rows[j] reads.
-    columns = np.ones((len(levels) + 1, *matrices.shape[:2], 1), dtype=matrices.dtype)
-    rows = np.empty((len(levels), len(matrices), 1, len(row)), dtype=matrices.dtype)
+    columns = np.ones((len(steps) + 1, *kinds.shape[1:3], 1), dtype=kinds.dtype)
+    rows = np.empty((len(steps), kinds.shape[1], 1, len(row)), dtype=kinds.dtype)
     rows[-1] = row
-    for j, k in enumerate(levels):
-        np.matmul(powers[k], columns[j], out=columns[j + 1])
-    for j in range(len(levels) - 1, 0, -1):
-        np.matmul(rows[j], powers[levels[j]], out=rows[j - 1])
-    gradient = columns[:most, ..., 0].transpose(1, 2, 0) @ rows[:most, :, 0].swapaxes(0, 1)
-    for k in reversed(range(squarings)):
-        after = gradient @ powers[k]
-        gradient = powers[k] @ gradient
-        gradient += after
-        if k in levels:
-            gradient += columns[levels.index(k)] * rows[levels.index(k)]
-    return columns[-1, ..., 0], gradient
+    for j, step in enumerate(steps):
+        np.matmul(powers[step], columns[j], out=columns[j + 1])
+    for j in range(len(steps) - 1, 0, -1):
+        np.matmul(rows[j], powers[steps[j]], out=rows[j - 1])
+
+    def gradient(kind: int, k: int) -> Array:
+        own = [j for j, step in enumerate(steps) if step == (kind, k)]
+        total: Array = columns[own, ..., 0].transpose(1, 2, 0) @ rows[own, :, 0].swapaxes(0, 1)
+        if k < squarings[kind]:
+            of_square = gradient(kind, k + 1)
+            total += of_square @ powers[kind, k] + powers[kind, k] @ of_square
+        return total
+
+    return columns[-1, ..., 0], [gradient(kind, 0) for kind in range(len(kinds))]
 
 
 def _steps(matrix: Array, u: Array, counts: Sequence[int], squarings: int) -> Iterator[Array]:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +15,11 @@ from volpde.engines.business_time import unscaled
 from volpde.engines.pde.domain.chebyshev_choice import product_cost
 from volpde.engines.pde.operators.asset import growth
 from volpde.engines.problem import Problem
-from volpde.engines.uneven_periods import Alike, alike_periods
+from volpde.engines.segments import AT_A_FIXING, alike_periods
 from volpde.models import BlackScholes, Merton, Model
 
-# A change of parameters this near a fixing, in periods, is at that fixing.
-_SLACK = 1e-7
+# Past this many, a power of one day's flow is no quicker than an exponential.
+_MOST_DAYS = 12
 
 
 class Piece(NamedTuple):
@@ -68,7 +66,7 @@ class Schedule:
     @cached_property
     def extremes(self) -> tuple[float, float]:
         """The years in the shortest period and in the longest."""
-        lengths = [run.length for run in self.problem.accrual.runs(0.0)]
+        lengths = [run.length for run in self._lengths]
         return min(lengths), max(lengths)
 
     def before_end(self, returns: float) -> float:
@@ -100,9 +98,11 @@ class Schedule:
     @cached_property
     def centre(self) -> float:
         """What that drift adds to one return, on average."""
-        if uneven := self.problem.accrual.uneven:
-            return sum(run.count * self._centre_of(run) for run in uneven) / self.returns
-        return self.drift(self.problem.model) * self.interval
+        return sum(run.count / self.returns * self._centre_of(run) for run in self._lengths)
+
+    @cached_property
+    def _lengths(self) -> tuple[Run, ...]:
+        return self.problem.accrual.runs(self.problem.carry)
 
     def _centre_of(self, run: Run) -> float:
         jumps = self.problem.model.jumps
@@ -111,12 +111,12 @@ class Schedule:
     @cached_property
     def spread(self) -> float:
         """The furthest that any period's drift is from `centre`."""
-        return max((abs(self._centre_of(run) - self.centre) for run in self.problem.accrual.uneven or ()), default=0.0)
+        return max(abs(self._centre_of(run) - self.centre) for run in self._lengths)
 
     def wait(self, t: float) -> Period:
         """From `t` years after today until a forward start. Only its first part shrinks as time passes."""
         start = self.problem.accrual.start
-        pieces = self.problem.model.pieces(start, t) if start - t > _SLACK * self.interval else []
+        pieces = self.problem.model.pieces(start, t) if start - t > AT_A_FIXING * self.interval else []
         return tuple(Piece(model, end - begin, -float(begin == t)) for begin, end, model in pieces)
 
     def stops(self, times: Sequence[float]) -> list[int]:
@@ -126,38 +126,44 @@ class Schedule:
 
     def cost(self, nodes: int, frequencies: int) -> float:
         """Roughly the seconds that all of the flows take."""
-        return 25 * frequencies * sum(len(period) for period, _ in self.runs) * self.product_cost(nodes)
+        return 25 * frequencies * sum(map(len, self.periods)) * self.product_cost(nodes)
 
     def product_cost(self, nodes: int) -> float:
         """Likewise for a product of two stacks."""
         return 5e-9 * nodes * (1 + len(self.layers)) if self.is_still else product_cost(nodes, len(self.layers))
 
+    def time_share(self, done: int) -> float:
+        """The share of the time that accrues which is left once `done` returns are known."""
+        fixings = self.problem.accrual.fixing_times()
+        return float((fixings[-1] - fixings[done]) / (fixings[-1] - fixings[0]))
+
     @cached_property
     def periods(self) -> list[Period]:
-        """The kinds of period, in the order of `runs`."""
-        return [period for period, _ in self.runs]
+        """The kinds of period. Weekdays are one kind, and weekends another."""
+        return list({id(period): period for period, _ in self.runs}.values())
+
+    @cached_property
+    def places(self) -> dict[int, int]:
+        """Where each kind of period is among the `periods`, by its `id`."""
+        return {id(period): index for index, period in enumerate(self.periods)}
+
+    @cached_property
+    def multiples(self) -> list[int]:
+        """How many times the shortest kind of period goes into each, if the others are just whole numbers of it."""
+        parts = [part for period in self.periods for part in period]
+        counts = np.array([part.length for part in parts]) / self.extremes[0]
+        is_alike = 1 < len(parts) == len(self.periods) and len({id(part.model) for part in parts}) == 1
+        is_whole = is_alike and counts.max() < _MOST_DAYS and np.allclose(counts, counts.round(), rtol=1e-11, atol=0)
+        return counts.round().astype(int).tolist() if is_whole else []
 
     @cached_property
     def runs(self) -> list[tuple[Period, int]]:
-        """Each kind of period from the first fixing on, and how many times in a row it occurs."""
-        accrual, n = self.problem.accrual, self.returns
-        pieces = self.problem.model.pieces(accrual.horizon, accrual.start)
-        if accrual.uneven:
-            return [self._uneven(alike) for alike in alike_periods(pieces, accrual, 0.0)]
-        # Places are counted in periods. The returns share the time left, so the changes move against the fixings.
-        changes = [((begin - accrual.start) / self.interval, model) for begin, _, model in pieces[1:]]
-        current, done = pieces[0][2], 0
-        runs: list[tuple[Period, int]] = []
-        for index, inside in groupby(changes, lambda change: max(math.ceil(change[0] - _SLACK) - 1, 0)):
-            runs.append(((Piece(current, self.interval, -1 / n),), index - done))
-            marks = [(index, index / n, current), *((min(place, index + 1), 1.0, model) for place, model in inside)]
-            ends = pairwise([*marks, (index + 1, (index + 1) / n, current)])
-            runs.append((tuple(Piece(a[2], (b[0] - a[0]) * self.interval, a[1] - b[1]) for a, b in ends), 1))
-            current, done = marks[-1][2], index + 1
-        runs.append(((Piece(current, self.interval, -1 / n),), n - done))
-        return [run for run in runs if run[1]]
-
-    def _uneven(self, alike: Alike) -> tuple[Period, int]:
-        """On curves time passes by repricing, so no length grows."""
-        first, *rest = (Piece(model, length, 0.0) for length, model in alike.parts)
-        return (first._replace(shift=self._centre_of(alike.run) - self.centre), *rest), alike.run.count
+        """The kind of each period from the first fixing on, and how many times in a row it occurs."""
+        problem, accrual, runs = self.problem, self.problem.accrual, []
+        pieces, kinds = problem.model.pieces(accrual.horizon, accrual.start), dict[tuple[float, ...], Period]()
+        for _, run, segments in alike_periods(pieces, accrual, problem.carry, "time" in self.layers):
+            first, *rest = (Piece(model, length, stretch) for length, model, stretch in segments)
+            period = (first._replace(shift=self._centre_of(run) - self.centre), *rest)
+            key = tuple(x for part in period for x in (id(part.model), *(round(y, 14) for y in part[1:])))
+            runs.append((kinds.setdefault(key, period), run.count))
+        return runs

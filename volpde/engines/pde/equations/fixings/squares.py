@@ -38,13 +38,9 @@ class FlowTable:
         """The same table without layers."""
         return FlowTable(self.flows.plain, self.frequencies)
 
-    @cached_property
-    def _places(self) -> dict[int, int]:
-        return {id(period): index for index, period in enumerate(self.flows.schedule.periods)}
-
     def of(self, period: Period, count: int) -> Array:
         """For each of `count` frequencies, a row for the real part of the stack and then one for the imaginary part."""
-        index, size = self._places[id(period)], math.prod(self.flows.shape)
+        index, size = self.flows.schedule.places[id(period)], math.prod(self.flows.shape)
         parts = [self._known.get(index, np.empty((0, size)))]
         batch = min(max(_BATCH_ENTRIES // (4 * size), 1), 16)
         for first in range(len(parts[0]) // 2, count, batch):

@@ -84,7 +84,7 @@ class GammaEquation(SpectralEquation):
 
     def cost(self, sizes: Sizes) -> float:
         accrual, layers = self.problem.accrual, len(self.parameters) + 2
-        flows = 3 * len(self.bounds.stages) + len(accrual.uneven or ())
+        flows = 3 * len(self.bounds.stages) + len({round(run.length, 14) for run in accrual.runs(0.0)})
         products = 12 * flows * product_cost(sizes["v"] * (1 + bool(accrual.returns)), layers)
         return products + (accrual.returns or 0) * (1e-5 + 4e-9 * layers * sizes["v"] ** 2)
 

@@ -21,6 +21,7 @@ from volpde.engines.pde.domain.bounds import Stage
 from volpde.engines.pde.domain.chebyshev import ChebyshevAxis, sensitivities
 from volpde.engines.pde.operators.integrals import Integral
 from volpde.engines.problem import Problem
+from volpde.engines.segments import alike_periods
 from volpde.engines.share_measure import ShareModel
 from volpde.models import Model
 from volpde.models.base import NO_JUMPS
@@ -28,9 +29,9 @@ from volpde.schemes.kernels.matrix_exponential import exponential, product
 
 
 class Segment(NamedTuple):
-    """Time from `start` in which the equation is constant. `left` counts the returns to come if a fixing starts it.
+    """Time from `start` in which the equation is constant. As time passes, `years` changes at the rate `stretch`.
 
-    As time passes, the n periods that are left shrink alike, and `years` changes at the rate `stretch`/n.
+    If a fixing starts it, `left` is the share of the time that accrues which is then to come.
     """
 
     start: float
@@ -38,12 +39,12 @@ class Segment(NamedTuple):
     stage: int
     carry: float
     stretch: float = 0.0
-    left: int = 0
+    left: float = 0.0
 
 
 def segments(problem: Problem, stages: Sequence[Stage], times: Sequence[float]) -> list[Segment]:
     """The life that is left, cut at the stages, at `times`, and at the fixings or the changes of the carry."""
-    accrual, starts, slack = problem.accrual, [stage.start for stage in stages], 1e-9 * problem.accrual.horizon
+    accrual, starts = problem.accrual, [stage.start for stage in stages]
     knots, growths = accrual.forwards or ((0.0, accrual.horizon), (0.0, problem.carry * accrual.horizon))
     end = accrual.start if accrual.returns else accrual.horizon
     found = []
@@ -52,21 +53,15 @@ def segments(problem: Problem, stages: Sequence[Stage], times: Sequence[float]) 
         piece = min(int(np.searchsorted(knots, (early + late) / 2, "right")), len(knots) - 1)
         carry = (growths[piece] - growths[piece - 1]) / (knots[piece] - knots[piece - 1])
         found.append(Segment(early, late - early, stage, carry))
-    if not (left := accrual.returns):
+    if not accrual.returns:
         return found
-    stage, early = next(k for k, each in enumerate(stages) if each.accruing), accrual.start
-    for length, count, growth in accrual.runs(problem.carry):
-        for _ in range(count):
-            at, speed, mark, late = early, left, left, early + length
-            # A change at a fixing falls in the period before it, as it does once any time has passed.
-            while stage + 1 < len(starts) and starts[stage + 1] < late + slack:
-                cut = min(starts[stage + 1], late)
-                found.append(Segment(at, cut - at, stage, growth / length, -speed, mark))
-                at, speed, mark, stage = cut, 0, 0, stage + 1
-            found.append(
-                Segment(at, late - at if at > early else length, stage, growth / length, left - 1 - speed, mark)
-            )
-            early, left = late, left - 1
+    pieces = [(stage.start, stage.end, index) for index, stage in enumerate(stages) if stage.accruing]
+    for first, run, parts in alike_periods(pieces, accrual, problem.carry, "d_time" in problem.greeks):
+        for start in (first + k * run.length for k in range(run.count)):
+            left = (accrual.horizon - start) / (accrual.horizon - accrual.start)
+            for years, stage, stretch in parts:
+                found.append(Segment(start, years, stage, run.growth / run.length, stretch, left))
+                start, left = start + years, 0.0
     return found
 
 
@@ -81,15 +76,15 @@ def march(
         by_carry[:n, n:-1], by_carry[n:-1, -1] = 2 * np.eye(n), 1.0
     fresh = np.zeros((len(parameters) + 3, len(by_carry), 1))
     fresh[0, -1] = 1.0
-    state, key, flow = fresh, None, np.zeros(())
+    state, flows = fresh, {}
     for part in reversed(parts):
         accruing = stages[part.stage].accruing
-        if key != (key := part[1:5]):
-            own, carried = generators[part.stage], by_carry * accruing
-            whole = own[0] + part.carry * carried
+        own, carried = generators[part.stage], by_carry * accruing
+        whole = own[0] + part.carry * carried
+        if (kind := (part.stage, *(round(x, 14) for x in (part.years, part.carry, part.stretch)))) not in flows:
             layers = [whole, *own[1:], carried]
-            flow = exponential(np.array([*(part.years * layer for layer in layers), part.stretch * whole]))
-        state = product(flow, state)
+            flows[kind] = exponential(np.array([*(part.years * layer for layer in layers), part.stretch * whole]))
+        state = product(flows[kind], state)
         f = state[:, :n, 0].copy()
         if part.left:
             f[-1] /= part.left
