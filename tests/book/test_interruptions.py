@@ -2,6 +2,7 @@
 
 import json
 import stat
+import time
 
 import pandas as pd
 import pytest
@@ -73,6 +74,22 @@ def test_ctrl_c_that_a_kernel_turns_into_another_error_still_stops_the_book(base
     assert stop.value.book.unpriced == 5
 
 
+def test_ctrl_c_that_python_drops_still_stops_the_command(tmp_path, base, monkeypatch, cli):
+    class Dropped:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def price_slowly(trades):
+        Dropped()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr(tasks, "price_trades", price_slowly)
+    (tmp_path / "trades.csv").write_text("contract.maturity\n1\n")
+    (tmp_path / "base.yaml").write_text(json.dumps(base))
+    assert cli("book", tmp_path / "trades.csv", "--config", tmp_path / "base.yaml").exit_code == 130
+
+
 def test_without_an_output_the_priced_rows_are_printed(tmp_path, base, swap_value, stop_after, cli):
     pd.DataFrame(ROWS).to_csv(tmp_path / "trades.csv", index=False)
     (tmp_path / "base.yaml").write_text(json.dumps(base))
@@ -94,3 +111,10 @@ def test_a_large_book_journals_its_first_rows_before_the_rest_are_built(tmp_path
         price_book([{"contract.maturity": 1 + n / 1e4} for n in range(12_000)], base, out=tmp_path / "marks.csv")
     assert len(built) <= 200
     assert (tmp_path / "marks.csv.journal").read_text().count("\n") == 1 + 3
+
+
+def test_a_run_that_lacks_memory_is_unfinished(tmp_path, base, monkeypatch):
+    (out := tmp_path / "marks.csv").write_text("complete")
+    monkeypatch.setattr(tasks, "price_trades", lambda trades: bytearray(2**62))
+    assert price_book(ROWS, base, out=out).unpriced == 6
+    assert out.read_text() == "complete"

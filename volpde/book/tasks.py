@@ -36,6 +36,8 @@ def price_group(trades: list[Trade]) -> list[Outcome]:
             return price_group(trades[:half]) + price_group(trades[half:])
         if isinstance(error, InputError):
             return [error]
+        if isinstance(error, MemoryError):
+            return [Unpriced("ran out of memory. Run again with --resume, and with fewer workers.")]
         return [InputError(f"could not be priced ({type(error).__name__}: {error}).")]
 
 

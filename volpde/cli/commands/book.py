@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import signal
 import sys
-from contextlib import ExitStack
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -48,7 +50,7 @@ def command(
     if by and len(by) > 1:
         raise InputError(f"is given {len(by)} times, but totals go by one column. Keep one.", "--by")
     with ExitStack() as stack, as_options("by", "resume", "workers"):
-        stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+        stack.enter_context(_stoppable())
         try:
             book = price_book(
                 trades,
@@ -75,6 +77,25 @@ def command(
     else:
         _show(book)
     finish(not (book.failed or book.not_converged), book._warnings())
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """SIGTERM acts as Ctrl-C. Either is sent again if it lands where Python drops errors, as while a kernel loads."""
+
+    def send_again(dropped: sys.UnraisableHookArgs) -> None:
+        if issubclass(dropped.exc_type, KeyboardInterrupt):
+            threading.Timer(0.05, signal.raise_signal, [signal.SIGTERM]).start()
+        else:
+            hook(dropped)
+
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    hook, sys.unraisablehook = sys.unraisablehook, send_again
+    try:
+        yield
+    finally:
+        sys.unraisablehook = hook
+        signal.signal(signal.SIGTERM, handler)
 
 
 def _show(book: BookResult) -> None:
