@@ -85,7 +85,7 @@ def test_a_dated_trade_is_in_dates(configs):
     trade = load(configs / "dated_variance_swap.yaml", {"contract.cap": None, "solver.tolerance": 1e-2}).trade()
     view = solve_view(trade, PlotSettings(axes=["vol", "realized_vol"], at={"t": datetime.date(2025, 7, 6)}))
     held = view.held(*view.plane)
-    # That Sunday follows the holiday of 4 July, and three fixings after the 121 of the first half year.
+    # That Sunday follows the holiday of 4 July, and three fixings after the 122 of the first half year.
     assert view.caption(held) == "at 2025-07-03"
     assert view.progress.years(held["t"]) == pytest.approx(125 / 252)
     assert view.coordinate("t").ticks(view.times)[0] == "30 Jun"

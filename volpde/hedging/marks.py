@@ -199,5 +199,5 @@ def _solved(
     window: dict[str, tuple[float, float]],
     solver: Solver,
 ) -> Surface:
-    trade = prepare(problem.model, contract, Market(as_of=problem.market.as_of), solver, greeks)
+    trade = prepare(problem.model, contract, Market(), solver, greeks)
     return solve_trade(trade, problem.today + times, window)

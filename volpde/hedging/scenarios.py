@@ -56,10 +56,7 @@ class Scenarios:
             raise InputError(
                 f"makes {count:,.0f} dates, past the limit of {MAX_DATES:,}. Lower it.", "hedge.rebalancing"
             )
-        shares = np.linspace(0, 1, max(round(count), 1) + 1)
-        # Dates are spaced evenly among the fixings, which weekends may space unevenly.
-        edges = accrual.fixing_times() if accrual.returns else np.array([0.0, horizon])
-        return cls(problem, settings, np.interp(shares, np.linspace(0, 1, len(edges)), edges))
+        return cls(problem, settings, np.linspace(0, horizon, max(round(count), 1) + 1))
 
     @property
     def to_maturity(self) -> bool:
@@ -68,7 +65,7 @@ class Scenarios:
     def __iter__(self) -> Iterator[State]:
         problem, accrual, size = self.problem, self.problem.accrual, self.settings.paths
         carry = problem.market.rate - problem.market.dividend_yield
-        fixings = accrual.fixing_times()[1:] if accrual.returns else np.empty(0)
+        fixings = np.linspace(0, accrual.horizon, accrual.returns + 1)[1:] if accrual.returns else np.empty(0)
         # A fixing comes before a rebalancing at the same time.
         readings = np.concatenate([fixings, self.dates[1:]])
         order = np.argsort(readings, kind="stable")
