@@ -181,6 +181,8 @@ def test_a_dated_gamma_swap_runs_from_the_last_close_and_the_first():
     result = vp.price(FLAT, vp.GammaSwap(**DATED), as_of="2025-03-05")
     variance = 0.09 / 365
     assert result.fair_strike == pytest.approx(84 * (SQUARES[:2] @ [1.04, 0.98] + 0.98 * (variance + variance**2 / 4)))
+    with pytest.raises(vp.InputError, match=r"market\.spot: 196 is far from the last close, 98.*spot_move"):
+        vp.price(FLAT, vp.GammaSwap(**DATED), as_of="2025-03-05", spot=196)
     moved = vp.price(FLAT, vp.GammaSwap(**DATED), as_of="2025-03-05", spot=90)
     assert any("spot_move" in warning for warning in moved.warnings)
 

@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+# A spot at this multiple of the last close, or this fraction, may be from before a split.
+_FAR_FROM_CLOSE = 1.45
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -202,6 +205,12 @@ def _at_the_spot(
     spot, notes = market.spot or close, []
     if spot is None and accrual.horizon:
         raise InputError(f"is missing, and a {contract.name} needs it. Add it, like 100.", "market.spot")
+    if spot and close and accrual.horizon and not 1 / _FAR_FROM_CLOSE < spot / close < _FAR_FROM_CLOSE:
+        raise InputError(
+            f"{spot:g} is far from the last close, {close:g}. If it is in other shares or units, leave it out. If the"
+            f" asset has moved that far since, give market.spot_move: {spot / close - 1:.2%} in its place.",
+            "market.spot",
+        )
     if spot and close and accrual.horizon and abs(spot / close - 1) > 1e-6:
         notes.append(
             f"market.spot = {spot:g} is not the last close, {close:g}, and the move between them does not accrue."
