@@ -87,4 +87,4 @@ def test_a_long_book_is_cut_but_keeps_its_failure():
 @given(st.text("<>&\"'/ab$;", min_size=1))
 def test_any_text_stays_text(text):
     page = ElementTree.fromstring(f"<div>{TextTable([[text]], [text], text, notes=[text]).html()}</div>")
-    assert list(page.itertext()) == [text] * 4
+    assert " ".join(page.itertext()).split() == [text] * 4

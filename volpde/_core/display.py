@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
+from tabulate import DataRow, TableFormat, tabulate  # type: ignore[import-untyped]
+
 MAX_ROWS = 20
+_SPACED = TableFormat(None, None, None, None, None, DataRow("", "   ", ""), 0, None)
 
 
 @dataclass(frozen=True)
@@ -29,31 +32,27 @@ class TextTable:
 
     def lines(self) -> list[str]:
         """The header, the rows and the notes. No figure is ever cut or wrapped."""
-        rows = self._cells()
-        widths = [max(len(row[i]) for row in rows if i < len(row)) for i in range(max(map(len, rows), default=0))]
-        aligned = (
-            "   ".join(cell.ljust(widths[i]) if i < self.left else cell.rjust(widths[i]) for i, cell in enumerate(row))
-            for row in rows
-        )
+        # As a row like the others, the header does not widen its columns.
+        rows = [self.header, *self.rows] if self.header else self.rows
+        aligned = self._laid_out(rows, (), _SPACED).split("\n") if rows else []
         return [f"  {line}".rstrip() for line in (*aligned, *self.notes)]
 
     def html(self) -> str:
         """The same, with all text escaped."""
-        rows = []
-        for number, row in enumerate(self._cells()):
-            tag = "th" if self.header and number == 0 else "td"
-            cells = (
-                f'<{tag} style="text-align:{"left" if i < self.left else "right"}">{escape(cell)}</{tag}>'
-                for i, cell in enumerate(row)
-            )
-            rows.append(f"<tr>{''.join(cells)}</tr>")
         parts = [f"<p><b>{escape(line)}</b></p>" for line in self.title.splitlines()]
-        parts += [f"<table>{''.join(rows)}</table>"] if rows else []
+        parts += [self._laid_out(self.rows, self.header, "html")]
         return "".join([*parts, *(f"<p>{escape(note)}</p>" for note in self.notes)])
 
-    def _cells(self) -> list[list[str]]:
-        rows = [self.header, *self.rows] if self.header else self.rows
-        return [["" if cell is None else str(cell) for cell in row] for row in rows]
+    def _laid_out(self, rows: Sequence[Sequence[object]], header: Sequence[str], style: str | TableFormat) -> str:
+        width = max(map(len, (header, *rows)))
+        return tabulate(
+            [["" if cell is None else str(cell) for cell in row] + [""] * (width - len(row)) for row in rows],
+            [*header, *[""] * (width - len(header))] if header else (),
+            style,
+            colalign=["left" if column < self.left else "right" for column in range(width)] if rows else None,
+            disable_numparse=True,
+            preserve_whitespace=True,
+        )
 
 
 class Tabulated:
