@@ -15,7 +15,14 @@ from volpde.market.io.cells import is_missing, is_value, parse_serial
 from volpde.models import MODELS
 
 # Keys whose values are built-in names, which a spreadsheet may have capitalised.
-_NAMES = ("contract.type", "contract.side", "contract.sampling.return_type", "model.type", "solver.method")
+_NAMES = (
+    "contract.type",
+    "contract.side",
+    "contract.observation",
+    "contract.sampling.return_type",
+    "model.type",
+    "solver.method",
+)
 _DATES = ("contract.start", "contract.end", "market.as_of")
 # Values that only look like placeholders.
 _MEANT = (("greeks", "none"), ("contract.fixings_decimal", "."))
