@@ -92,13 +92,13 @@ def test_a_gap_of_five_percent_in_the_variance_strike_is_reported(chain, ratio, 
 
 
 def test_the_search_holds_blas_to_one_thread(chain, monkeypatch):
-    seen, search = set(), calibration._search
+    seen, search = set(), calibration.search
 
     def watched(*arguments):
         seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
         return search(*arguments)
 
-    monkeypatch.setattr(calibration, "_search", watched)
+    monkeypatch.setattr(calibration, "search", watched)
     with threadpool_limits(2):
         calibrate(chain, fixed=HESTON)
     assert seen == {1}

@@ -5,27 +5,25 @@ from __future__ import annotations
 import datetime
 import math
 import time
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import Field
 
 from volpde._core.arrays import Array
 from volpde._core.description import Count, Description, NonNegative, Positive
 from volpde._core.display import Tabulated, TextTable, figure
-from volpde._core.errors import AccuracyWarning, InputError, shown
+from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike
-from volpde._core.progress import progress_bar
 from volpde.curves import Quotes, VarianceCurve
 from volpde.engines.settings import Market
 from volpde.market.chain import Chain
 from volpde.market.curves import quotes_of, with_files_read
 from volpde.market.expiry import Smile
 from volpde.market.fit_level import total_variance
+from volpde.market.fit_prior import make_prior
 from volpde.market.fit_quotes import Target, Weights, select_smiles, weighted
 from volpde.market.fit_report import (
     ExpiryFit,
@@ -36,15 +34,15 @@ from volpde.market.fit_report import (
     variance_warnings,
     vix_fits,
 )
-from volpde.market.fit_space import PARAMETERS, Space, make_space
-from volpde.market.model_file import all_parameters, save_model
+from volpde.market.fit_search import MAX_STEPS, search
+from volpde.market.fit_space import FITTED, PARAMETERS, Space, make_space
+from volpde.market.model_file import all_parameters, read_model, save_model
 from volpde.market.notes import counted
 from volpde.models import Model
 from volpde.models.provenance import staleness
 
 _POOR_FIT = 0.02
 _POOR_VIX_FIT = 0.15
-_MAX_STEPS = 80
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -63,6 +61,8 @@ class Calibration(Tabulated):
         The errors of each expiry.
     at_bounds : list of str
         The parameters that ended at a bound.
+    on_prior : list of str
+        The parameters that the quotes do not settle, and that rest on the prior or on the anchor.
     as_of : datetime or None
         The time of the quotes.
     seconds : float
@@ -86,6 +86,7 @@ class Calibration(Tabulated):
     converged: bool
     expiries: list[ExpiryFit]
     at_bounds: list[str]
+    on_prior: list[str] = field(default_factory=list)
     as_of: datetime.datetime | None
     seconds: float
     warnings: list[str]
@@ -106,6 +107,7 @@ class Calibration(Tabulated):
             "vix_rmse_vol": self.vix_rmse_vol,
             "vix_expiries": list(map(asdict, self.vix_expiries)),
             "at_bounds": self.at_bounds,
+            "on_prior": self.on_prior,
             "as_of": self.as_of and f"{self.as_of:%Y-%m-%d %H:%M}",
             "seconds": self.seconds,
             "warnings": self.warnings,
@@ -121,10 +123,13 @@ class Calibration(Tabulated):
         ]
         if self.vix_rmse_vol is not None:
             comments.append(f"On options on the VIX: {self.vix_rmse_vol:.3%}.")
-        return save_model(self.model, path, [*comments, *(f"{name} is at a bound." for name in self.at_bounds)])
+        comments += [f"{name} is at a bound." for name in self.at_bounds]
+        comments += [f"{name} rests on the prior." for name in self.on_prior]
+        return save_model(self.model, path, comments)
 
     def _tables(self) -> Iterator[TextTable]:
-        parameters = [(name, figure(value, 6), "at a bound" * (name in self.at_bounds)) for name, value in self.model]
+        remarks = dict.fromkeys(self.on_prior, "rests on the prior") | dict.fromkeys(self.at_bounds, "at a bound")
+        parameters = [(name, figure(value, 6), remarks.get(name, "")) for name, value in self.model]
         yield TextTable(parameters, title=f"{self.model.name}, error {100 * self.rmse_vol:.3f} volatility points (rms)")
         header = ("expiry", "quotes", "rms", "mean", "largest", "within bid-ask")
         rows = [
@@ -161,6 +166,7 @@ def calibrate(
     variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
     vix_options: Chain | None = None,
     prior: bool = True,
+    anchor: Model | Mapping[str, Any] | PathLike | None = None,
     fixed: Mapping[str, float | str] | None = None,
     bounds: Mapping[str, tuple[float | str | None, float | str | None]] | None = None,
     weights: str = "equal",
@@ -186,8 +192,12 @@ def calibrate(
         Options on the VIX of the same day, which weigh as much as `chain`. Each is compared with the model's at the
         same ratio of strike to future, in volatility on the model's own future.
     prior : bool, default True
-        Whether to hold back the sizes of jumps: the squared error is multiplied by 1 + Σz²/20, where z is a size's
-        distance from its usual value in widths of its prior, and the default bounds are narrower.
+        Whether usual values decide what the quotes leave open: the squared error is multiplied by 1 + Σz²/n, where z is
+        a parameter's distance from its usual value in widths of its prior, and n is the number of observations that the
+        quotes count for. The default bounds on jumps are narrower too.
+    anchor : Model, mapping or path, optional
+        An earlier fit of the same model, or its file. Its parameters join the prior with narrow widths, and so move
+        only as far as the quotes demand.
     fixed : mapping, optional
         Parameters to hold at given values, such as {"kappa": 2}.
     bounds : mapping, optional
@@ -229,30 +239,38 @@ def calibrate(
             " Widen --min-days, --max-days or --min-delta, or hold parameters with --fix."
         )
     targets = [weighted(smiles, settings.weights, curve)]
-    if vix_options is not None:
-        targets.append(weighted(_vix_smiles(vix_options, limits, notes), settings.weights, curve, on_vix=True))
+    vix_smiles = [] if vix_options is None else _vix_smiles(vix_options, limits, notes)
+    if vix_smiles:
+        targets.append(weighted(vix_smiles, settings.weights, curve, on_vix=True))
+    anchored = {} if anchor is None else _anchored(anchor, space, today, notes)
+    belief = make_prior(space, smiles, vix_smiles, settings.prior, anchored)
+    points = space.starts(
+        smiles, settings.starts or (6 if "jump_mean" in space.kind.model_fields else 3), settings.seed
+    )
     with single_threaded():
-        x, converged = _search(space, targets, settings, progress)
+        x, converged, on_prior = search(belief, targets, points, progress)
         fitted = space.model(x).replace(fitted={"as_of": today, "variance_curve": curve is not None})
         vols = [target.vols(fitted) for target in targets]
         fits = expiry_fits(fitted, chain, targets[0], vols[0])
         on_vix = vix_fits(fitted, targets[1]) if vix_options else []
     rmse, vix_rmse, at_bounds = overall_rmse(fits), overall_rmse(on_vix) if on_vix else None, space.at_bounds(x)
     notes += [f"{name} is at its bound of {bound:g}: widen --bound or --fix it" for name, bound in at_bounds.items()]
-    notes += _doubts(space, targets, rmse, vix_rmse, converged) + future_warnings(on_vix)
+    notes += _doubts(targets, rmse, vix_rmse, converged) + _unsettled(space, targets, on_prior, bool(anchored))
+    notes += future_warnings(on_vix)
     return Calibration(
         model=fitted,
         rmse_vol=rmse,
         converged=converged,
         expiries=fits,
         at_bounds=list(at_bounds),
+        on_prior=on_prior,
         as_of=chain.as_of,
         seconds=time.perf_counter() - began,
         warnings=notes if curve else notes + variance_warnings(fits),
         smiles=smiles,
         vix_rmse_vol=vix_rmse,
         vix_expiries=on_vix,
-        vix_smiles=targets[1].smiles if on_vix else [],
+        vix_smiles=vix_smiles,
         model_vols=[each for target in vols for each in target],
     )
 
@@ -294,6 +312,22 @@ def _read_curve(given: Any, today: datetime.date | None, notes: list[str]) -> Qu
         raise InputError(error.problem, error.field.removeprefix("market."), error.file, error.line) from None
 
 
+def _anchored(anchor: Any, space: Space, today: datetime.date | None, notes: list[str]) -> dict[str, float]:
+    """The parameters of `anchor` that say something of today's."""
+    model = read_model(anchor, "anchor")
+    if type(model) is not space.kind:
+        other = f", or fit --model {model.name}" if type(model) in FITTED.values() else ""
+        raise InputError(
+            f"is a {model.name} model, whose parameters mean other things in {space.kind.name}. Give a fit of"
+            f" {space.kind.name}{other}.",
+            "anchor",
+        )
+    notes += staleness("The anchor", model._fitted.as_of, today, "Give the last fit before this chain.")
+    # Under a variance curve these two were not the market's level.
+    skipped = ("v0", "theta") if model._fitted.variance_curve else ()
+    return {name: value for name, value in model if name not in skipped}
+
+
 def _vix_smiles(chain: Chain, limits: tuple[float, float, float], notes: list[str]) -> list[Smile]:
     own = [note for note in chain.notes if "VVIX" not in note]
     if not (smiles := select_smiles(chain, *limits, own)):
@@ -312,55 +346,11 @@ def _by_name(given: Any, name: str) -> dict[str, Any]:
         raise InputError(f"{shown(given)} names no parameters. Give a mapping from their names.", name) from None
 
 
-def _search(space: Space, targets: list[Target], settings: _Settings, progress: bool) -> tuple[Array, bool]:
-    if not space.bounds:
-        return np.zeros(0), True
-    few, found = [target.thinned(expiries=3 if target.on_vix else 6, strikes=15) for target in targets], []
-    starts = settings.starts or (6 if "jump_mean" in space.kind.model_fields else 3)
-    with progress_bar("Calibrating", starts + 1, progress) as advance:
-        for start in space.starts(targets[0].smiles, starts, settings.seed):
-            found.append(_descend(space, few, start, 1e-3, _MAX_STEPS // 2))
-            advance(1)
-        # Two minima can swap places between the few quotes and all of them.
-        best = min((fit.x for fit in found), key=lambda x: float(np.sum(_residuals(x, space, targets) ** 2)))
-        # The search averages g to each expiry. What that leaves out hardly depends on the parameters,
-        # so it is found once and added back.
-        model, asset = space.model(best), targets[0]
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            offset = asset.residuals(model) - asset.residuals(model, averaged=True) if asset.curve else 0.0
-        # Neither the offset nor the prior is known to more digits.
-        gain = 1e-5 if asset.curve or space.prior else 1e-7
-        final = _descend(space, targets, best, gain, _MAX_STEPS, offset)
-    return final.x, final.status > 0
-
-
-def _descend(
-    space: Space, targets: list[Target], start: Array, gain: float, steps: int, offset: Array | float = 0.0
-) -> Any:
-    """A trust-region search, until a step lowers the squared error by less than the share `gain`."""
-    from scipy.optimize import least_squares
-
-    options: dict[str, Any] = {"ftol": gain, "xtol": 1e-8, "gtol": 1e-13, "max_nfev": steps}
-    return least_squares(_residuals, start, bounds=tuple(space.limits), args=(space, targets, offset), **options)
-
-
-def _residuals(x: Array, space: Space, targets: list[Target], offset: Array | float = 0.0) -> Array:
-    model = space.model(x)
-    # Only the final model's prices need to be accurate, and they are computed again.
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        parts = [targets[0].residuals(model, averaged=True) + offset]
-    # Errors count relative to the level of volatility, which on the VIX is several times the asset's.
-    parts += [other.residuals(model) * targets[0].mean_vol / other.mean_vol for other in targets[1:]]
-    errors = np.concatenate(parts)
-    # The prior scales with the error, so it does not move a perfect fit.
-    return np.append(errors, np.linalg.norm(errors) * space.penalties(model))
-
-
-def _doubts(space: Space, targets: list[Target], rmse: float, vix_rmse: float | None, converged: bool) -> list[str]:
+def _doubts(targets: list[Target], rmse: float, vix_rmse: float | None, converged: bool) -> list[str]:
     smiles, curve = targets[0].smiles, targets[0].curve
     doubts = []
     if not converged:
-        doubts.append(f"the search was still improving after {_MAX_STEPS} steps: --fix a parameter that drifts")
+        doubts.append(f"the search was still improving after {MAX_STEPS} steps: --fix a parameter that drifts")
     if rmse > _POOR_FIT:
         doubts.append(f"the model misses the quotes by {100 * rmse:.1f} volatility points: see the errors by expiry")
     if vix_rmse and vix_rmse > _POOR_VIX_FIT:
@@ -373,11 +363,21 @@ def _doubts(space: Space, targets: list[Target], rmse: float, vix_rmse: float | 
             f"the variance curve ends in {curve.times[-1]:.3g} years, and its last forward variance is held out to"
             f" {smiles[-1].label}: give a longer curve, or --max-days"
         )
-    if curve and smiles[-1].maturity < 1.5 * smiles[0].maturity and len(targets) == 1 and "kappa" in space.bounds:
-        doubts.append("expiries so close together barely tell kappa from sigma_v: add expiries, or --fix kappa")
-    elif smiles[-1].maturity < 1.5 * smiles[0].maturity and len(space.bounds.keys() & {"v0", "kappa", "theta"}) > 1:
-        doubts.append(
+    return doubts
+
+
+def _unsettled(space: Space, targets: list[Target], on_prior: list[str], is_anchored: bool) -> list[str]:
+    smiles, curve = targets[0].smiles, targets[0].curve
+    if on_prior:
+        names, source = ", ".join(on_prior), "the anchor" if is_anchored else "the prior"
+        return [f"the quotes do not settle {names}, so {source} does: add expiries, or --fix what you know"]
+    if smiles[-1].maturity >= 1.5 * smiles[0].maturity:
+        return []
+    if curve and len(targets) == 1 and "kappa" in space.bounds:
+        return ["expiries so close together barely tell kappa from sigma_v: add expiries, or --fix kappa"]
+    if len(space.bounds.keys() & {"v0", "kappa", "theta"}) > 1:
+        return [
             "expiries so close together cannot tell v0, kappa and theta apart, so prices at other maturities are"
             " arbitrary: add expiries, or --fix two of them"
-        )
-    return doubts
+        ]
+    return []

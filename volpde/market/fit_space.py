@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -40,27 +41,13 @@ _RANGES = {
     "jump_coupling": _Range((-3, 0.95), (-1.2, 0), 1),
 }
 PARAMETERS = frozenset(_RANGES)
+# The default bounds that go with the prior.
+_HELD_JUMPS = {"jump_mean": (-0.5, 0.25), "jump_std": (0, 0.3), "variance_jump_mean": (0, 0.5)}
 
 
-class _Prior(NamedTuple):
-    """The centre and the width of a normal prior, and the default bounds that go with it."""
-
-    centre: float
-    width: float
-    bounds: tuple[float, float]
-
-
-# Quotes barely tell a rare, huge jump from a commoner, smaller one, but variance contracts square the difference.
-# Once the jumps are held back, few expiries would let kappa drift in their place.
-_PRIORS = {
-    "kappa": _Prior(3, 4, _RANGES["kappa"].bounds),
-    "jump_mean": _Prior(-0.05, 0.05, (-0.5, 0.25)),
-    "jump_std": _Prior(0.05, 0.05, (0, 0.3)),
-    "variance_jump_mean": _Prior(0.05, 0.05, (0, 0.5)),
-    "jump_coupling": _Prior(0, 0.5, (-3, 0.95)),
-}
-# A model's errors are smooth in strike and expiry, so a chain of any size counts as only this many observations.
-_OBSERVATIONS = 20
+def coordinate(name: str, value: float) -> float:
+    """A parameter's x in `Space`."""
+    return math.asinh(value / _RANGES[name].unit)
 
 
 @dataclass(frozen=True)
@@ -70,7 +57,6 @@ class Space:
     kind: type[Model]
     fixed: dict[str, float]
     bounds: dict[str, tuple[float, float]]
-    prior: bool
 
     @property
     def units(self) -> Array:
@@ -87,14 +73,18 @@ class Space:
         parameters: dict[str, Any] = self.fixed | dict(zip(self.bounds, values.tolist(), strict=True))
         return self.kind(**meant(parameters))
 
-    def penalties(self, model: Model) -> Array:
-        """Terms whose squares sum to the share by which the prior raises the squared error."""
-        priors = {name: _PRIORS[name] for name in self.bounds if self.prior and name in _PRIORS}
-        scores = [(getattr(model, name) - prior.centre) / prior.width for name, prior in priors.items()]
-        return np.array(scores) / np.sqrt(_OBSERVATIONS)
+    def nearest(self, parameters: Mapping[str, float], others: Array) -> Array:
+        """The x within the bounds that is nearest to `parameters`, and as in `others` for those that it lacks."""
+        x = [
+            coordinate(name, parameters[name]) if name in parameters else other
+            for name, other in zip(self.bounds, others, strict=True)
+        ]
+        return np.clip(x, *self.limits)
 
     def starts(self, smiles: list[Smile], count: int, seed: int) -> Array:
         """The middle of the usual ranges, and then a Latin hypercube over them."""
+        if not self.bounds:
+            return np.zeros((count, 0))
         ends = {"v0": smiles[0], "theta": smiles[-1]}
         levels = {name: np.interp(smile.forward, smile.strikes, smile.vols) ** 2 for name, smile in ends.items()}
         usual = [np.multiply(_RANGES[name].usual, levels.get(name, 1.0)) for name in self.bounds]
@@ -122,7 +112,6 @@ def make_space(
     if (kind := FITTED.get(str(model).lower())) is None:
         raise InputError(unknown("model to calibrate", model, FITTED), "model")
     names = list(kind.model_fields)
-    prior = prior and "jump_mean" in names
     for field, given in (("fixed", fixed), ("bounds", bounds)):
         for name in given.keys() - set(names):
             raise InputError(unknown(f"parameter of {kind.name}", name, names), field)
@@ -132,7 +121,7 @@ def make_space(
     if level is not None:
         held = {name: level for name in ("v0", "theta") if name not in bounds} | held
     free = {name: _bounds(name, bounds.get(name), prior) for name in names if name not in held}
-    space = Space(kind, held, free, prior)
+    space = Space(kind, held, free)
     for corner in space.limits:
         try:
             space.model(corner).replace(**fixed)
@@ -142,7 +131,7 @@ def make_space(
 
 
 def _bounds(name: str, given: Any, prior: bool) -> tuple[float, float]:
-    field, defaults = f"bounds.{name}", (_PRIORS if prior and name in _PRIORS else _RANGES)[name].bounds
+    field, defaults = f"bounds.{name}", _HELD_JUMPS[name] if prior and name in _HELD_JUMPS else _RANGES[name].bounds
     if given is None:
         return defaults
     if np.array(given, dtype=object).shape != (2,):

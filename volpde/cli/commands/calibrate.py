@@ -24,6 +24,7 @@ _OPTIONS = (
     "seed",
     "variance_curve",
     "vix_options",
+    "anchor",
 )
 
 
@@ -39,7 +40,10 @@ def command(
     vix_options: Annotated[
         list[Path] | None, typer.Option(metavar="CHAIN", help="Also fit these options on the VIX. Repeatable.")
     ] = None,
-    prior: Annotated[bool, typer.Option(help="Hold back rare, huge jumps.")] = True,
+    prior: Annotated[bool, typer.Option(help="Let usual values decide what the quotes leave open.")] = True,
+    anchor: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An earlier fit, from which to move only as the quotes demand.")
+    ] = None,
     fix: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter, like kappa=2. Repeatable.")
     ] = None,
@@ -82,7 +86,7 @@ def command(
         fit = calibrate(
             chain, model, fixed=fixed, bounds=bounds, weights=weights, min_days=min_days, max_days=max_days,
             min_delta=min_delta, starts=starts, seed=seed, progress=True, variance_curve=variance_curve,
-            vix_options=on_vix, prior=prior,
+            vix_options=on_vix, prior=prior, anchor=anchor,
         )  # fmt: skip
     if out:
         fit.save(out)
