@@ -23,10 +23,12 @@ from volpde.market.expiry import Expiry, parity_forward
 from volpde.market.io import cells
 from volpde.market.io.frames import Tabular, is_frame
 from volpde.market.io.table import Table, read_table
-from volpde.market.layouts import EXPECTED, Quotes, column, read_quotes, read_symbols
+from volpde.market.layouts import EXPECTED, NAMES, Quotes, column, read_quotes
 from volpde.market.notes import counted, listed, on_lines
 from volpde.market.rates import Rates, rates_for
-from volpde.market.series import Series, check_one_underlying, group_rows, quote_time, root_name
+from volpde.market.series import Series, check_one_underlying, expiry_column, group_rows, quote_time, root_name
+from volpde.market.symbol_column import check_symbols, read_symbols
+from volpde.market.time_checks import check_times
 
 MAX_EXPIRIES = 1000
 
@@ -63,7 +65,7 @@ class Chain(Tabulated):
         if self.as_of is not None:
             object.__setattr__(self, "as_of", clock.unzoned(as_moment(self.as_of, "as_of")))
         caveats = [_ON_VIX] * (self.kind == "vix") + [_AMERICAN] * any(one.american for one in self.expiries)
-        object.__setattr__(self, "notes", tuple(dict.fromkeys([*self.notes, *caveats])))
+        object.__setattr__(self, "notes", tuple(dict.fromkeys([*self.notes, *caveats, *_least_ticks(self.expiries)])))
 
     @property
     def kind(self) -> Literal["asset", "vix"]:
@@ -81,6 +83,22 @@ class Chain(Tabulated):
         ]
         title = "Chain" + (f" as of {self.as_of:%Y-%m-%d %H:%M}" if self.as_of else "")
         yield TextTable(rows, ("expiry", "days", "forward", "rate", "strikes"), title, notes=self.notes)
+
+
+def _least_ticks(expiries: Sequence[Expiry]) -> list[str]:
+    """A note on the bids that are not firm, where they would have been a ten-thousandth of the variance or more."""
+    counts = {}
+    for one in expiries:
+        is_call = one.strikes >= one.forward
+        call_bids, put_bids = one.firm_bids
+        dropped = np.where(is_call, call_bids < one.call_bids, put_bids < one.put_bids)
+        if dropped.any():
+            strip = np.gradient(one.strikes) / one.strikes**2 * np.where(is_call, one.calls, one.puts)
+            counts[one.label] = int(dropped.sum()) * (strip[dropped].sum() > 1e-4 * np.nansum(strip))
+    if not (labels := [label for label, count in counts.items() if count]):
+        return []
+    options = counted(sum(counts.values()), "far option")
+    return [f"took {options} of {listed(labels)} to have no bid: they show the least tick, and are worth far less"]
 
 
 def read_chain(
@@ -138,9 +156,13 @@ def read_chain(
         own = table.notes
         symbols = read_symbols(table)
         quotes = read_quotes(table, symbols, own)
+        check_symbols(table, symbols, quotes, expiry_column(table))
         quoted, rows = quote_time(table, time, any(symbol and symbol.expires.tzinfo for symbol in symbols), own)
         groups = _chosen(table, group_rows(table, rows, symbols, quoted, settlement, left, own), root, own)
-        found += _in_units(table, _expiries(table, quotes, groups, own), own)
+        lacks_unit = any(symbol and symbol.lacks_unit for symbol in symbols)
+        expiries = _in_units(table, _expiries(table, quotes, groups, own), lacks_unit, own)
+        check_times(table, groups, expiries)
+        found += expiries
         has_styles &= bool(_styles(table))
         names.append(table.path)
         check_one_underlying((expiry.root for expiry in found), table)
@@ -204,7 +226,11 @@ def _expiries(table: Table, quotes: Quotes, groups: dict[Series, list[int]], not
     styles = _styles(table)
     quotes = _sound(table, quotes.where(group[quotes.row] >= 0), notes)
     quotes = _distinct(table, quotes, group[quotes.row], notes)
-    forwards = table.numbers(at) if (at := column(table, "forward")) is not None else np.full(len(table), math.nan)
+    forwards = (
+        table.numbers(at)
+        if (at := table.only("forward", *NAMES["forward"])) is not None
+        else np.full(len(table), math.nan)
+    )
     edges = np.searchsorted(group[quotes.row], np.arange(len(groups) + 1))
     expiries = []
     for number, (series, rows) in enumerate(groups.items()):
@@ -232,14 +258,15 @@ def _styles(table: Table) -> list[bool | None]:
     return styles if set(styles) - {None} else []
 
 
-def _in_units(table: Table, expiries: list[Expiry], notes: list[str]) -> list[Expiry]:
-    """With strikes in the unit of the prices."""
+def _in_units(table: Table, expiries: list[Expiry], lacks_unit: bool, notes: list[str]) -> list[Expiry]:
+    """With strikes in the unit of the prices. `lacks_unit` is true of symbols that leave it open."""
     at = column(table, "strike")
     is_optionmetrics = table.find("cp flag") and table.find("strike price")
     expected = bool(is_optionmetrics) and all((expiry.strikes >= 500).all() for expiry in expiries)
-    if at is None or not parity.in_thousandths(expiries, expected):
+    if (at is None and not lacks_unit) or not parity.in_thousandths(expiries, expected):
         return expiries
-    notes.append(f"{table.names[at]} was read in thousandths, as OptionMetrics writes it")
+    source = "the strike in the symbols" if at is None else table.names[at]
+    notes.append(f"{source} was read in thousandths, as OptionMetrics writes it")
     return [
         replace(
             expiry,
@@ -283,8 +310,8 @@ def _distinct(table: Table, quotes: Quotes, group: Array, notes: list[str]) -> Q
     for i in repeats[differs][:1]:
         raise table.error(
             f"quotes the {quotes.strike[i]:g} {'call' if quotes.is_call[i] else 'put'} of line"
-            f" {table.lines[quotes.row[i - 1]]} again, at other prices. Keep one, or add a column root or settlement"
-            " that tells them apart.",
+            f" {table.lines[quotes.row[i - 1]]} again, at other prices. Keep one, or add a column that tells them"
+            " apart: root or settlement for two series, quote_time for two snapshots.",
             quotes.row[i],
         )
     if repeats.size:

@@ -6,6 +6,7 @@ import datetime
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from volpde._core.display import Tabulated, TextTable
 from volpde._core.errors import InputError
 from volpde.market.calendars import as_moment
 from volpde.market.clock import MINUTES_A_YEAR, unzoned
+from volpde.market.least_tick import is_placeholder
 from volpde.market.symbols import VIX_ROOTS
 
 
@@ -141,12 +143,20 @@ class Expiry(Tabulated):
         """The puts' mid prices."""
         return (self.put_bids + self.put_asks) / 2
 
+    @cached_property
+    def firm_bids(self) -> tuple[Array, Array]:
+        """The calls' and the puts' bids, with 0 for each far one that only shows the least tick."""
+        logs = np.log(self.strikes)
+        calls = is_placeholder(logs, self.call_bids, self.call_asks)
+        puts = is_placeholder(-logs[::-1], self.put_bids[::-1], self.put_asks[::-1])[::-1]
+        return np.where(calls, 0.0, self.call_bids), np.where(puts, 0.0, self.put_bids)
+
     def smile(self) -> Smile:
         """The implied volatilities of the out-of-the-money options that have a bid and a price free of arbitrage."""
         from volpde.engines.black import implied_vol
 
         is_call = self.strikes >= self.forward
-        bids = np.where(is_call, self.call_bids, self.put_bids) / self.discount
+        bids = np.where(is_call, *self.firm_bids) / self.discount
         asks = np.where(is_call, self.call_asks, self.put_asks) / self.discount
         kept = (bids > 0) & (asks < np.minimum(self.strikes, self.forward))
         strikes, prices = self.strikes[kept], np.array([(bids + asks) / 2, bids, asks])[:, kept]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -11,16 +12,17 @@ from volpde._core.errors import InputError, shown
 from volpde.market.io.cells import name_key
 from volpde.market.io.table import Table
 from volpde.market.notes import listed
-from volpde.market.symbols import Symbol, parse_symbol
+from volpde.market.symbols import Symbol, parse_symbol, spelt_strike
 
 NAMES = {
     "strike": ("strike", "strike price", "strikes", "exercise price", "k"),
     "bid": ("bid", "best bid", "best bid price", "bid price", "bid eod", "px bid"),
     "ask": ("ask", "best offer", "best ask", "best ask price", "ask price", "offer", "ask eod", "px ask"),
-    "mid": ("mid", "mid price", "mark", "mark price", "price", "option price", "premium", "settle"),
+    "mid": ("mid", "mid price", "midpoint", "mark", "mark price", "price", "option price", "premium", "settle"),
     "type": ("option type", "cp flag", "call put", "put call", "cp", "right", "type", "kind"),
     "expiry": ("expiration", "expiration date", "expiry", "expiry date", "expire date", "exdate", "maturity date"),
-    "quoted": ("quote datetime", "quote time", "quote date", "as of", "data date", "trade date", "date", "timestamp"),
+    "quoted": ("quote datetime", "quote time", "quote date", "as of", "data date"),
+    "dated": ("trade date", "date", "timestamp"),
     "traded": ("last trade date",),
     "minutes": ("minutes", "minutes to expiry", "minutes to expiration"),
     "days": ("days", "dte", "days to expiry", "days to expiration", "days to maturity"),
@@ -86,14 +88,6 @@ def column(table: Table, kind: str) -> int | None:
     return next(iter(table.find(*NAMES[kind])), None)
 
 
-def read_symbols(table: Table) -> list[Symbol | None]:
-    """Each row's option symbol, or nothing if the table has none."""
-    for at in (i for name in NAMES["symbol"] for i in table.find(name)):
-        if any(map(parse_symbol, table.sample(at))):
-            return list(map(parse_symbol, table.text(at)))
-    return []
-
-
 def read_quotes(table: Table, symbols: list[Symbol | None], notes: list[str]) -> Quotes:
     """Every option in the table. A price that is not there is NaN."""
     rows = np.arange(len(table))
@@ -102,6 +96,8 @@ def read_quotes(table: Table, symbols: list[Symbol | None], notes: list[str]) ->
         strikes, sides = _strikes(table, 0), [(1, 2), (3, 4)]
     else:
         sides = _price_columns(table, notes)
+        if len(sides) == 2 and _has_both_types(table):
+            raise table.rivals("prices", sides[0][0], sides[1][0])
         strikes = _listed_strikes(table, symbols)
     is_call = np.repeat([True, False], len(table)) if len(sides) == 2 else _types(table)
     bids, asks = (np.concatenate([table.numbers(side[i]) for side in sides]) for i in (0, 1))
@@ -122,13 +118,20 @@ def _listed_strikes(table: Table, symbols: list[Symbol | None]) -> Array:
         return np.array([symbol.strike for symbol in symbols if symbol])
     if not found:
         raise _lacking(table, "column named strike")
-    if any(table.text(other) != table.text(found[0]) for other in found[1:]):
+    found = [at for at in found if table.sample(at)] or found
+    least, *others = sorted((_strikes(table, at) for at in found), key=np.max)
+    # Users of OptionMetrics add a column that is its own over 1,000.
+    if not all(any(np.allclose(other, unit * least, 1e-9, 0) for unit in (1, 1000)) for other in others):
         raise table.rivals("strikes", *found)
-    return _strikes(table, found[0])
+    return least
 
 
 def _strikes(table: Table, at: int) -> Array:
-    strikes = table.numbers(at)
+    unread: set[str] = set()
+    strikes = table.numbers(at, unread)
+    if unread:
+        spelt = {text: spelt_strike(text) for text in unread}
+        strikes = np.array([spelt.get(text, strike) for text, strike in zip(table.text(at), strikes, strict=True)])
     for row in np.flatnonzero(~(strikes > 0))[:1]:
         raise table.error(f"{shown(table.text(at)[row])} is no strike. Give a number above 0.", row, at)
     return strikes
@@ -167,19 +170,38 @@ def _price_names(table: Table, side: str, kind: str) -> list[str]:
     return names[:-1] if kind == "mid" and table.find(*names[:-1]) else names
 
 
+def side_columns(table: Table) -> list[int]:
+    """The columns that tell calls from puts: those with a name for it, or else the first of words or of symbols."""
+    named = [at for name in NAMES["type"] for at in table.find(name) if _holds_sides(table.sample(at))]
+    others = (at for at in range(len(table.names)) if _holds_sides(table.sample(at)))
+    return named or list(islice(others, 1))
+
+
+def _holds_sides(sample: list[str]) -> bool:
+    return 2 * sum(_side(text) is not None for text in sample) > len(sample)
+
+
+def _has_both_types(table: Table) -> bool:
+    """Whether a row is one option, by a column of types that holds both."""
+    found = (at for name in NAMES["type"] for at in table.find(name))
+    return any({True, False} <= set(map(_side, set(table.text(at)))) for at in found)
+
+
 def _types(table: Table) -> Array:
     """Whether each row is a call, from a column of types or else from the options' symbols."""
-    candidates = [i for name in NAMES["type"] for i in table.find(name)] + list(range(len(table.names)))
-    for at in candidates:
-        sample = table.sample(at)
-        if 2 * sum(text.lower() in _SIDES or bool(parse_symbol(text)) for text in sample) > len(sample):
-            sides = {text: _side(text) for text in dict.fromkeys(table.text(at))}
-            for text in (text for text, side in sides.items() if side is None):
-                raise table.error(
-                    f"{shown(text)} is no option type. Write call or put.", table.text(at).index(text), at
-                )
-            return np.array([sides[text] for text in table.text(at)])
-    raise _lacking(table, "column option_type that tells calls from puts")
+    if not (found := side_columns(table)):
+        raise _lacking(table, "column option_type that tells calls from puts")
+    types = [_sides(table, at) for at in found]
+    if any((other != types[0]).any() for other in types[1:]):
+        raise table.rivals("option type", *found)
+    return types[0]
+
+
+def _sides(table: Table, at: int) -> Array:
+    sides = {text: _side(text) for text in dict.fromkeys(table.text(at))}
+    for text in (text for text, side in sides.items() if side is None):
+        raise table.error(f"{shown(text)} is no option type. Write call or put.", table.text(at).index(text), at)
+    return np.array([sides[text] for text in table.text(at)])
 
 
 def _side(text: str) -> bool | None:

@@ -51,6 +51,17 @@ def in_cash(expiry: Expiry, forward: float) -> Expiry:
     return replace(expiry, **{side: getattr(expiry, side) * forward * expiry.discount for side in sides})
 
 
+def deviation(expiry: Expiry) -> float:
+    """σ√T at the money, with no discounting, or NaN if the quotes do not give it."""
+    expiry = replace(expiry, rate=0.0)
+    if forward := coin_forward(expiry):
+        expiry = in_cash(expiry, forward)
+    strikes, gaps, _ = _pairs(expiry)
+    smile = replace(expiry, forward=float(np.median(strikes + gaps)) if strikes.size else expiry.forward).smile()
+    vol = np.interp(smile.forward, smile.strikes, smile.vols) if smile.strikes.size else math.nan
+    return float(vol) * math.sqrt(expiry.maturity)
+
+
 def in_thousandths(expiries: list[Expiry], expected: bool) -> bool:
     """Whether strikes are 1,000 times the prices' unit: by parity, else by the file's forward, else as `expected`."""
     if any(coin_forward(expiry) and expiry.root in _COINS for expiry in expiries):

@@ -20,7 +20,9 @@ from volpde.market.io.table import Table
 from volpde.market.io.times import are_months, plain_years, stated_years
 from volpde.market.io.units import is_time
 from volpde.market.layouts import NAMES, column
-from volpde.market.notes import counted, listed
+from volpde.market.notes import listed
+from volpde.market.sweeps import last_sweep
+from volpde.market.symbol_column import tickers
 from volpde.market.symbols import MORNING_ROOTS, VIX_ROOTS, Symbol
 
 _MORNING = {"am": True, "1": True, "true": True, "pm": False, "0": False, "false": False}
@@ -43,8 +45,7 @@ def quote_time(
 
     `as_of` is as the user gave it. `all_hours` is true of a market that never closes, as those of coins.
     """
-    at = next((i for name in NAMES["quoted"] for i in table.find(name) if holds_dates(table, i)), None)
-    if at is not None:
+    if (at := _stamp_column(table)) is not None:
         return _snapshot(table, at, as_of, all_hours, notes)
     as_of = as_of and clock.in_new_york(as_of)
     stamp, source = clock.title_stamp(table.title), "the file's stamp"
@@ -61,11 +62,23 @@ def quote_time(
     return as_of or quoted, np.arange(len(table))
 
 
+def _stamp_column(table: Table) -> int | None:
+    """The column of the quotes' times. Two with names equally plain are refused if most of their days differ."""
+    for kind in ("quoted", "dated"):
+        if found := [at for name in NAMES[kind] for at in table.find(name) if holds_dates(table, at)]:
+            gaps = (np.abs(table.dates(at) - table.dates(found[0])) > np.timedelta64(1, "D") for at in found[1:])
+            if any(gap.mean() > 0.5 for gap in gaps):
+                raise table.rivals("time of the quotes", *found)
+            return found[0]
+    return None
+
+
 def holds_dates(table: Table, at: int) -> bool:
     sample = table.sample(at)
-    dates = sum(
-        bool(cells.parse_moment(text) or cells.order_shown(text) or cells.parse_serial(text)) for text in sample
-    )
+    is_date = {
+        text: cells.parse_moment(text) or cells.order_shown(text) or cells.parse_serial(text) for text in set(sample)
+    }
+    dates = sum(bool(is_date[text]) for text in sample)
     return 2 * dates > len(sample)
 
 
@@ -90,11 +103,9 @@ def _snapshot(
             f"{table.names[at]} is midnight in its zone, which is {today[-1]:%Y-%m-%d %H:%M} in New York;"
             " if it stands for a date alone, give the time with --as-of"
         )
-    if len(today) == 1 or not _repeats_options(table, rows):
-        return given or today[-1], rows
-    latest = max((time for time in today if not given or time <= given), default=today[0])
-    notes.append(f"of the day's {counted(len(today), 'quote time')}, only {latest:%H:%M} was used; see --as-of")
-    return latest, np.flatnonzero([times[text] == latest for text in table.text(at)])
+    if len(today) == 1:
+        return given or today[0], rows
+    return last_sweep(table, rows, [times[text] for text in table.text(at) if text in chosen], given, notes)
 
 
 def _one_day(
@@ -125,13 +136,6 @@ def _one_day(
     raise InputError(f"holds quotes {span}{lack}. Choose a date with --as-of.", file=table.path)
 
 
-def _repeats_options(table: Table, rows: Array) -> bool:
-    """Whether the rows are several pictures of the chain, and not one in which each quote has its own time."""
-    found = (column(table, kind) for kind in ("strike", "type", "expiry", "symbol", "root", "settlement"))
-    columns = [table.text(at) for at in found if at is not None]
-    return len({tuple(texts[row] for texts in columns) for row in rows}) < len(rows)
-
-
 def _moments(table: Table, at: int) -> dict[str, datetime.datetime]:
     moments = table.moments(at)
     for text in (text for text, moment in moments.items() if moment is None):
@@ -150,7 +154,7 @@ def group_rows(
 ) -> dict[Series, list[int]]:
     """The `rows` by series. `minutes` is the time left of a file that holds one expiry and does not say which."""
     roots = _roots(table, symbols)
-    dated = _expiry_column(table)
+    dated = expiry_column(table)
     timed = _time_columns(table, dated)
     if minutes is not None and (dated is not None or symbols or timed):
         raise InputError("gives its own expiries. Leave out --minutes.", file=table.path)
@@ -169,7 +173,7 @@ def group_rows(
     return groups
 
 
-def _expiry_column(table: Table) -> int | None:
+def expiry_column(table: Table) -> int | None:
     """The column of expiry dates. Two that differ are refused."""
     found = [at for name in (*NAMES["expiry"], "maturity") for at in table.find(name) if holds_dates(table, at)]
     if any(not np.array_equal(table.dates(at), table.dates(found[0]), equal_nan=True) for at in found[1:]):
@@ -224,7 +228,7 @@ def _roots(table: Table, symbols: list[Symbol | None]) -> list[tuple[str, bool]]
         # A Cboe download starts with its ticker, as in `^SPX (Standard & Poors 500 Index)`.
         titles = (re.match(r"[$^]?([A-Z]{1,5}) \(", row[0]) for row in table.title)
         return [(next((title[1] for title in titles if title), ""), False)] * len(table)
-    return [(root_name(text), False) for text in table.text(at)]
+    return [(root_name(text), False) for text in tickers(table, at)]
 
 
 def _by_date(

@@ -112,14 +112,15 @@ def variance_term(expiry: Expiry) -> VarianceTerm:
     """σ² = (2/T) Σ (ΔK/K²) e^{rT} Q(K) − (F/K₀ − 1)²/T, by the Cboe's white paper.
 
     K₀ is the last strike up to the forward F. Q is the mid price of the put below K₀, that of the call above it,
-    and their mean at K₀. Options without a bid are left out, and two in a row end a wing.
+    and their mean at K₀. Options without a firm bid are left out, and two in a row end a wing.
     """
     at_the_money = np.flatnonzero((expiry.strikes <= expiry.forward) & np.isfinite(expiry.puts))
     if not at_the_money.size:
         raise InputError("no put is quoted below the forward")
     centre = at_the_money[-1]
-    below = _wing(np.arange(centre - 1, -1, -1), expiry.put_bids)[::-1]
-    above = _wing(np.arange(centre + 1, len(expiry.strikes)), expiry.call_bids)
+    call_bids, put_bids = expiry.firm_bids
+    below = _wing(np.arange(centre - 1, -1, -1), put_bids)[::-1]
+    above = _wing(np.arange(centre + 1, len(expiry.strikes)), call_bids)
     if not (below.size and above.size):
         raise InputError("one wing has no bids")
     k0, strikes = expiry.strikes[centre], expiry.strikes[[*below, centre, *above]]
