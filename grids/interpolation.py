@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volpde._core.arrays import Array
+from volpde._core.arrays import Array, real
 from volpde._core.errors import InputError
 from volpde.grids import kernels
 from volpde.grids.axes import Axis
@@ -45,10 +45,10 @@ def interpolate(axes: Sequence[Axis], values: ArrayLike, *coordinates: ArrayLike
 
     It uses order + 2 nodes an axis, so it keeps the order of the stencils. Points outside the axes are refused.
     """
-    table = np.asarray(values, dtype=float)
+    table = real(values, "values")
     if table.shape != tuple(len(axis) for axis in axes) or not 1 <= len(coordinates) == len(axes):
         raise InputError(f"shape {table.shape} does not fit. Give one value a node and one coordinate an axis.")
-    points = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in coordinates))
+    points = np.broadcast_arrays(*(real(x, "coordinates") for x in coordinates))
     stencils = [local_weights(axis, within(axis, x), order + 2) for axis, x in zip(axes, points, strict=True)]
     return gather(table, stencils).reshape(points[0].shape)
 

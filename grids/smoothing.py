@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from volpde._core.arrays import Array
+from volpde._core.arrays import Array, real
 from volpde.grids import kernels
 from volpde.grids.axes import Axis
 from volpde.grids.quadrature import gauss_legendre
@@ -22,7 +22,7 @@ def sample(axis: Axis, function: Callable[[Array], Array], kinks: Iterable[float
     degree as they are, and makes the error independent of where a kink falls between two nodes.
     """
     values = np.empty(axis.count)
-    values[:] = function(axis.nodes)
+    values[:] = real(function(axis.nodes), "function")
     half, last = order // 2 + 1, axis.count - 1
     inside = [kink for kink in kinks if axis.lower < kink < axis.upper]
     breaks = axis.index(np.array(inside, dtype=float)).tolist() if inside else []
@@ -42,7 +42,7 @@ def sample(axis: Axis, function: Callable[[Array], Array], kinks: Iterable[float
     if not axis.smooth:
         # Between irregular nodes the kernel is not centred, so move the points until it is.
         x = x + (axis.nodes[near] - weights @ x)[:, None]
-    values[near] = np.add.reduce(weights * function(x), axis=1)
+    values[near] = np.add.reduce(weights * real(function(x), "function"), axis=1)
     if axis.smooth:
         # Transport by a whole number of cells a step would never damp the shortest wave.
         kernels.remove_sawtooth(values, max(min(smoothed) - half, half), min(max(smoothed) + half, last - half), half)

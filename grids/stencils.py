@@ -1,4 +1,4 @@
-"""Finite-difference derivatives along an axis, from findiff's weights."""
+"""Finite-difference derivatives along an axis."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from volpde._core.arrays import Array
+from volpde._core.arrays import Array, real
 from volpde._core.errors import InputError
 from volpde.grids.axes import Axis
 from volpde.grids.fitted import fitted_bands
@@ -20,11 +20,13 @@ _MOST_DENSE = 400
 
 @dataclass(frozen=True)
 class Stencil:
-    """The first or second derivative along `axis`, of an even `order` up to 10, one-sided near the ends.
+    """The first to fourth derivative along `axis`, of an even `order` up to 10, one-sided near the ends.
 
     `bias` is +1 to lean a first derivative towards larger x, where the information of u_t = b·u_x comes from if
     b > 0, and −1 for the other way. `narrow` keeps a second derivative within order + 1 nodes at the ends. That,
     and a biased stencil next to its inflow end, lose one order in those rows, which a solution does not feel.
+
+    The third and fourth derivatives, which no equation uses, are findiff's.
     """
 
     axis: Axis
@@ -34,40 +36,50 @@ class Stencil:
     narrow: bool = False
 
     def __post_init__(self) -> None:
-        for field, valid in (("derivative", (1, 2)), ("order", (2, 4, 6, 8, 10)), ("bias", (0, 1, -1))):
+        for field, valid in (("derivative", (1, 2, 3, 4)), ("order", (2, 4, 6, 8, 10)), ("bias", (0, 1, -1))):
             if getattr(self, field) not in valid:
                 raise InputError(f"{getattr(self, field)} is not offered. Use one of {valid}.", field)
-        if self.bias and self.derivative == 2:
-            raise InputError(f"{self.bias} has no meaning for a second derivative. Use 0.", "bias")
+        if self.bias and self.derivative > 1:
+            raise InputError(f"{self.bias} has a meaning only for a first derivative. Use 0.", "bias")
         _require_nodes(self.axis, self.order, self.reach)
 
     @property
     def reach(self) -> int:
         """How many nodes away a row may look."""
-        return self.order + (self.derivative == 2 and not self.narrow)
+        return self.order + self.derivative - 1 - (self.narrow and self.derivative == 2)
 
     @property
     def bands(self) -> Array:
-        """bands[i, reach + k] is the weight of node i + k in the derivative at node i."""
-        return derivative_bands(self.axis, self.derivative, self.order, self.bias, self.reach, self.order)
+        """bands[i, reach + k] is the weight of node i + k in the derivative at node i. The array is the caller's."""
+        return self._bands.copy()
 
     @property
     def matrix(self) -> Array:
-        """The derivative as a dense matrix."""
+        """The derivative as a dense matrix, which is the caller's."""
+        return self._matrix.copy()
+
+    @property
+    def _bands(self) -> Array:
+        if self.derivative > 2:
+            return _findiff_bands(self.axis, self.derivative, self.order, self.reach)
+        return derivative_bands(self.axis, self.derivative, self.order, self.bias, self.reach, self.order)
+
+    @property
+    def _matrix(self) -> Array:
         if (key := (self.derivative, self.order, self.bias, self.reach, "dense")) not in self.axis._memo:
-            self.axis._memo[key] = dense(self.bands)
+            self.axis._memo[key] = dense(self._bands)
         return self.axis._memo[key]
 
     def __call__(self, values: Array, along: int = 0) -> Array:
         """The derivative of `values`, whose dimension `along` runs over the nodes."""
-        lines = np.moveaxis(np.asarray(values, dtype=float), along, -1)
+        lines = np.moveaxis(real(values, "values"), along, -1)
         if lines.shape[-1] != len(self.axis):
             raise InputError(f"{lines.shape[-1]} values do not fit {len(self.axis)} nodes. Give one a node.", "values")
         if len(self.axis) <= _MOST_DENSE:
-            return np.moveaxis((lines - lines[..., :1]) @ self.matrix.T, -1, along)
+            return np.moveaxis((lines - lines[..., :1]) @ self._matrix.T, -1, along)
         columns = band_columns(len(self.axis), self.reach)
         # Differences from the node itself lose fewer digits than the values do.
-        total = sum((lines[..., k] - lines) * band for k, band in zip(columns.T, self.bands.T, strict=True))
+        total = sum((lines[..., k] - lines) * band for k, band in zip(columns.T, self._bands.T, strict=True))
         return np.moveaxis(np.asarray(total), -1, along)
 
 
@@ -83,6 +95,16 @@ def derivative_bands(axis: Axis, derivative: int, order: int, bias: int, reach: 
         if bands is None or not len(bands):
             bands = fitted_bands(axis.nodes, pattern, derivative)
         memo[key] = bands
+    return bands
+
+
+def _findiff_bands(axis: Axis, derivative: int, order: int, reach: int) -> Array:
+    # Importing findiff takes longer than most solves.
+    from findiff import Diff
+
+    entries = (Diff(0, axis.nodes, acc=order) ** derivative).matrix((axis.count,)).tocoo()
+    bands = np.zeros((axis.count, 2 * reach + 1))
+    bands[entries.row, reach + entries.col - entries.row] = entries.data
     return bands
 
 
@@ -116,7 +138,7 @@ def periodic_bands(stencil: Stencil) -> Array:
 
     The spacing may jump where the ends meet, so those rows are fitted to the nodes themselves.
     """
-    axis, order, reach, bands = stencil.axis, stencil.order, stencil.reach, stencil.bands.copy()
+    axis, order, reach, bands = stencil.axis, stencil.order, stencil.reach, stencil.bands
     inner = _offsets(order, 2 * order + 1, order, stencil.bias, reach, order)
     offsets, last = np.array(inner), len(axis) - 1
     for i in {0, *range(-inner[0]), *range(last + 1 - inner[-1], last)}:

@@ -1,6 +1,7 @@
 """Settings and fixtures for every test."""
 
 import os
+import re
 from pathlib import Path
 
 # Set before numpy and matplotlib load. The tests already run one process on each core.
@@ -14,6 +15,18 @@ from typer.testing import CliRunner  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Drop machine code older than any kernel's source. Numba does not watch the files that a kernel inlines."""
+    if hasattr(config, "workerinput"):
+        return
+    folders = [Path(__file__).resolve().parents[1] / name for name in ("grids", "schemes", "volpde")]
+    sources = [path for folder in folders for path in folder.rglob("*.py")]
+    edited = max(path.stat().st_mtime for path in sources if re.search(rb"numba|_core\.jit", path.read_bytes()))
+    for index in (path for folder in folders for path in folder.rglob("*.nbi")):
+        if index.stat().st_mtime < edited:
+            index.unlink()
 
 
 @pytest.fixture(scope="session")

@@ -4,9 +4,11 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
+from findiff import coefficients
 
 from volpde import InputError
 from volpde.grids import CustomAxis, LogAxis, SinhAxis, Stencil, UniformAxis, interpolate, sample
+from volpde.grids.weights import weights
 
 KINDS = {
     "uniform": lambda count: UniformAxis(1, 3, count),
@@ -32,6 +34,31 @@ def test_stencil_order(kind, order, derivative, bias):
         errors.append(np.abs(error[count // 8 : -count // 8] if bias else error).max())
     assert observed_order(errors) == pytest.approx(order + (bias != 0 and order == 4), abs=0.15)
     assert errors[1] < {2: 5e-3, 4: 5e-6}[order]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("derivative", [3, 4])
+@pytest.mark.parametrize("order", [2, 4])
+def test_higher_derivatives(kind, derivative, order):
+    errors = []
+    for count in (81, 161):
+        axis = KINDS[kind](count)
+        error = Stencil(axis, derivative, order)(np.exp(2 * axis.nodes)) / np.exp(2 * axis.nodes) / 2**derivative - 1
+        errors.append(np.abs(error).max())
+    assert observed_order(errors) == pytest.approx(order, abs=0.3)
+
+
+@pytest.mark.parametrize("offsets", [range(-2, 3), range(12), range(-4, 6), [-1.5, 0, 0.25, 1, 3]])
+@pytest.mark.parametrize("derivative", [1, 2])
+def test_weights_agree_with_findiff(derivative, offsets):
+    exact = coefficients(derivative, offsets=list(offsets), symbolic=isinstance(offsets, range))["coefficients"]
+    assert weights(derivative, offsets) == pytest.approx(np.array(exact, dtype=float), rel=1e-13)
+
+
+def test_changing_a_stencils_arrays_changes_no_other():
+    stencil = Stencil(axis := UniformAxis(0, 1, 10))
+    stencil.matrix[:] = stencil.bands[:] = 0
+    assert Stencil(axis)(axis.nodes) == pytest.approx(1)
 
 
 def test_classic_weights():
@@ -79,12 +106,16 @@ def test_a_sampled_kink_keeps_its_moments_wherever_it_falls(kink):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda axis: Stencil(axis, derivative=3), "derivative"),
+        (lambda axis: Stencil(axis, derivative=5), "derivative"),
         (lambda axis: Stencil(axis, order=3), "order"),
         (lambda axis: Stencil(axis, 2, bias=1), "bias"),
         (lambda axis: Stencil(axis)(np.zeros(11)), "11 values do not fit 10 nodes"),
         (lambda axis: interpolate([axis], np.zeros(10), 1.01), "outside the grid"),
         (lambda axis: interpolate([axis], np.zeros(10), np.nan), "outside the grid"),
+        (lambda axis: Stencil(axis)(1j * axis.nodes), "complex"),
+        (lambda axis: interpolate([axis], 1j * axis.nodes, 0.5), "complex"),
+        (lambda axis: interpolate([axis], axis.nodes, np.array([0.5j])), "complex"),
+        (lambda axis: sample(axis, lambda x: np.exp(1j * x)), "complex"),
         (lambda axis: interpolate([axis], np.zeros(9), 0.5), "does not fit"),
     ],
 )

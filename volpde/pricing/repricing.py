@@ -17,7 +17,7 @@ from volpde.contracts.asset_variance import VolatilityKnockoutOption
 from volpde.engines.settings import Solver
 from volpde.engines.timeline import INSTANT
 from volpde.engines.tolerance import GREEK_TOLERANCES, allowed_errors
-from volpde.grids.weights import moment_conditions
+from volpde.grids.weights import weights
 from volpde.pricing.moves import struck
 from volpde.pricing.present_value import PresentValue
 from volpde.pricing.result import Result
@@ -243,4 +243,4 @@ def _stencil(move: Move, step: float, reach: int, order: int, room: tuple[float,
 
 def _weights(nodes: list[int], count: int, order: int) -> Array:
     """Of the derivative at 0 from the first `count` nodes."""
-    return np.pad(np.linalg.solve(*moment_conditions(order, nodes[:count])), (0, len(nodes) - count))
+    return np.pad(weights(order, nodes[:count]), (0, len(nodes) - count))
