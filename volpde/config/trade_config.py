@@ -14,7 +14,7 @@ from volpde.config.source import ConfigLike, Overrides
 from volpde.engines.settings import Market, Solver
 from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade, prepare
-from volpde.pricing.valuation import price_trade
+from volpde.pricing.valuation import price_trade, warn_if_missed
 
 STUDIES = ("strategies", "allocation", "buy_and_hold")
 
@@ -76,7 +76,9 @@ def run(config: ConfigLike, overrides: Overrides = ()) -> Result:
     Returns
     -------
     Result
-        What `price` returns.
+        What `price` returns. It gives the same `AccuracyWarning` too.
     """
     with opened(Config, config, overrides) as loaded:
-        return price_trade(loaded.trade())
+        result = price_trade(loaded.trade())
+    warn_if_missed(result, stacklevel=2)
+    return result

@@ -5,13 +5,14 @@ from __future__ import annotations
 import datetime
 import math
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from volpde._core.errors import InputError
+from volpde._core.errors import AccuracyWarning, InputError
 from volpde._core.files import PathLike
 from volpde._core.keywords import given_settings, takes_settings
 from volpde.contracts import ConditionalVarianceSwap, Contract, StruckContract
@@ -69,13 +70,26 @@ def price(
     -------
     Result
         The value in money, a swap's fair strike, the greeks, their errors, and any warnings.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the value or a greek misses the tolerance. `converged` is then False.
     """
     settings = given_settings(price, locals())
-    return price_trade(from_keywords(model, contract, greeks, settings))
+    result = price_trade(from_keywords(model, contract, greeks, settings))
+    warn_if_missed(result, stacklevel=3)
+    return result
+
+
+def warn_if_missed(result: Result, stacklevel: int) -> None:
+    """One Python warning for a result that missed its tolerance. Commands and books report `warnings` themselves."""
+    if result.converged is False:
+        warnings.warn(" ".join(result.warnings) or "The tolerance was not met.", AccuracyWarning, stacklevel + 1)
 
 
 def price_trade(trade: Trade) -> Result:
-    """`price` for a trade that is already prepared."""
+    """`price` for a trade that is already prepared. A missed tolerance shows only in the result."""
     started = time.perf_counter()
     estimate, fair = expect_leg(trade.problem)
     delta = hedge_delta(trade)

@@ -102,6 +102,15 @@ class Refined:
         return float(np.max(self.errors / self.allowed))
 
     @property
+    def value_excess(self) -> float:
+        """The same for the first quantity, which is the value."""
+        return float(np.max(self.errors[0] / self.allowed[0]))
+
+    @property
+    def misses_value(self) -> bool:
+        return self.is_estimated and not self.value_excess <= 1
+
+    @property
     def converged(self) -> bool:
         return self.excess <= 1
 

@@ -77,6 +77,8 @@ def expect(problem: Problem) -> Estimate:
         return replace(estimate, warnings=(*estimate.warnings, warning))
 
     refined = refine(equation, equation.today, lambda values: _allowed(equation, values))
+    if problem.greeks and refined.misses_value:
+        refined = _with_value_alone(problem, refined)
     if refined.is_estimated and fixes_region(problem.solver):
         # The truncation error at the user's edges is the distance from a solve with the engine's own.
         reference = expect(replace(problem, solver=problem.solver.automatic()))
@@ -95,12 +97,12 @@ def tabulate(problem: Problem, window: Window) -> Slices:
     """Refine until the whole window is within the tolerance, and keep the slices at its times."""
     equation = equation_for(problem, window)
     equation.check()
-    chosen = np.unique(np.linspace(0, len(window.times) - 1, margins.PROBED_TIMES).round().astype(int))
-    refined = refine(
-        equation,
-        lambda sizes: equation.probe(sizes, [window.times[k] for k in chosen]),
-        lambda values: _allowed(equation, np.maximum(np.abs(values), equation.at_the_money(values))),
-    )
+    refined = _refine_window(equation, window)
+    if problem.greeks and refined.misses_value:
+        # A surface has one grid, so the greeks are stored on one as fine as the value alone would have had.
+        alone = _refine_window(equation_for(replace(problem, greeks=()), window), window)
+        if alone.values.shape[1:] == refined.values.shape[1:] and alone.excess < refined.value_excess:
+            refined = _with_value(refined, alone, {k: max(size, alone.sizes[k]) for k, size in refined.sizes.items()})
     errors, allowed = (x.reshape(len(x), -1) for x in (refined.errors, refined.allowed))
     axes, values = _stored(equation, window, refined.sizes)
     name, last = list(axes.items())[-1]
@@ -149,6 +151,29 @@ def to_estimate(refined: Refined, greeks: Sequence[str], scheme: str | None, gri
             " boundaries, leave them to the engine; otherwise loosen solver.tolerance.",
         )
     return Estimate(value, error, converged, named, dict(zip(greeks, errors, strict=True)), scheme, grid, warnings)
+
+
+def _refine_window(equation: PricingEquation, window: Window) -> Refined:
+    chosen = np.unique(np.linspace(0, len(window.times) - 1, margins.PROBED_TIMES).round().astype(int))
+    return refine(
+        equation,
+        lambda sizes: equation.probe(sizes, [window.times[k] for k in chosen]),
+        lambda values: _allowed(equation, np.maximum(np.abs(values), equation.at_the_money(values))),
+    )
+
+
+def _with_value_alone(problem: Problem, refined: Refined) -> Refined:
+    """Greeks share the effort and steer the grid, so a value that misses beside them is solved again by itself."""
+    equation = equation_for(replace(problem, greeks=()))
+    alone = refine(equation, equation.today, lambda values: _allowed(equation, values))
+    return refined if refined.value_excess < alone.excess else _with_value(refined, alone, refined.sizes)
+
+
+def _with_value(refined: Refined, alone: Refined, sizes: Sizes) -> Refined:
+    """The value of `alone`, and the greeks of `refined`."""
+    pairs = (alone.values, refined.values), (alone.errors, refined.errors), (alone.allowed, refined.allowed)
+    values, errors, allowed = (np.concatenate([first, both[1:]]) for first, both in pairs)
+    return Refined(values, errors, allowed, sizes)
 
 
 def _allowed(equation: PricingEquation, values: Array) -> Array:

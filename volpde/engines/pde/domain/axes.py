@@ -79,7 +79,7 @@ def variance_spec(bounds: StateBounds, least_deviation: float = 0.0) -> AxisSpec
         if not bounds.model.affine:
             # Noise in proportion to v makes the solution logarithmic all the way down to where v dips.
             width = max(min(width, bounds.dip), width / 30)
-        return AxisSpec(lower, upper, 0.0, max(width, 1e-9 * upper))
+        return AxisSpec(lower, upper, 0.0, max(width, _least_width(bounds, upper)))
     return AxisSpec(lower, upper, typical, 2.5 * deviation + float(np.ptp(path)))
 
 
@@ -111,9 +111,13 @@ def window_variance_spec(bounds: StateBounds, low: float, high: float, nearest: 
     bottom, top = replace(bounds, v0=low), replace(bounds, v0=max(high, 1e-3 * bounds.mean_variance))
     lower = max(min(bottom.v_range[0], 0.9 * low), 0.0)
     upper = max(top.v_range[1], 1.1 * high)
-    return AxisSpec(
-        lower,
-        upper,
-        0.0,
-        max(min(0.5 * (low + bounds.drift_from_zero(nearest)), bounds.mean_variance + low), 1e-3 * high, 1e-9 * upper),
-    )
+    width = min(0.5 * (low + bounds.drift_from_zero(nearest)), bounds.mean_variance + low)
+    return AxisSpec(lower, upper, 0.0, max(width, 1e-3 * high, _least_width(bounds, upper)))
+
+
+def _least_width(bounds: StateBounds, upper: float) -> float:
+    """A floor that bounds the length of the axis in ln v.
+
+    A heavy tail puts `upper` at up to 1e10 times the usual v, and the nodes must still resolve the usual v.
+    """
+    return (1e-9 if bounds.model.affine else 1e-13) * upper
