@@ -10,11 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volpde._core.arrays import Array
+from volpde._core.arrays import Array, real
 from volpde._core.errors import InputError
 from volpde._core.registry import Registry
 from volpde.grids import TimeGrid
 from volpde.schemes.conditions import NOT_FINITE, StepCondition, Timetable, as_conditions
+from volpde.schemes.interval import Interval, between
 from volpde.schemes.protocol import SplitOperator
 from volpde.schemes.steppers.corrections import douglas_correction
 
@@ -41,6 +42,8 @@ class Scheme:
 
     name: ClassVar[str]
     rings: ClassVar[bool] = True
+    # Whether `_resume` looks at how many steps were taken.
+    _counts_steps: ClassVar[bool] = False
     # The `step` that the scheme's shortcuts were written for.
     _fused_step: ClassVar[Any] = None
 
@@ -88,6 +91,7 @@ class Scheme:
 
     def advance(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
         """u at t + steps·dt, from u at t. Unlike `march`, it does not set the Dirichlet edges of the result."""
+        operator = between(operator, t, t + steps * dt)
         if steps > 0 and self._may_fuse and (end := self.fused_steps(operator, u, t, dt, steps)) is not None:
             return end
         for n in range(steps):
@@ -109,13 +113,22 @@ class Scheme:
         ndarray
             u at each of `times.stops` after the first, once the conditions of that time have acted.
         """
-        timetable, taken = Timetable(conditions, times), 0
-        field = timetable.apply(0, np.array(u, dtype=float, order="C"))
-        for t, dt, steps in times:
+        if refresh := getattr(operator, "refresh", None):
+            refresh()
+        timetable, taken, smooth = Timetable(conditions, times), 0, 0
+        field = timetable.apply(0, np.array(real(u, "u"), order="C"))
+        inside, scale = operator, max(-times.stops[0], times.stops[-1])
+        for (t, dt, steps), end in zip(times, times.stops[1:], strict=True):
+            before, inside = inside, between(operator, t, end, scale)
+            if taken and self._counts_steps and isinstance(inside, Interval) and inside.edges_jump(before, field):
+                smooth = 0
+            parts = self._substeps(inside, (t, t + steps // 2 * dt, end), dt, times.steps)
             for done, run in timetable.runs(taken, steps):
-                field = self._resume(operator, field, t + done * dt, dt, run, taken + done)
-                field = timetable.apply(taken + done + run, operator.impose(t + (done + run) * dt, field))
-            taken += steps
+                field = self._resume(inside, field, t + done * dt, dt / parts, run * parts, (smooth + done) * parts)
+                field = timetable.apply(taken + done + run, inside.impose(t + (done + run) * dt, field))
+                if isinstance(inside, Interval) and done + run < steps:
+                    inside.forget()
+            taken, smooth = taken + steps, smooth + steps
             yield field
 
     def solve(
@@ -130,7 +143,7 @@ class Scheme:
         u : array_like
             The solution at the first of `times.stops`, in the shape of the grid. It is not changed.
         times : TimeGrid
-            The steps, in the unit of time of the equation's coefficients.
+            The steps, in the unit of time of the equation's coefficients. Any term may jump at a stop.
         conditions : list of StepCondition, optional
             What happens between steps. Those that act at the same time do so in this order.
 
@@ -152,8 +165,12 @@ class Scheme:
         return final
 
     def _resume(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int, taken: int) -> Array:
-        """`advance`, in a march that has `taken` steps behind it."""
+        """`advance`, in a march that has `taken` steps since its start, or since its Dirichlet data last jumped."""
         return self.advance(operator, u, t, dt, steps)
+
+    def _substeps(self, operator: SplitOperator, times: tuple[float, ...], dt: float, steps: int) -> int:
+        """Into how many parts to cut a step, for so many `steps` to be stable with the terms of any of `times`."""
+        return 1
 
     @property
     def _may_fuse(self) -> bool:

@@ -74,6 +74,40 @@ def assemble(matrices: Array, coefficients: Array, first: int, count: int, entry
 
 
 @kernel
+def leans(limits: Array, coefficients: Array) -> bool:
+    """Whether `lean` would change any row."""
+    for node in range(limits.size):
+        own = min(node, coefficients.shape[2] - 1)
+        for n in range(coefficients.shape[3]):
+            if abs(coefficients[0, 1, own, n]) > coefficients[0, 0, own, n] * limits[node]:
+                return True
+    return False
+
+
+@kernel
+def lean(rows: Array, changes: Array, limits: Array, coefficients: Array, first: int, entry: int) -> None:
+    """Turn the share (1 − r²)² of b·∂x upwind in the `rows` of `assemble`, where r = a·limit/|b| is below 1.
+
+    `changes` has the leaning rows of ∂x less the central ones, for b > 0 and for b < 0. The share is smooth in a and b,
+    so the solution is too, and the other layers get its derivative.
+    """
+    layers, count, entries, lines = rows.shape
+    for i in range(count):
+        node, own = first + i, min(first + i, coefficients.shape[2] - 1)
+        for n in range(lines):
+            a, b = coefficients[0, 0, own, n], coefficients[0, 1, own, n]
+            if abs(b) <= a * limits[node]:
+                continue
+            r, side = a * limits[node] / b, int(b < 0)
+            by_a, by_b = -4 * r * (1 - r * r) * limits[node], (1 - r * r) * (1 + 3 * r * r)
+            for layer in range(layers):
+                # b·share is homogeneous in a and b, so the formula for its derivatives also gives its value.
+                weight = by_a * coefficients[layer, 0, own, n] + by_b * coefficients[layer, 1, own, n]
+                for k in range(entries):
+                    rows[layer, i, k, n] += weight * changes[side, node, entry + k]
+
+
+@kernel
 def generator(rows: Array, dt: float, is_periodic: bool) -> Array:
     """dt times the rows of `assemble`, as a dense matrix for each layer and line. The two data are its last states."""
     layers, count, entries, lines = rows.shape

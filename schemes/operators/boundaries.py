@@ -10,7 +10,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.numbers import parse_number
 from volpde._core.registry import Registry
-from volpde.schemes.operators.coefficients import required_arguments
+from volpde.schemes.operators.arguments import require_time_first, required_arguments, takes_one_argument
 
 BOUNDARIES: Registry[Boundary] = Registry("boundary")
 
@@ -75,12 +75,16 @@ class _Prescribed(Boundary):
     value: float | Callable[..., float | Array] = 0.0
 
     def __post_init__(self) -> None:
-        if not callable(self.value):
+        if callable(self.value):
+            require_time_first(self.value, "value")
+        else:
             object.__setattr__(self, "value", parse_number(self.value, "value"))
 
     def datum(self, t: float, along: Array) -> float | Array:
         if not callable(self.value):
             return self.value
+        if takes_one_argument(self.value):
+            return self.value(t)
         if along.ndim > 1 and len(required_arguments(self.value) or ()) > len(along):
             return self.value(t, *along)
         return self.value(t, along)
@@ -94,7 +98,7 @@ class _Prescribed(Boundary):
 class Dirichlet(_Prescribed):
     """u = `value`: a number, or a function of time and of the coordinates along the edge.
 
-    That is `lambda t, y: ...` in one or two dimensions, and `lambda t, y, z: ...` in three.
+    That is `lambda t, y: ...` in one or two dimensions and `lambda t, y, z: ...` in three, or just `lambda t: ...`.
     """
 
     name: ClassVar[str] = "dirichlet"

@@ -1,11 +1,7 @@
-"""The forms that a coefficient can take, and the two ways in which one is easily misread."""
+"""The forms that a coefficient can take."""
 
 from __future__ import annotations
 
-import inspect
-import re
-import sys
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volpde._core.arrays import Array
+from volpde._core.arrays import Array, real
 from volpde._core.errors import InputError, shown
 from volpde.grids import Axis
-
-_TIME = re.compile(r"_*((t|tau|τ|ttm|now|when)(\d*|_.*)|.*(time|maturity|expiry|elapsed).*|)", re.IGNORECASE)
+from volpde.schemes.operators.arguments import require_coordinates, required_arguments
+from volpde.schemes.operators.term import Values
 
 
 @dataclass(frozen=True)
@@ -43,6 +39,7 @@ class Field:
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError(f"{shown(self.function)} is not a function. Give one, like lambda x, y: x * y.", "Field")
+        require_coordinates(self.function, self.time)
 
     def on(self, axes: Sequence[Axis], t: float = 0.0) -> ArrayLike:
         """The values on the product of `axes`, at time t."""
@@ -65,25 +62,25 @@ def varies(term: Any) -> bool:
     return term.time if isinstance(term, Field) else callable(term)
 
 
-def stacked(terms: Sequence[Any], axes: Sequence[Axis], t: float, name: str, own: int | None = None) -> Array:
-    """The `terms` at time t, with shape (terms, planes, rows, columns) and 1 along any axis on which none varies.
+def evaluated(terms: Sequence[Any], axes: Sequence[Axis], name: str, t: float) -> Values:
+    """The `terms` at time t, as numbers and arrays."""
+    return [term if type(term) is float else _evaluated(term, axes, name, t) for term in terms]
+
+
+def _evaluated(term: Any, axes: Sequence[Axis], name: str, t: float) -> Array:
+    if type(term) is np.ndarray and term.dtype == float:
+        return term
+    return real(term.on(axes, t) if isinstance(term, Field) else term(t) if callable(term) else term, name)
+
+
+def stacked(axes: Sequence[Axis], name: str, values: Values, own: int | None = None) -> Array:
+    """The `values`, with shape (values, planes, rows, columns) and 1 along any axis on which none varies.
 
     `own` is the direction that they belong to, if any.
     """
     grid = tuple([axis.count for axis in axes])
-    # Most terms are plain zeros, which need no array.
-    arrays = {}
-    for n, term in enumerate(terms):
-        if type(term) is not float or term:
-            value = term.on(axes, t) if isinstance(term, Field) else term(t) if callable(term) else term
-            try:
-                arrays[n] = np.asarray(value, dtype=float)
-            except (TypeError, ValueError):
-                raise InputError(
-                    "is not made of numbers. Give a number, an array, a Field or a function of time.", name
-                ) from None
     shape = [1] * len(grid)
-    for given in {array.shape for array in arrays.values() if array.ndim}:
+    for given in {value.shape for value in values if isinstance(value, np.ndarray)}:
         for k, size in enumerate(given, len(grid) - len(given)):
             if size != 1 and (k < 0 or size != grid[k]):
                 raise InputError(
@@ -92,10 +89,12 @@ def stacked(terms: Sequence[Any], axes: Sequence[Axis], t: float, name: str, own
             if size != 1:
                 shape[k] = size
         if own is not None and len(given) < len(grid):
-            _warn_if_misplaced(given, grid, own)
-    stack = np.zeros((len(terms), *shape))
-    for k, array in arrays.items():
-        stack[k] = array
+            _refuse_misplaced(given, grid, own, name)
+    stack = np.zeros((len(values), *shape))
+    for k, value in enumerate(values):
+        # Most are plain zeros.
+        if type(value) is not float or value:
+            stack[k] = value
     if np.count_nonzero(np.isfinite(stack)) < stack.size:
         raise InputError("is not finite. Check its formula.", name)
     if len(grid) < 3:
@@ -107,59 +106,13 @@ def stacked(terms: Sequence[Any], axes: Sequence[Axis], t: float, name: str, own
     return stack
 
 
-def required_arguments(function: Callable[..., Any]) -> list[str] | None:
-    """The names of the positional arguments that have no default, or None if the function does not say."""
-    if inspect.isfunction(function) and not vars(function):
-        # The usual case, at a twentieth of the cost of a signature.
-        code = function.__code__
-        names = code.co_varnames[: code.co_argcount - len(function.__defaults__ or ())]
-        return None if code.co_flags & inspect.CO_VARARGS else list(names)
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return None
-    if any(p.kind is p.VAR_POSITIONAL for p in parameters):
-        return None
-    return [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD and p.default is p.empty]
-
-
-def warn_unless_of_time(term: Any, name: str) -> None:
-    """Warn of a plain function that seems to expect coordinates, since it is called with the time."""
-    if not callable(term) or not (names := required_arguments(term)):
-        return
-    if len(names) > 1 or not _TIME.fullmatch(names[0]):
-        _warn(
-            f"{name} is a function of ({', '.join(names)}), but a plain function is called with the time, not with"
-            " coordinates. For coordinates wrap it, as in Field(lambda x, y: ...). For the time, name its argument t."
-        )
-
-
-def warn_if_ill_posed(mixed: Coefficient, diffusions: Sequence[Coefficient | None], axes: Sequence[Axis]) -> None:
-    """a·u_xx + m·u_xy + b·u_yy diffuses only if m² ≤ 4ab. Beyond that, short waves grow without bound."""
-    m, a, b = stacked([mixed, *(0.0 if term is None else term for term in diffusions)], axes, 0.0, "mixed")
-    if (m**2 > 4 * (1 + 1e-9) * a * b + 1e-12 * (m**2).max()).any():
-        _warn(
-            "mixed is larger than 2·√(the product of its two diffusions), as for a correlation beyond ±1, so the"
-            " equation is ill-posed. For a correlation ρ, give 2ρ times that root."
-        )
-
-
-def _warn_if_misplaced(given: tuple[int, ...], grid: tuple[int, ...], own: int) -> None:
-    """Warn of a vector that fits its own direction, but that broadcasting lays along another."""
+def _refuse_misplaced(given: tuple[int, ...], grid: tuple[int, ...], own: int, name: str) -> None:
+    """Refuse a vector that fits its own direction, but that broadcasting lays along another."""
     long = [k for k, size in enumerate(given, len(grid) - len(given)) if size > 1]
     if len(long) == 1 and long[0] != own and grid[long[0]] == grid[own]:
         meant, taken = (", ".join(":" if k == j else "None" for k in range(len(grid))) for j in (own, long[0]))
-        _warn(
-            f"a coefficient of direction {own} has shape {given}, so on this grid of shape {grid} it varies along"
-            f" axis {long[0]}, not along its own. Write values[{meant}] for its own axis, values[{taken}] to keep"
-            f" axis {long[0]}, or use Field(lambda {', '.join('xyz'[: len(grid)])}: ...)."
+        raise InputError(
+            f"has shape {given}, which on a grid of shape {grid} could run along either of two axes. Write"
+            f" values[{meant}] for its own axis, values[{taken}] for axis {long[0]}, or use a Field.",
+            name,
         )
-
-
-def _warn(message: str) -> None:
-    """Point at the first caller outside this package."""
-    frame: Any = sys._getframe()
-    level = 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("volpde.", "functools", "dataclasses")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)

@@ -9,8 +9,9 @@ from typing import Any
 
 from volpde._core.errors import InputError, shown
 from volpde.grids import Axis
+from volpde.schemes.operators.arguments import require_time
 from volpde.schemes.operators.boundaries import Boundary, Linear, Periodic
-from volpde.schemes.operators.coefficients import Coefficient, varies, warn_unless_of_time
+from volpde.schemes.operators.coefficients import Coefficient, varies
 
 Sensitivities = Sequence[tuple[Coefficient, Coefficient, Coefficient]]
 
@@ -30,13 +31,13 @@ class Direction:
         The conditions at the two ends. `Periodic` must be both or neither.
     sensitivities : sequence of triples, or a function of time that returns one
         For each parameter of the equation, the derivatives of the three coefficients.
-    upwind : bool, default False
-        Whether the first derivative leans upwind, which suits a drift that outweighs the diffusion. It always does
-        if `diffusion` is None, and is otherwise central.
+    upwind : bool, optional
+        Whether the first derivative leans upwind. Left out, it does more and more as the drift at a node outweighs
+        the diffusion, from |drift|·cell = 2·diffusion. It always does if `diffusion` is None.
 
-    Warns
-    -----
-    UserWarning
+    Raises
+    ------
+    InputError
         If a plain function's argument is not named like a time.
     """
 
@@ -47,7 +48,7 @@ class Direction:
     lower: Boundary = field(default_factory=Linear)
     upper: Boundary = field(default_factory=Linear)
     sensitivities: Sensitivities | Callable[[float], Sensitivities] = ()
-    upwind: bool = False
+    upwind: bool | None = None
     _memo: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -57,9 +58,12 @@ class Direction:
         if self.is_periodic != isinstance(self.upper, Periodic):
             other = "upper" if self.is_periodic else "lower"
             raise InputError(f"is not periodic, but the other end is. Give {other}=Periodic() too, or neither.", other)
-        if callable(self.diffusion) or callable(self.drift) or callable(self.reaction) or callable(self.sensitivities):
-            for name in ("diffusion", "drift", "reaction", "sensitivities"):
-                warn_unless_of_time(getattr(self, name), name)
+        terms = [self.sensitivities] if callable(self.sensitivities) else _flattened(self.sensitivities)
+        if any(map(callable, (self.diffusion, self.drift, self.reaction, *terms))):
+            for name in ("diffusion", "drift", "reaction"):
+                require_time(getattr(self, name), name)
+            for term in terms:
+                require_time(term, "sensitivities")
 
     @property
     def is_periodic(self) -> bool:
@@ -74,5 +78,14 @@ class Direction:
     def _coefficients(self, t: float) -> list[Coefficient]:
         """The three coefficients, and then the three of each sensitivity."""
         derivatives = self.sensitivities(t) if callable(self.sensitivities) else self.sensitivities
-        own = (0.0 if self.diffusion is None else self.diffusion, self.drift, self.reaction)
-        return [term for layer in (own, *derivatives) for term in layer]
+        return [0.0 if self.diffusion is None else self.diffusion, self.drift, self.reaction, *_flattened(derivatives)]
+
+
+def _flattened(sensitivities: Any) -> list[Coefficient]:
+    try:
+        return [term for a, b, c in sensitivities for term in (a, b, c)] if len(sensitivities) else []
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{shown(sensitivities)} is not a list of triples. Give [(diffusion, drift, reaction)] for one parameter.",
+            "sensitivities",
+        ) from None

@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde._core.cache import BoundedCache
 from volpde._core.errors import InputError
+from volpde._core.workspace import Workspace
 from volpde.schemes.kernels import assembly
-from volpde.schemes.kernels.banded import ACROSS, UNSCALED, Banded, along, back, separated
+from volpde.schemes.kernels.banded import ACROSS, UNSCALED, Banded, Factors, along, back, separated
 from volpde.schemes.kernels.cyclic import Cyclic
 from volpde.schemes.kernels.matrix_exponential import exponential, phi, product
 from volpde.schemes.kernels.transport import SemiLagrangianStep
 from volpde.schemes.operators.differences import Differences
 
+T = TypeVar("T")
 _MAX_DENSE_ENTRIES = 30_000_000
+# Memory must not grow with the number of step lengths.
+_KEPT_STEPS = 4
+
+
+def for_step(workspace: Workspace, kind: str, dt: float, build: Callable[[float], T]) -> T:
+    """`build(dt)`, kept for the last few step lengths."""
+    return workspace.fetch(kind, _rounded(dt), lambda: build(dt), _KEPT_STEPS)
+
+
+@lru_cache(maxsize=64)
+def _rounded(dt: float) -> float:
+    """Steps of equal length in two intervals differ by rounding."""
+    return float(f"{dt:.12e}")
 
 
 def band_matrix(differences: Differences, bands: Array, axis: int, scale: Array = UNSCALED) -> Banded:
@@ -38,7 +53,9 @@ class DirectionalOperator:
     ) -> None:
         """`coefficients` has shape (1 or layers, 3, 1 or nodes, 1 or blocks, 1 or lines); `lines` the last two."""
         self._differences, self._axis, self._coefficients, self._lines = differences, axis, coefficients, lines
-        self._factors, self._flows, self._integrals = BoundedCache(), BoundedCache(), BoundedCache()
+        self.parameters = len(coefficients) - 1
+        self._workspace = self._flows = Workspace()
+        self._factors: tuple[float | None, Any] = (None, None)
         self._edges: tuple[Array | None, list[tuple[Any, Array]]] = (None, [])
         # A source would have to be summed along the characteristics, which the dense flow does by itself.
         self.is_transport = (
@@ -51,11 +68,20 @@ class DirectionalOperator:
         if self.is_shared:
             self._flows = differences.flows(coefficients.tobytes())
 
+    def coefficient(self, index: int) -> Array:
+        """The diffusion for 0 and the drift for 1, shaped to broadcast to (planes, rows, columns)."""
+        return np.asarray(back(self._coefficients[:1, index], self._axis)[0])
+
+    def row(self, node: tuple[int, ...]) -> Array:
+        """The weights of the neighbours of one `node` of the box."""
+        own, *others = node[self._axis], *node[: self._axis], *node[self._axis + 1 :]
+        line = self._coefficients[:1].take(others[:1], 3, mode="clip").take(others[1:], 4, mode="clip")
+        return self._assemble(line, range(own, own + 1), range(2 * self._differences.order + 1)).ravel()
+
     def _assemble(self, coefficients: Array, nodes: range, entries: range) -> Array:
         """Shape (1 or layers, nodes, entries, 1 or blocks, 1 or lines), with the entries of `assembly`'s rows."""
-        shape, part = coefficients.shape, (nodes.start, len(nodes), entries.start, len(entries))
-        flat = np.ascontiguousarray(coefficients).reshape(*shape[:3], -1)
-        rows: Array = assembly.assemble(self._differences.matrices, flat, *part)
+        shape = coefficients.shape
+        rows = self._differences.rows(np.ascontiguousarray(coefficients).reshape(*shape[:3], -1), nodes, entries)
         return rows.reshape(*rows.shape[:3], *shape[3:])
 
     @cached_property
@@ -79,7 +105,9 @@ class DirectionalOperator:
 
     def invert(self, dt: float, rhs: Array, out: Array, base: Array, keep: float = 0.0, weight: float = 1.0) -> None:
         """out = keep·base + weight·(1 − dt·matrix)⁻¹rhs. `out` may be `rhs` if nothing is kept of that."""
-        factors = self._factors.fetch(dt, self.matrix.factorized)
+        if (latest := self._factors)[0] != dt:
+            latest = self._factors = dt, for_step(self._workspace, "factors", dt, self._factorized)
+        factors: Factors = latest[1]
         if len(rhs) == 1 or not self.matrix.has_derivatives:
             factors.solve(rhs, out, base, keep, weight)
             return
@@ -104,7 +132,7 @@ class DirectionalOperator:
             if self._axis == ACROSS:
                 return step(u, data)
             return np.moveaxis(step(np.moveaxis(u, self._axis + 1, -1), data), -1, self._axis + 1).copy()
-        matrices = self._flows.fetch(dt, self._exponential)
+        matrices = for_step(self._flows, "flow", dt, self._exponential)
         out = self._times(matrices[..., :-2, :-2], u)
         if data is not None:
             edges = np.zeros((min(len(matrices), len(u)), *data.shape))
@@ -113,16 +141,25 @@ class DirectionalOperator:
         if source is not None:
             rates = np.zeros(u.shape)
             rates[: len(source)] = source[: len(u)]
-            out += self._times(self._integrals.fetch(dt, self._integral), rates)
+            out += self._times(for_step(self._workspace, "integral", dt, self._integral), rates)
         return out
 
     def propagator(self, dt: float) -> Array:
         """The matrix of a shared flow, and its derivatives. The last two rows and columns belong to the data."""
-        return self._flows.fetch(dt, self._exponential)[:, 0, 0]
+        return for_step(self._flows, "flow", dt, self._exponential)[:, 0, 0]
 
     def semi_lagrangian_step(self, dt: float) -> SemiLagrangianStep:
         """The flow of pure transport."""
-        return self._flows.fetch(dt, self._transport)
+        return for_step(self._flows, "flow", dt, self._transport)
+
+    def require_forwards(self, dt: float) -> None:
+        """Run backwards, a diffusion makes short waves grow without bound."""
+        if dt < 0 and self.coefficient(0).any():
+            raise InputError(f"{dt:g} runs a diffusion backwards, which is ill-posed. Step in the time left.", "dt")
+
+    def _factorized(self, dt: float) -> Factors:
+        self.require_forwards(dt)
+        return self.matrix.factorized(dt)
 
     def _transport(self, dt: float) -> SemiLagrangianStep:
         return SemiLagrangianStep(self._differences, dt * self._coefficients[0, 1, 0], self._lines)
@@ -151,10 +188,12 @@ class DirectionalOperator:
         return terms
 
     def _exponential(self, dt: float) -> Array:
-        """exp(dt·A) for each distinct line."""
-        if (half := self._flows.peek(dt / 2)) is not None:
-            return product(half, half)
-        return exponential(self._generator(dt))
+        """exp(dt·A) for each distinct line: a square, if the last one was for half the step."""
+        self.require_forwards(dt)
+        latest, half = self._flows.get("latest", (None, None))
+        flow = product(half, half) if latest == _rounded(dt / 2) else exponential(self._generator(dt))
+        self._flows["latest"] = _rounded(dt), flow
+        return flow
 
     def _integral(self, dt: float) -> Array:
         """∫exp(s·A)ds from 0 to dt, which is what a constant source adds."""
@@ -170,7 +209,6 @@ class DirectionalOperator:
                 "solver.scheme",
             )
         coefficients = np.ascontiguousarray(self._coefficients).reshape(layers, 3, -1, blocks * lines)
-        matrices = self._differences.matrices
-        rows = assembly.assemble(matrices, coefficients, 0, count, 0, matrices.shape[2])
+        rows = self._differences.rows(coefficients, range(count), range(2 * self._differences.order + 3))
         generator: Array = assembly.generator(rows, float(dt), self._differences.is_periodic)
         return generator.reshape(layers, blocks, lines, count + 2, count + 2)

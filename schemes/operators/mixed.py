@@ -5,15 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown
 from volpde.schemes.kernels.banded import BandedSum, along, separated
-from volpde.schemes.operators.coefficients import Coefficient, warn_unless_of_time
+from volpde.schemes.operators.arguments import require_time
+from volpde.schemes.operators.coefficients import Coefficient
 from volpde.schemes.operators.differences import Differences
 from volpde.schemes.operators.directional import band_matrix
 
 Pair = tuple[int, int]
 MixedTerms = Coefficient | Mapping[Pair, Coefficient]
+# A correlation matrix that is singular may miss being positive semidefinite by this much, from rounding.
+_ROUNDING = 1e-9
 
 
 def by_pair(terms: MixedTerms, dimensions: int, name: str) -> dict[Pair, Coefficient]:
@@ -32,9 +37,33 @@ def by_pair(terms: MixedTerms, dimensions: int, name: str) -> dict[Pair, Coeffic
             raise InputError(f"{shown(key)} is not a pair of directions. Use {', '.join(map(str, valid))}.", name)
         if pair in pairs:
             raise InputError(f"{pair} is given in both orders. Give the whole coefficient once.", name)
-        warn_unless_of_time(term, name)
+        require_time(term, name)
         pairs[pair] = term
     return pairs
+
+
+def require_parabolic(mixed: Mapping[Pair, Array], diffusions: Sequence[Array]) -> None:
+    """Σ a_i·u_ii + Σ m_ij·u_ij diffuses only if the correlations m_ij/(2√(a_i·a_j)) are positive semidefinite.
+
+    Otherwise short waves grow without bound.
+    """
+    for (i, j), m in mixed.items():
+        squares = m**2
+        if (squares > 4 * (1 + _ROUNDING) * diffusions[i] * diffusions[j] + 1e-12 * squares.max()).any():
+            raise InputError(
+                f"is larger for directions {(i, j)} than 2·√(the product of their diffusions), as for a correlation"
+                " beyond ±1, so the equation is ill-posed. For a correlation ρ, give 2ρ times that root.",
+                "mixed",
+            )
+    if len(mixed) > 1:
+        (a, b, c), (ab, ac, bc) = diffusions, (mixed.get(pair, 0.0) / 2 for pair in ((0, 1), (0, 2), (1, 2)))
+        determinant = (1 + _ROUNDING) * a * b * c + 2 * ab * ac * bc - a * bc**2 - b * ac**2 - c * ab**2
+        if np.min(determinant) < -1e-12 * np.max(a * b * c):
+            raise InputError(
+                "stands for correlations that cannot hold together, so the equation is ill-posed. Give 2ρ·√(the product"
+                " of two diffusions) for each pair, with 1 + 2·ρ01·ρ02·ρ12 ≥ ρ01² + ρ02² + ρ12².",
+                "mixed",
+            )
 
 
 class Mixed:
@@ -42,6 +71,7 @@ class Mixed:
 
     def __init__(self, differences: Sequence[Differences], axes: Sequence[int], coefficients: Array) -> None:
         """`axes` are two of the field's, in order. `coefficients` has shape (1 or layers, planes, rows, columns)."""
+        self.coefficient = coefficients[0]
         x, y = (one.central[None, ..., None, None] for one in differences)
         # A factor that varies along y alone goes with the derivative in y, so that more lines share their weights.
         terms, scale = separated(coefficients.swapaxes(axes[1] + 1, -1))

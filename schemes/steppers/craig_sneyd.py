@@ -19,8 +19,8 @@ class CraigSneyd(AlternatingDirections):
 
     Parameters
     ----------
-    theta : float, default 0.5
-        The weight θ of the implicit corrections, above 0 and at most 1.
+    theta : float, optional
+        The weight θ of the implicit corrections, above 0 and at most 1. By default ½.
 
     Notes
     -----
@@ -31,16 +31,16 @@ class CraigSneyd(AlternatingDirections):
     name: ClassVar[str] = "craig_sneyd"
 
     def order(self, operator: SplitOperator) -> int:
-        return 2 if self.theta == 0.5 else 1
+        return 2 if self.weight(operator) == 0.5 else 1
 
     def is_symmetric(self, operator: SplitOperator) -> bool:
         # The product of three implicit factors leaves a term in Δt³.
-        return self.theta == 0.5 and not operator.has_explicit_part and len(operator.directions) < 3
+        return self.weight(operator) == 0.5 and not operator.has_explicit_part and len(operator.directions) < 3
 
     def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
         whole, explicit = split(operator, t, u)
-        y = douglas_correction(operator, u, whole, t, dt, self.theta)
+        y = douglas_correction(operator, u, whole, t, dt, self.weight(operator))
         if not operator.has_explicit_part:
             return y
         corrected = whole + (operator.apply_explicit(t + dt, y) - explicit) / 2
-        return douglas_correction(operator, u, corrected, t, dt, self.theta)
+        return douglas_correction(operator, u, corrected, t, dt, self.weight(operator))

@@ -19,27 +19,28 @@ class Douglas(AlternatingDirections):
 
     Parameters
     ----------
-    theta : float, default 0.5
-        The weight θ of the implicit corrections, above 0 and at most 1.
+    theta : float, optional
+        The weight θ of the implicit corrections, above 0 and at most 1. By default ½, or ⅔ with an explicit part in
+        three dimensions, where mixed terms need that much to be stable.
 
     Notes
     -----
     Second order at θ = ½ without an explicit part, and otherwise first. It is the cheapest ADI step: one product and
-    a banded solve along each axis. At θ = ½ a kink rings unless it is damped by `Rannacher`. With mixed terms in three
-    dimensions, long steps need θ ≥ ⅔ to be stable.
+    a banded solve along each axis. At θ = ½ a kink rings unless it is damped by `Rannacher`.
     """
 
     name: ClassVar[str] = "douglas"
+    _default_weights: ClassVar[tuple[float, float]] = (1 / 2, 2 / 3)
 
     def order(self, operator: SplitOperator) -> int:
-        return 2 if self.theta == 0.5 and not operator.has_explicit_part else 1
+        return 2 if self.weight(operator) == 0.5 and not operator.has_explicit_part else 1
 
     def is_symmetric(self, operator: SplitOperator) -> bool:
         # The product of three implicit factors leaves a term in Δt³.
-        return self.theta == 0.5 and not operator.has_explicit_part and len(operator.directions) < 3
+        return self.weight(operator) == 0.5 and not operator.has_explicit_part and len(operator.directions) < 3
 
     def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
-        return douglas_correction(operator, u, operator.apply(t, u), t, dt, self.theta)
+        return douglas_correction(operator, u, operator.apply(t, u), t, dt, self.weight(operator))
 
     def fused_steps(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array | None:
         """With θ = ½ and a steady operator in a plane this is Peaceman and Rachford's scheme, which needs no products.

@@ -20,8 +20,8 @@ class HundsdorferVerwer(AlternatingDirections):
 
     Parameters
     ----------
-    theta : float, default ½ + √3/6
-        The weight θ of the implicit corrections, above 0 and at most 1.
+    theta : float, optional
+        The weight θ of the implicit corrections, above 0 and at most 1. By default ½ + √3/6.
 
     Notes
     -----
@@ -29,15 +29,14 @@ class HundsdorferVerwer(AlternatingDirections):
     equation with smooth data and no explicit part. It costs two Douglas steps.
     """
 
-    theta: float = 0.5 + 3**0.5 / 6
-
     name: ClassVar[str] = "hundsdorfer_verwer"
+    _default_weights: ClassVar[tuple[float, float]] = (0.5 + 3**0.5 / 6, 0.5 + 3**0.5 / 6)
 
     def order(self, operator: SplitOperator) -> int:
         return 2
 
     def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
         whole = operator.apply(t, u)
-        y = douglas_correction(operator, u, whole, t, dt, self.theta)
+        y = douglas_correction(operator, u, whole, t, dt, self.weight(operator))
         defect = (whole + operator.apply(t + dt, y)) / 2 - (y - u) / dt
-        return douglas_correction(operator, y, defect, t, dt, self.theta, since=t + dt)
+        return douglas_correction(operator, y, defect, t, dt, self.weight(operator), since=t + dt)

@@ -19,25 +19,25 @@ class ModifiedCraigSneyd(AlternatingDirections):
 
     Parameters
     ----------
-    theta : float, default 1/3
-        The weight θ of the implicit corrections, above 0 and at most 1.
+    theta : float, optional
+        The weight θ of the implicit corrections, above 0 and at most 1. By default ⅓, or 6/13 with an explicit part in
+        three dimensions: the least that are stable for any correlations.
 
     Notes
     -----
-    Second order for every θ. It costs two Douglas steps. It is stable in two dimensions for θ ≥ ⅓. With strong mixed
-    terms in three, long steps need θ ≥ 6/13.
+    Second order for every θ. It costs two Douglas steps.
     """
 
-    theta: float = 1 / 3
-
     name: ClassVar[str] = "modified_craig_sneyd"
+    _default_weights: ClassVar[tuple[float, float]] = (1 / 3, 6 / 13)
 
     def order(self, operator: SplitOperator) -> int:
         return 2
 
     def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
+        theta = self.weight(operator)
         whole, explicit = split(operator, t, u)
-        y = douglas_correction(operator, u, whole, t, dt, self.theta)
+        y = douglas_correction(operator, u, whole, t, dt, theta)
         new_whole, new_explicit = split(operator, t + dt, y)
-        corrected = whole + self.theta * (new_explicit - explicit) + (0.5 - self.theta) * (new_whole - whole)
-        return douglas_correction(operator, u, corrected, t, dt, self.theta)
+        corrected = whole + theta * (new_explicit - explicit) + (0.5 - theta) * (new_whole - whole)
+        return douglas_correction(operator, u, corrected, t, dt, theta)

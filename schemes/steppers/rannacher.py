@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import ClassVar
+
+from numpy.typing import ArrayLike
 
 from volpde._core.arrays import Array
 from volpde._core.numbers import parse_count
+from volpde.grids import TimeGrid
 from volpde.schemes.base import Scheme, as_scheme
+from volpde.schemes.conditions import StepCondition
+from volpde.schemes.interval import between
 from volpde.schemes.protocol import SplitOperator
+from volpde.schemes.steppers.richardson import Richardson
 
 
 @dataclass(frozen=True)
@@ -20,7 +27,8 @@ class Rannacher(Scheme):
     scheme : Scheme, str or mapping
         The scheme that takes the later steps, and whose `damped_step` takes the half steps.
     steps : int, default 2
-        How many steps are damped, counted from the start of each call of `solve`, `march` or `advance`.
+        How many steps are damped, counted from the start of each call of `solve`, `march` or `advance`, and again
+        from a stop at which Dirichlet data jump.
 
     Notes
     -----
@@ -36,6 +44,7 @@ class Rannacher(Scheme):
 
     name: ClassVar[str] = "rannacher"
     rings: ClassVar[bool] = False
+    _counts_steps: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "scheme", as_scheme(self.scheme))
@@ -67,7 +76,18 @@ class Rannacher(Scheme):
 
     def advance(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
         """u after a run of equal steps, of which the first are damped."""
-        return self._resume(operator, u, t, dt, steps, taken=0)
+        return self._resume(between(operator, t, t + steps * dt), u, t, dt, steps, taken=0)
+
+    def march(
+        self, operator: SplitOperator, u: ArrayLike, times: TimeGrid, conditions: Iterable[StepCondition] | None = None
+    ) -> Iterator[Array]:
+        if isinstance(self.scheme, Richardson) and self._may_fuse and self.scheme._may_fuse:
+            # Extrapolating each step by itself is unstable, so the damping goes inside the two runs.
+            return Richardson(replace(self, scheme=self.scheme.scheme)).march(operator, u, times, conditions)
+        return super().march(operator, u, times, conditions)
+
+    def _substeps(self, operator: SplitOperator, times: tuple[float, ...], dt: float, steps: int) -> int:
+        return self.scheme._substeps(operator, times, dt, steps)
 
     def _resume(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int, taken: int) -> Array:
         damped = min(max(self.steps - taken, 0), steps)

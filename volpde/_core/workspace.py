@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
 
 T = TypeVar("T")
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-class Workspace(defaultdict[str, dict[Hashable, Any]]):
-    """Things that were built, by their kind and then by the values that they were built from."""
-
-    def __init__(self) -> None:
-        super().__init__(dict)
+class Workspace(dict[Hashable, Any]):
+    """Things that were built, by their kind and their key. They go when the owner does, and a copy starts empty."""
 
     def fetch(self, kind: str, key: Hashable, build: Callable[[], T], keep: int | None = None) -> T:
-        """What `build()` gave for `key` before, or gives now. Only the `keep` newest of a kind are held."""
-        held = self[kind]
-        if (found := held.get(key)) is None:
-            if keep and len(held) >= keep:
-                del held[next(iter(held))]
-            found = held[key] = build()
-        return found
+        """What `build()` gave for `key` before, or gives now. With `keep`, an `lru_cache` holds so many of the kind."""
+        if keep is None:
+            slot: list[T] = self.setdefault((kind, key), [])
+        else:
+            slot = (self.get(kind) or self.setdefault(kind, lru_cache(keep)(_empty_slot)))(key)
+        if not slot:
+            slot.append(build())
+        return slot[0]
+
+    def __reduce__(self) -> tuple[type[Workspace], tuple[()]]:
+        return Workspace, ()
+
+
+def _empty_slot(key: Hashable) -> list[Any]:
+    return []
 
 
 def reused(keep: int | None = None) -> Callable[[Method], Method]:

@@ -29,8 +29,6 @@ from volpde.schemes import (
 )
 from volpde.schemes.kernels import cores
 
-# The algebra is tested on random coefficients, which need not be well posed.
-pytestmark = pytest.mark.filterwarnings("ignore:mixed is larger")
 ADI = [Douglas(), Douglas(0.7), CraigSneyd(), ModifiedCraigSneyd(), HundsdorferVerwer(), Rannacher(Douglas())]
 TIMES = TimeGrid([0, 0.01, 0.03], 7)
 
@@ -55,8 +53,10 @@ def random_equation(seed):
         slopes = pick((), [(0.0, field(), 0.0), (0.0, 0.0, field())])
         return Direction(axis, pick(None, field(), field()), field() - pick(0, 0.15), pick(0, -field()), *edges, slopes)
 
-    mixed = pick(None, {pair: field() / 5 for pair in combinations(range(len(axes)), 2)})
-    equation = Equation(*map(direction, axes), order=pick(2, 4), mixed=mixed, source=pick(None, field()))
+    directions = [direction(axis) for axis in axes]
+    diffusing = [j for j, one in enumerate(directions) if one.diffusion is not None]
+    mixed = pick(None, {pair: field() / 5 for pair in combinations(diffusing, 2)})
+    equation = Equation(*directions, order=pick(2, 4), mixed=mixed, source=pick(None, field()), parameters=2)
     return equation, random.random((3, *equation.shape))
 
 
@@ -101,6 +101,7 @@ def test_apply_is_the_product_with_the_stencils_in_a_box(varying):
     axes = SinhAxis(0, 1, 9, width=1), UniformAxis(0, 2, 18), SinhAxis(0, 1, 35, width=2)
     random, free = np.random.default_rng(0), {"lower": Natural(), "upper": Natural()}
     a, b, m = random.random((3, 3, *(len(axis) if j in varying else 1 for j, axis in enumerate(axes))))
+    a = a + 1
     u, pairs = random.random((9, 18, 35)), [(0, 1), (2, 0), (1, 2)]
     equation = Equation(
         *(Direction(axes[j], a[j], b[j], **free) for j in range(3)), mixed=dict(zip(pairs, m, strict=True))
@@ -124,7 +125,7 @@ def test_sensitivities_in_a_box_with_a_source_and_a_periodic_axis(scheme):
             Direction(axes[2], None, x, upper=Neumann(1)),
             order=2,
             mixed={(0, 1): p * x} if share else None,
-            mixed_sensitivities=[{(0, 1): x}],
+            mixed_sensitivities=[{(0, 1): x}] * share,
             source=lambda t: p**2 * np.cos(y + t),
             source_sensitivities=[lambda t: 2 * p * np.cos(y + t)],
         )
@@ -133,10 +134,11 @@ def test_sensitivities_in_a_box_with_a_source_and_a_periodic_axis(scheme):
     assert np.abs(solved(0.1)[1] - (solved(0.1 + 1e-5) - solved(0.1 - 1e-5))[0] / 2e-5).max() < 1e-6
 
 
-def test_a_mixed_term_of_zero_still_has_its_sensitivity():
+@pytest.mark.parametrize("mixed", [0, None, {}])
+def test_a_mixed_term_of_zero_still_has_its_sensitivity(mixed):
     axis = UniformAxis(0, 1, 9)
     x, y = np.ix_(axis.nodes, axis.nodes)
-    equation = Equation(Direction(axis, 1), Direction(axis, 1), mixed=0, mixed_sensitivities=[3.0])
+    equation = Equation(Direction(axis, 1), Direction(axis, 1), mixed=mixed, mixed_sensitivities=[3.0])
     assert equation.apply(0, np.array([x * y, 0 * x * y]))[1, 4, 4] == pytest.approx(3)
 
 
@@ -145,6 +147,7 @@ def test_a_mixed_term_of_zero_still_has_its_sensitivity():
 def test_apply_is_the_product_with_the_stencils(shape, order):
     X, Y = SinhAxis(0, 1, shape[0], width=1), UniformAxis(0, 2, shape[1])
     a, b, c, m, u = np.random.default_rng(0).random((5, *shape))
+    a, b = a + 1, b + 1
     free = {"lower": Natural(), "upper": Natural()}
     equation = Equation(Direction(X, a, b, **free), Direction(Y, b, a, c, **free), order=order, mixed=m)
     (x, xx), (y, yy) = ([Stencil(axis, n, order, narrow=True).matrix for n in (1, 2)] for axis in (X, Y))
@@ -165,9 +168,9 @@ def test_sensitivities_are_the_derivatives_of_the_solution(scheme, is_local):
     def solved(p, q):
         equation = Equation(
             Direction(X, p * (1 + x), q, -p, Dirichlet(1), Neumann(2), [(1 + x, 0, -1), (0, 1, 0)]),
-            Direction(Y, q**2, p * x, 0, Neumann(1), Linear(), [(0, x, 0), (2 * q, 0, 0)]),
+            Direction(Y, q**2 / 10, 9 * p * x, 0, Neumann(1), Linear(), [(0, 9 * x, 0), (q / 5, 0, 0)]),
             mixed=p * q * x * (1 - y) if has_mixed else None,
-            mixed_sensitivities=[q * x * (1 - y), p * x * (1 - y)],
+            mixed_sensitivities=[q * x * (1 - y), p * x * (1 - y)] * has_mixed,
             integral=None if is_local else lambda u: u.mean(axis=2, keepdims=True) - u,
         )
         return scheme.solve(equation, [1 + np.sin(x) * (1 + y**2), 0 * x * y, 0 * x * y], TimeGrid([0, 0.3], 6))
@@ -206,7 +209,7 @@ HEAT = Direction(AXIS, 1.0)
         (lambda: Equation(HEAT, HEAT, mixed={(0, 1): 1.0, (1, 0): 1.0}), "both orders"),
         (lambda: Equation(HEAT, source=np.ones(3)), "source: does not fit"),
         (lambda: Equation(HEAT, source=np.nan), "source: is not finite"),
-        (lambda: Equation(HEAT, source="hot"), "source: is not made of numbers"),
+        (lambda: Equation(HEAT, source="hot"), "source: is not made of real numbers"),
         (lambda: Direction(AXIS, lower=Periodic()), "upper: is not periodic"),
         (lambda: Direction(AXIS, upper=Periodic()), "lower: is not periodic"),
         (

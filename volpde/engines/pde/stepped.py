@@ -334,7 +334,10 @@ class SteppedEquation(PricingEquation):
                 " set takes_jumps = True.",
                 "model",
             )
-        return self.operator(axes, self.bounds.stages[stage])
+        operator = self.operator(axes, self.bounds.stages[stage])
+        if isinstance(operator, Equation):
+            operator.freeze()
+        return operator
 
     @reused()
     def _weights(self, coordinate: int, axis: Axis) -> Array:

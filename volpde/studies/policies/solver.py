@@ -66,7 +66,7 @@ def _march(investor: Investor, equation: OnNodes, level: int, reach: int) -> Arr
         value, drift = hamiltonian((start + end) / 2, slope)
         if not (end - start) * max(drift[-1], -drift[0]) < axis.upper:
             return np.full(2, np.nan)
-        terms = Direction(axis, diffusion=q / 2, drift=drift, lower=Natural(), upper=Natural())
+        terms = Direction(axis, diffusion=q / 2, drift=drift, lower=Natural(), upper=Natural(), upwind=False)
         h = Douglas().step(Equation(terms, order=2, source=value - drift * slope), h, start, end - start)
     return np.array([h[middle] / horizon, derivative(h)[middle]])
 

@@ -41,6 +41,7 @@ def variance_direction(
             diffusion=lambda tau: model.coefficients(nodes + floor(tau)[0])[0],
             drift=lambda tau: model.drift(nodes + floor(tau)[0]) - floor(tau)[1] + 0 * nodes,
             sensitivities=lambda tau: sensitivities(nodes + floor(tau)[0]),
+            upwind=False,
         )
     diffusion, drift = model.coefficients(nodes)
     if axis.lower == 0 and "v_min" not in boundaries and (diffusion.flat[0] > 0 or drift.flat[0] < 0):
@@ -49,9 +50,13 @@ def variance_direction(
     reflects = is_reflecting(model, axis.upper, diffusion.flat[-1], drift.flat[-1])
     upper = boundaries.get("v_max", Neumann() if reflects else Linear())
     is_convection_dominated = order >= 4 and abs(drift).max() * (axis.upper - axis.lower) > PECLET * diffusion.max()
-    return Direction(
-        axis, diffusion, drift, 0.0, lower, upper, sensitivities(nodes), upwind=bool(is_convection_dominated)
-    )
+    upwind = True if is_convection_dominated else upwind_near(boundaries, "v")
+    return Direction(axis, diffusion, drift, 0.0, lower, upper, sensitivities(nodes), upwind)
+
+
+def upwind_near(boundaries: Mapping[str, Boundary], coordinate: str) -> bool | None:
+    """`Direction.upwind`: node by node if the user has set an edge, where a boundary layer may form, else central."""
+    return None if f"{coordinate}_min" in boundaries or f"{coordinate}_max" in boundaries else False
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ from volpde.engines.pde.equations.asset.axis import AssetAxis
 from volpde.engines.pde.equations.asset.jumps import asset_jump_term, coupled_terms, normal_matrix
 from volpde.engines.pde.operators.asset import compensation_slope, covariance, covariance_slope, growth
 from volpde.engines.pde.operators.jumps import JumpIntegral, JumpTerm
+from volpde.engines.pde.operators.variance import upwind_near
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.stepped import Axes, SteppedEquation
 from volpde.engines.problem import Problem
@@ -76,6 +77,7 @@ class AssetEquation(SteppedEquation):
             lower=self.boundaries.get("S_min", asset.straight),
             upper=self.boundaries.get("S_max", asset.straight),
             sensitivities=[(0.0, -compensation_slope(model, name) * lever, 0.0) for name in names if model.jumps],
+            upwind=upwind_near(self.boundaries, "S"),
         )
         # On an edge the conditions have taken away the diffusion that keeps a mixed term stable.
         inside = np.pad(np.ones((len(v) - 2, 1)) * lever[:, 1:-1], 1)
@@ -86,7 +88,7 @@ class AssetEquation(SteppedEquation):
             across,
             order=self.problem.solver.order,
             mixed=mixed if np.any(covariances) else None,
-            mixed_sensitivities=slopes,
+            mixed_sensitivities=slopes if np.any(covariances) else (),
             integral=self._jumps(axes, stage, names),
         )
 

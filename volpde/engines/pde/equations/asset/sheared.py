@@ -58,6 +58,7 @@ class ShearedEquation(AssetEquation):
             lower=asset.straight,
             upper=asset.straight,
             sensitivities=sensitivities,
+            upwind=False,
         )
         integral = self._jumps(axes, stage, self.parameters)
         return Equation(self.variance_direction(axes[0], stage), across, order=self.order, integral=integral)

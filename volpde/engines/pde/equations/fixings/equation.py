@@ -316,14 +316,14 @@ class FixingsEquation(SpectralEquation):
         """
         if self.window is None:
             return Workspace() if self.problem.workspace is None else self.problem.workspace, list(times)
-        held, key = self.workspace[f"law {part}"], (sizes["s"], sizes["u"], sizes[part])
+        held: dict[tuple[int, ...], tuple[Workspace, list[float]]] = self.workspace.fetch("law", part, dict)
+        key = sizes["s"], sizes["u"], sizes[part]
         if key not in held and all((np.array(key) >= np.array(other)).all() for other in held):
             held.clear()
             held[key] = Workspace(), self.ahead(self.window.times)
         if key not in held or not set(times) <= set(held[key][1]):
             held[key] = Workspace(), list(times)
-        law: tuple[Workspace, list[float]] = held[key]
-        return law
+        return held[key]
 
     def forward(self, values: Array) -> float:
         accrual, bounds, payoff = self.problem.accrual, self.bounds, self.problem.contract.payoff

@@ -74,7 +74,7 @@ class VarianceEquation(SteppedEquation):
         return expect_ladder(problems)
 
     def terminal(self, axes: Axes) -> Array:
-        layers = np.zeros((1 + len(self.diffusing if self._jumps_once else self.parameters), *map(len, axes)))
+        layers = np.zeros((1 + len(self._carried), *map(len, axes)))
         layers[0] = self._payoff_on(axes[1])
         return layers
 
@@ -96,8 +96,8 @@ class VarianceEquation(SteppedEquation):
         directions = self.variance_direction(v, stage), accumulation
         jumps = None if self._jumps_once else self._jumps(axes, stage)
         if not isinstance(self.scheme, JumpSplitting):
-            return Equation(*directions, order=self.order, integral=jumps)
-        equation = BetweenJumps(*directions, order=self.order)
+            return Equation(*directions, order=self.order, integral=jumps, parameters=len(self._carried))
+        equation = BetweenJumps(*directions, order=self.order, parameters=len(self._carried))
         equation.jumps = jumps
         return equation
 
@@ -347,6 +347,11 @@ class VarianceEquation(SteppedEquation):
     def _jumps_once(self) -> bool:
         """Jumps in I alone commute with the rest of the equation, so they act once, on its solution."""
         return self.splits_jumps and not self._moves_v
+
+    @cached_property
+    def _carried(self) -> tuple[str, ...]:
+        """The parameters that have a layer in the march."""
+        return self.diffusing if self._jumps_once else self.parameters
 
     def _jumps(self, axes: Axes, stage: Stage) -> JumpIntegral | None:
         if (law := stage.model.jumps) is None:

@@ -68,7 +68,8 @@ class VixEquation(SteppedEquation):
 
     def operator(self, axes: Axes, stage: Stage) -> Equation:
         jumps = self._jumps(axes, stage)
-        return Equation(self.variance_direction(axes[0], stage), order=self.problem.solver.order, integral=jumps)
+        direction = self.variance_direction(axes[0], stage)
+        return Equation(direction, order=self.problem.solver.order, integral=jumps, parameters=len(self.parameters))
 
     def growth(self, axes: Axes, layers: Array, known: Mapping[str, Array], stage: Stage, tau: float) -> Array:
         jumps = self._jumps(axes, stage)
