@@ -22,6 +22,7 @@ from volpde.market.calendars import When, as_moment
 from volpde.market.expiry import Expiry, parity_forward
 from volpde.market.io import cells
 from volpde.market.io.frames import Tabular, is_frame
+from volpde.market.io.repeats import find_repeats
 from volpde.market.io.table import Table, read_table
 from volpde.market.layouts import EXPECTED, NAMES, Quotes, column, read_quotes
 from volpde.market.notes import counted, listed, on_lines
@@ -303,21 +304,18 @@ def _sound(table: Table, quotes: Quotes, notes: list[str]) -> Quotes:
 
 def _distinct(table: Table, quotes: Quotes, group: Array, notes: list[str]) -> Quotes:
     """The quotes by series, each option once."""
-    order = np.lexsort((quotes.strike, quotes.is_call, group))
-    quotes, keys = quotes.where(order), np.array([group, quotes.is_call, quotes.strike])[:, order]
-    repeats = np.flatnonzero((keys[:, 1:] == keys[:, :-1]).all(axis=0)) + 1
-    differs = (quotes.bid[repeats] != quotes.bid[repeats - 1]) | (quotes.ask[repeats] != quotes.ask[repeats - 1])
-    for i in repeats[differs][:1]:
+    kept, same, clashes = find_repeats([group, quotes.is_call, quotes.strike], [quotes.bid, quotes.ask])
+    for earlier, i in clashes[:1]:
         raise table.error(
             f"quotes the {quotes.strike[i]:g} {'call' if quotes.is_call[i] else 'put'} of line"
-            f" {table.lines[quotes.row[i - 1]]} again, at other prices. Keep one, or add a column that tells them"
+            f" {table.lines[quotes.row[earlier]]} again, at other prices. Keep one, or add a column that tells them"
             " apart: root or settlement for two series, quote_time for two snapshots.",
             quotes.row[i],
         )
-    if repeats.size:
-        lines = np.unique(table.lines[quotes.row[repeats]])
-        notes.append(f"left out {counted(repeats.size, 'repeated quote')}, on {on_lines(lines)}")
-    return quotes.where(np.delete(np.arange(len(order)), repeats))
+    if same.size:
+        lines = np.unique(table.lines[quotes.row[same]])
+        notes.append(f"left out {counted(same.size, 'repeated quote')}, on {on_lines(lines)}")
+    return quotes.where(kept)
 
 
 def _with_forwards(found: list[Expiry], rates: list[float], path: PathLike, notes: list[str]) -> list[Expiry]:
