@@ -335,7 +335,7 @@ class Equation:
             raise InputError(
                 f"has {layers} layers, but the equation has room for u and {parameters} derivatives. Solve several"
                 " starting states one at a time. For derivatives, give a layer for each parameter, and"
-                f" Equation(parameters={layers - 1}) if some have no sensitivities.",
+                " count them in Equation(parameters=...) if some have no sensitivities.",
                 "u",
             )
 
