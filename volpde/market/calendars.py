@@ -121,8 +121,7 @@ def early_closes() -> dict[datetime.date, datetime.time]:
 
 def as_moment(when: When, field: str) -> datetime.datetime:
     """A date, a numpy date, a Timestamp or text that starts with the year, with its zone if it has one."""
-    text = str(when.astype("datetime64[s]") if isinstance(when, np.datetime64) else when).strip()
-    if not text[:4].isdigit() or (moment := cells.parse_moment(text)) is None:
+    if (moment := cells.moment_of(when)) is None:
         raise InputError(f'{shown(when)} is not a time. Write it like 2020-03-20 or "2020-03-20 16:15".', field)
     return moment
 

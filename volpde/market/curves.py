@@ -14,8 +14,7 @@ from volpde.curves import Quotes, VarianceCurve
 from volpde.engines.settings import Market
 from volpde.engines.timeline import SLACK, Timeline
 from volpde.market.calendars import fixings_until, next_trading_day, scheduled_days
-from volpde.market.curve_files import is_yaml, read_rate_curve, read_variance_curve, table_of
-from volpde.market.treasury import tenor_columns
+from volpde.market.curve_files import read_rate_curve, read_variance_curve
 
 MOST_BEYOND = 0.1
 """The share of the time that a trade averages which may lie past a variance curve's last pillar."""
@@ -35,8 +34,6 @@ def with_files_read(market: Market) -> tuple[Market, list[str]]:
         as_of = market.as_of or (variance_curve.as_of if variance_curve else None)
         for name in ("rate", "dividend_yield"):
             if isinstance(path := getattr(market, name), Path):
-                if name == "dividend_yield" and not is_yaml(path) and tenor_columns(table_of(path)):
-                    raise InputError("holds bonds' par yields. Give the columns maturity and yield.", file=path)
                 curves[name] = read_rate_curve(path, as_of, notes, of_dividends=name == "dividend_yield")
     except InputError as error:
         is_undated = error.field == "as_of" and error.file is None
