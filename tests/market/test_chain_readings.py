@@ -72,6 +72,20 @@ def test_symbols_that_cannot_be_read_do_not_split_an_expiry():
     assert [vol_at_the_money(frame) for frame in (some, none, spelt)] == pytest.approx([0.3] * 3, abs=1e-5)
 
 
+@pytest.mark.parametrize("name", ["root", "ticker"])
+def test_an_empty_root_does_not_split_an_expiry(name):
+    frame = quotes().assign(days=30, **{name: np.where(np.arange(2 * len(STRIKES)) % 3, "XYZ", "")})
+    assert vol_at_the_money(frame) == pytest.approx(0.3, abs=1e-5)
+    frame.loc[1, name] = "XYZW"
+    with pytest.raises(InputError, match="could be XYZ or XYZW"):
+        read_chain(frame, 0)
+
+
+def test_a_time_of_the_quotes_that_cannot_be_read_is_named():
+    with pytest.raises(InputError, match="quote_time: 'at the close' is no date"):
+        read_chain(dated().assign(quote_time="at the close"), 0)
+
+
 @pytest.mark.parametrize(
     ("name", "value", "message"),
     [

@@ -164,6 +164,10 @@ def group_rows(
         left = _time_left(table, timed, notes) if timed else np.full(len(table), minutes)
         series = [Series(float(left[row]), roots[row][0], None) for row in rows]
     elif dated is not None or symbols:
+        for at in table.find(*NAMES["quoted"], *NAMES["dated"])[:1]:
+            raise table.error(
+                f"{shown(table.text(at)[0])} is no date. Write it like 2020-03-20, or give --as-of.", 0, at
+            )
         raise InputError('does not say when it was quoted. Give --as-of, like "2020-03-20 16:15".', file=table.path)
     else:
         raise InputError("has no column expiration or days. Add one, or give --minutes to expiry.", file=table.path)
@@ -220,7 +224,7 @@ def root_name(text: str) -> str:
 def _roots(table: Table, symbols: list[Symbol | None]) -> list[tuple[str, bool]]:
     """Each row's root, and whether it is the option's own rather than the underlying's ticker."""
     if (at := column(table, "root")) is not None and not symbols:
-        return [(root_name(text), True) for text in table.text(at)]
+        return [(root_name(text), True) for text in tickers(table, at)]
     if any(symbol and symbol.root for symbol in symbols):
         return [(root_name(symbol.root), True) if symbol else ("", False) for symbol in symbols]
     at = column(table, "underlying")

@@ -57,11 +57,14 @@ def _completed(table: Table, at: int, symbols: list[Symbol | None]) -> list[Symb
 
 
 def tickers(table: Table, at: int) -> list[str]:
-    """The underlying's ticker in each row of a column, which may hold options' symbols of an unknown form."""
+    """Each row's ticker, from a column that may have empty cells, or hold options' symbols of an unknown form."""
     texts, strikes = table.text(at), column(table, "strike")
-    if strikes is None or not 2 < len(set(texts)) == len(set(zip(texts, table.text(strikes), strict=True))):
-        return texts
-    return [found[1] if (found := _LEADING_ROOT.match(text)) else "" for text in texts]
+    if strikes is not None and 2 < len(set(texts)) == len(set(zip(texts, table.text(strikes), strict=True))):
+        texts = [found[1] if (found := _LEADING_ROOT.match(text)) else "" for text in texts]
+    named = sorted(set(texts) - {""})
+    if len(named) > 1 and "" in texts:
+        raise table.error(f"names no root, and could be {' or '.join(named[:3])}. Fill it in.", texts.index(""), at)
+    return named * len(texts) if len(named) == 1 else texts
 
 
 def check_symbols(table: Table, symbols: list[Symbol | None], quotes: Quotes, dated: int | None) -> None:
