@@ -9,11 +9,29 @@ import pytest
 from ruamel.yaml import YAML
 from scipy.stats import ncx2, norm
 
-from volpde import SVJJ, Bates, Heston, InputError, VarianceSwap, VixCall, VixFuture, price, price_book, run
+from volpde import (
+    SVJJ,
+    Bates,
+    BlackScholes,
+    EuropeanPut,
+    Heston,
+    InputError,
+    VarianceCurve,
+    VarianceSwap,
+    VixCall,
+    VixFuture,
+    price,
+    price_book,
+    run,
+)
 from volpde.curves import Quotes
+from volpde.engines.timeline import Timeline
 from volpde.engines.transform import european_prices
 from volpde.market import Chain, Expiry, calibrate, read_chain
-from volpde.market.fit_level import log_contract_clock, on_clock
+from volpde.market.curves import on_curve
+from volpde.market.expiry import Smile
+from volpde.market.fit_level import Level, log_contract_clock, on_clock
+from volpde.market.fit_quotes import model_vols
 from volpde.market.fit_vix import vix_smile
 from volpde.plots.smiles import plot_smile, plot_smiles
 
@@ -63,7 +81,7 @@ def test_with_jumps_the_curve_is_that_of_log_contracts():
 
 def test_options_replicate_a_steep_curve():
     model = SVJJ(**HESTON, **JUMPS, variance_jump_mean=0.05, jump_coupling=-0.5)
-    clock = log_contract_clock(model, Quotes((0.1, 0.3, 0.6), (0.5, 0.35, 0.3), (0.1, 0.3, 0.6)))
+    clock = log_contract_clock(model, Level(Quotes((0.1, 0.3, 0.6), (0.5, 0.35, 0.3), (0.1, 0.3, 0.6))))
     scaled, horizon = on_clock(model, clock, 0.6)
     k = np.linspace(-7, 2, 1801)
     strip = 2 * np.trapezoid(european_prices(scaled, np.exp(k), horizon, 1) * np.exp(-k), k)
@@ -159,3 +177,16 @@ def test_the_command_takes_a_curve_and_keeps_it(cli, configs, tmp_path):
         "variance_curve": True,
     }
     assert cli(*arguments, curve).exit_code == 2
+
+
+def test_a_fit_sees_an_option_on_a_dated_curve_as_a_mark_does():
+    """From Friday to Monday week there are six trading days in ten."""
+    model, strikes = Heston(v0=0.04, kappa=3, theta=0.04, sigma_v=2, rho=-0.8), np.array([92.0, 97.0])
+    curve = VarianceCurve(maturities=["2025-03-17"], vol_strikes=[0.2], calendar="NYSE", as_of="2025-03-07")
+    level = Level(*on_curve(curve, Timeline()))
+    (vols,) = model_vols(model, [Smile("", 10 / 365, 100.0, *[strikes] * 5)], level)
+    for strike, vol in zip(strikes, vols, strict=True):
+        put = EuropeanPut(maturity=6 / 252, strike=strike)
+        exact = price(model, put, spot=100, method="transform").value
+        black = price(BlackScholes(vol=vol), put.replace(maturity=10 / 365), spot=100, method="transform")
+        assert black.value == pytest.approx(exact, rel=1e-5)

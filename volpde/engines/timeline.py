@@ -108,6 +108,10 @@ class Timeline:
         share = (years - model[after - 1]) / np.maximum(model[after] - model[after - 1], SLACK)
         return calendar[after - 1] + share.clip(0, 1) * (calendar[after] - calendar[after - 1])
 
+    def pace(self, first: float, last: float) -> float:
+        """The calendar years in one year of model time, between two calendar times."""
+        return (last - first) / max(float(self.model_time(last) - self.model_time(first)), INSTANT)
+
     def after(self, years: float) -> Timeline:
         """The same days, counted from so many calendar `years` later."""
         calendar, model = self._table[:, 1:-1] - [[years], [self.model_time(years)]]

@@ -17,12 +17,13 @@ from volpde._core.description import Count, Description, NonNegative, Positive
 from volpde._core.display import Tabulated, TextTable, figure
 from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike
-from volpde.curves import Quotes, VarianceCurve
+from volpde.curves import VarianceCurve
 from volpde.engines.settings import Market
+from volpde.engines.timeline import Timeline
 from volpde.market.chain import Chain
-from volpde.market.curves import quotes_of, with_files_read
+from volpde.market.curves import on_curve, with_files_read
 from volpde.market.expiry import Smile
-from volpde.market.fit_level import total_variance
+from volpde.market.fit_level import Level
 from volpde.market.fit_prior import make_prior
 from volpde.market.fit_quotes import Target, Weights, select_smiles, weighted
 from volpde.market.fit_report import (
@@ -231,7 +232,7 @@ def calibrate(
     curve = None if variance_curve is None else _read_curve(variance_curve, today, notes)
     limits = settings.min_days, settings.max_days or math.inf, settings.min_delta
     smiles = select_smiles(chain, *limits, notes)
-    level = total_variance(curve, smiles[-1].maturity) / smiles[-1].maturity if curve and smiles else None
+    level = curve.total_variance(smiles[-1].maturity) / smiles[-1].maturity if curve and smiles else None
     space = make_space(model, _by_name(fixed, "fixed"), _by_name(bounds, "bounds"), settings.prior, level)
     if (count := sum(len(smile.strikes) for smile in smiles)) <= len(space.bounds):
         raise InputError(
@@ -301,13 +302,13 @@ def _check_chains(chain: Chain, vix_options: Chain | None) -> None:
         )
 
 
-def _read_curve(given: Any, today: datetime.date | None, notes: list[str]) -> Quotes:
+def _read_curve(given: Any, today: datetime.date | None, notes: list[str]) -> Level:
     try:
         market, assumed = with_files_read(Market(variance_curve=given, as_of=today))
         curve = market.variance_curve
         assert isinstance(curve, VarianceCurve)
         notes += assumed + staleness("The variance curve", curve.as_of, today, "Build it from this chain.")
-        return quotes_of(curve, today)
+        return Level(*on_curve(curve, Timeline(today)))
     except InputError as error:
         raise InputError(error.problem, error.field.removeprefix("market."), error.file, error.line) from None
 
@@ -358,10 +359,10 @@ def _doubts(targets: list[Target], rmse: float, vix_rmse: float | None, converge
             f"the model misses the options on the VIX by {100 * vix_rmse:.1f} volatility points: a smile that rises"
             " needs jumps in variance, as in svjj"
         )
-    if curve and smiles[-1].maturity > 1.1 * curve.times[-1]:
+    if curve and smiles[-1].maturity > 1.1 * curve.quotes.times[-1]:
         doubts.append(
-            f"the variance curve ends in {curve.times[-1]:.3g} years, and its last forward variance is held out to"
-            f" {smiles[-1].label}: give a longer curve, or --max-days"
+            f"the variance curve ends in {curve.quotes.times[-1]:.3g} years, and its last forward variance is held"
+            f" out to {smiles[-1].label}: give a longer curve, or --max-days"
         )
     return doubts
 

@@ -42,14 +42,14 @@ def with_files_read(market: Market) -> tuple[Market, list[str]]:
 
 
 def on_curve(
-    curve: VarianceCurve, timeline: Timeline, averaged: tuple[float, float], calendar: str | None = None
+    curve: VarianceCurve, timeline: Timeline, averaged: tuple[float, float] = (0.0, 0.0), calendar: str | None = None
 ) -> tuple[Quotes, Timeline]:
     """The curve's quotes, and the timeline of a trade on it that averages variance between two calendar times.
 
     The trade fixes on the days of its own `calendar`, if it has one. Without a date, it takes the curve's.
     """
     timeline = Timeline(timeline.today or curve.as_of)
-    quotes = quotes_of(curve, timeline.today)
+    quotes = _quotes(curve, timeline)
     _check_reach(quotes, timeline, *averaged)
     if not quotes.dates:
         return quotes, timeline
@@ -64,13 +64,12 @@ def on_curve(
     return quotes, timeline.by_trading_day(closes, curve.annualization, quotes.times, others)
 
 
-def quotes_of(curve: VarianceCurve, as_of: datetime.date | None) -> Quotes:
-    """The curve from the close of `as_of`, or else of its own date. Dates with no fixing to come are left out."""
+def _quotes(curve: VarianceCurve, timeline: Timeline) -> Quotes:
+    """The curve from today's close. Dates with no fixing to come are left out."""
     dates = [maturity for maturity in curve.maturities if isinstance(maturity, datetime.date)]
     if not dates:
         years = tuple(maturity for maturity in curve.maturities if isinstance(maturity, float))
         return Quotes(years, curve.vol_strikes, years)
-    timeline = Timeline(as_of or curve.as_of)
     years, today = timeline.years(dates).tolist(), timeline.date(0.0)
     try:
         counts = fixings_until(str(curve.calendar), today, dates).tolist()

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,18 +12,29 @@ from volpde.curves import Clock, Quotes
 from volpde.engines.business_time import ScaledModel
 from volpde.engines.curve_fit import fit_clock
 from volpde.engines.settings import Market
+from volpde.engines.timeline import Timeline
 from volpde.engines.vix_level import vix_jump_term
 from volpde.models import Model
 
 
-def total_variance(curve: Quotes, maturity: float) -> float:
-    """Linear between the pillars, and at the last forward variance after them."""
-    times, totals = np.array([0.0, *curve.times]), np.array([0.0, *curve.totals])
-    beyond = max(maturity - times[-1], 0.0) * (totals[-1] - totals[-2]) / (times[-1] - times[-2])
-    return float(np.interp(maturity, times, totals) + beyond)
+class Level(NamedTuple):
+    """A variance curve's quotes, and the timeline on which a price would take them."""
+
+    quotes: Quotes
+    timeline: Timeline = Timeline()
+
+    def model_time(self, maturity: float) -> float:
+        """That of an expiry. One that comes before the next close keeps its hours."""
+        return float(self.timeline.model_time(maturity)) or maturity
+
+    def total_variance(self, maturity: float) -> float:
+        """Linear in model time between the pillars, and at the last forward variance after them."""
+        times, totals = np.array([0.0, *self.quotes.periods]), np.array([0.0, *self.quotes.totals])
+        t, last = self.model_time(maturity), (totals[-1] - totals[-2]) / (times[-1] - times[-2])
+        return float(np.interp(t, times, totals) + max(t - times[-1], 0.0) * last)
 
 
-def log_contract_clock(model: Model, curve: Quotes | None) -> Clock | None:
+def log_contract_clock(model: Model, curve: Level | None) -> Clock | None:
     """The g(t) at which the model's log contracts cost what the curve says, since options replicate those.
 
     A jump adds 2(e^J − 1 − J) to a log contract and J² to a swap, so g is fitted with jumps of that mean square.
@@ -32,14 +45,19 @@ def log_contract_clock(model: Model, curve: Quotes | None) -> Clock | None:
         size = math.sqrt(vix_jump_term(model) / model.jumps.intensity)
         uncoupled = {"jump_coupling": 0.0} if model.jumps.coupling else {}
         model = model.model_copy(update={"jump_mean": 0.0, "jump_std": size} | uncoupled)
-    return fit_clock(model, Quotes.continuous(curve.times, curve.totals), Market(), math.inf, 1e-9)
+    return fit_clock(model, replace(curve.quotes, returns=None), Market(), math.inf, 1e-9)
 
 
-def on_clock(model: Model, clock: Clock | None, maturity: float, averaged: bool = False) -> tuple[Model, float]:
-    """The model and the maturity in business time. If `averaged`, g is its mean to the maturity, which is quicker."""
+def on_clock(
+    model: Model, clock: Clock | None, maturity: float, averaged: bool = False, pace: float = 1.0
+) -> tuple[Model, float]:
+    """The model and the maturity in business time, from one in model time.
+
+    If `averaged`, g is its mean to the maturity, which is quicker. `pace` is that of the VIX's 30 days.
+    """
     if clock is None:
         return model, maturity
     horizon = float(clock.business(maturity))
     if averaged:
         clock = Clock(speeds=(horizon / maturity,))
-    return ScaledModel.model_construct(base=model, clock=clock), horizon
+    return ScaledModel.model_construct(base=model, clock=clock, pace=pace), horizon

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from volpde._core.arrays import Array
-from volpde.curves import Quotes
+from volpde.contracts import VIX_WINDOW
 from volpde.engines.black import black_vega, implied_vol
 from volpde.engines.transform import european_prices
 from volpde.market.chain import Chain
 from volpde.market.expiry import Smile
-from volpde.market.fit_level import log_contract_clock, on_clock
+from volpde.market.fit_level import Level, log_contract_clock, on_clock
 from volpde.market.fit_vix import vix_smile
 from volpde.market.notes import counted, listed
 from volpde.models import Model
@@ -32,7 +32,7 @@ class Target(NamedTuple):
 
     smiles: list[Smile]
     weights: list[Array]
-    curve: Quotes | None = None
+    curve: Level | None = None
     on_vix: bool = False
 
     @property
@@ -69,19 +69,24 @@ def _representatives(weights: Array, most: int) -> tuple[Array, Array]:
     return positions, np.bincount(nearest, weights)
 
 
-def model_vols(model: Model, smiles: list[Smile], curve: Quotes | None = None, averaged: bool = False) -> list[Array]:
+def model_vols(model: Model, smiles: list[Smile], curve: Level | None = None, averaged: bool = False) -> list[Array]:
     """The model's Black volatilities at each smile's strikes, at the level of `curve`. `averaged` is `on_clock`'s."""
     clock, prices = log_contract_clock(model, curve), []
     for smile in smiles:
-        scaled, horizon = on_clock(model, clock, smile.maturity, averaged)
+        scaled, horizon = on_clock(
+            model, clock, curve.model_time(smile.maturity) if curve else smile.maturity, averaged
+        )
         prices.append(european_prices(scaled, smile.strikes, horizon, smile.forward) / smile.forward)
     return _implied(prices, smiles, _LEAST_PRICE)
 
 
-def vix_vols(model: Model, smiles: list[Smile], curve: Quotes | None = None) -> tuple[list[float], list[Array]]:
+def vix_vols(model: Model, smiles: list[Smile], curve: Level | None = None) -> tuple[list[float], list[Array]]:
     """The model's VIX futures in points, and its Black volatilities on them at each quote's moneyness."""
-    clock = log_contract_clock(model, curve)
-    found = [vix_smile(model, clock, smile.maturity, smile.strikes / smile.forward) for smile in smiles]
+    clock, found = log_contract_clock(model, curve), []
+    for smile in smiles:
+        t = smile.maturity
+        maturity, pace = (curve.model_time(t), curve.timeline.pace(t, t + VIX_WINDOW)) if curve else (t, 1.0)
+        found.append(vix_smile(model, clock, maturity, smile.strikes / smile.forward, pace))
     return [100 * future for future, _ in found], _implied([prices for _, prices in found], smiles, _LEAST_VIX_PRICE)
 
 
@@ -116,7 +121,7 @@ def select_smiles(chain: Chain, min_days: float, max_days: float, min_delta: flo
     return smiles
 
 
-def weighted(smiles: list[Smile], kind: Weights, curve: Quotes | None = None, on_vix: bool = False) -> Target:
+def weighted(smiles: list[Smile], kind: Weights, curve: Level | None = None, on_vix: bool = False) -> Target:
     """The smiles with weights that sum to 1."""
 
     def weight(smile: Smile) -> Array:

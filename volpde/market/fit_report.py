@@ -15,7 +15,6 @@ from volpde.engines import Problem, expect
 from volpde.engines.settings import FlatMarket, Solver
 from volpde.market.chain import Chain
 from volpde.market.expiry import Smile
-from volpde.market.fit_level import total_variance
 from volpde.market.fit_quotes import Target, vix_vols
 from volpde.market.variance_index import variance_term
 from volpde.models import Model
@@ -82,7 +81,7 @@ def expiry_fits(model: Model, chain: Chain, target: Target, fitted: list[Array])
         if target.curve is None:
             own = _model_swap_vol(model, smile.maturity)
         else:
-            own = math.sqrt(total_variance(target.curve, smile.maturity) / smile.maturity)
+            own = math.sqrt(target.curve.total_variance(smile.maturity) / smile.maturity)
         market = _market_swap_vol(chain, smile)
         fits.append(
             ExpiryFit(**_errors(smile, vols), forward=smile.forward, model_swap_vol=own, market_swap_vol=market)

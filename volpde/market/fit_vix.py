@@ -21,12 +21,14 @@ _DAMPING, _AVERAGED, _MOST_TERMS = 18.4, 11, 400
 _NODES = 8
 
 
-def vix_smile(model: Model, clock: Clock | None, maturity: float, moneyness: Array) -> tuple[float, Array]:
+def vix_smile(
+    model: Model, clock: Clock | None, maturity: float, moneyness: Array, pace: float = 1.0
+) -> tuple[float, Array]:
     """The model's VIX future, as a decimal, and its options struck at `moneyness` times it, in units of the future.
 
     They are puts below 1 and calls from 1 up. A call is ∫P(VIX > x) dx from its strike on, where VIX² = a·v + b.
     """
-    scaled, horizon = on_clock(model, clock, maturity)
+    scaled, horizon = on_clock(model, clock, maturity, pace=pace)
     slope, level = vix_coefficients(scaled, horizon)
     # Only the rate of its jumps ties v to the clock.
     law, end = (scaled, horizon) if model.jumps and model.jumps.variance_mean else (model, maturity)

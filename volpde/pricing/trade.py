@@ -19,7 +19,7 @@ from volpde.engines import Problem
 from volpde.engines.business_time import in_business_time
 from volpde.engines.curve_fit import fit_clock
 from volpde.engines.settings import FlatMarket, Market, Solver
-from volpde.engines.timeline import INSTANT, Timeline, retimed
+from volpde.engines.timeline import Timeline, retimed
 from volpde.models import MODELS, Model
 from volpde.pricing.greeks import Greeks, available_greeks, engine_greeks, gamma_terms, repriced_greeks, select_greeks
 from volpde.pricing.moves import after_spot_move
@@ -79,8 +79,7 @@ class Inputs:
             (accrual.horizon, life.horizon),
             (accrual.horizon + lag, life.horizon + lag),
         ]
-        first, last = _averaged(self.contract, accrual)
-        pace = (last - first) / max(float(timeline.model_time(last) - timeline.model_time(first)), INSTANT)
+        pace = timeline.pace(*_averaged(self.contract, accrual))
         model, market = retimed(self.model, timeline.model_time), timeline.market_in_model_time(self.market, ends)
         return Inputs(model, self.contract, life, market, self.solver, held=self.clock, pace=pace)
 
