@@ -22,7 +22,7 @@ def run(chain: Path | None = None, rate: float | str = 0.0) -> list[tuple[str, s
     quotes = read_chain(chain, rate) if chain else synthetic_chain()
     calibrate(synthetic_chain(), max_days=20, starts=1)  # Imports are not part of the fit.
     began = time.perf_counter()
-    ours = calibrate(quotes, "heston")
+    ours = calibrate(quotes, "heston", prior=False)
     our_seconds, began = time.perf_counter() - began, time.perf_counter()
     theirs = quantlib_fit(ours.smiles)
     their_seconds = time.perf_counter() - began

@@ -20,6 +20,15 @@ MODELS = {
 }
 LOOSE = {"solver": {"tolerance": 1e-4}}
 DAILY = {"maturity": 1, "sampling": {"returns": 252}}
+DATED = {"start": "2025-06-30", "end": "2026-06-30", "calendar": "NYSE"}
+TODAY = {"as_of": "2025-06-30", "rate": 0.0319}
+CURVE = {
+    "variance_curve": {
+        "maturities": ["2025-07-18", "2025-09-19", "2025-12-19", "2026-09-18"],
+        "vol_strikes": [0.11, 0.12, 0.13, 0.14],
+        "calendar": "NYSE",
+    }
+}
 
 
 def run() -> Rows:
@@ -34,6 +43,9 @@ def run() -> Rows:
         ("capped variance swap at fair", {"type": "variance_swap", "cap": 2.5}),
     ):
         yield f"daily-sampled {label}, at 1e-4", ms(priced(SWAP | LOOSE | {"contract": contract | DAILY}, 5)[0])
+    capped = {"type": "variance_swap", "vol_strike": 0.13, "cap": 2.5} | DATED
+    times = (priced(SWAP | LOOSE | {"contract": capped, "market": TODAY | more}, 5)[0] for more in ({}, CURVE))
+    yield "dated capped variance swap, at 1e-4; on a curve of four pillars", "; ".join(map(ms, times))
     yield (
         "Heston VIX call",
         ms(priced(SWAP | {"contract": {"type": "vix_call", "maturity": 0.25, "strike": 13}}, 15)[0]),
