@@ -117,12 +117,12 @@ class Scheme:
             refresh()
         timetable, taken, smooth = Timetable(conditions, times), 0, 0
         field = timetable.apply(0, np.array(real(u, "u"), order="C"))
-        inside, scale = operator, max(-times.stops[0], times.stops[-1])
+        inside, scale, total = operator, max(-times.stops[0], times.stops[-1]), times.steps
         for (t, dt, steps), end in zip(times, times.stops[1:], strict=True):
             before, inside = inside, between(operator, t, end, scale)
             if taken and self._counts_steps and isinstance(inside, Interval) and inside.edges_jump(before, field):
                 smooth = 0
-            parts = self._substeps(inside, (t, t + steps // 2 * dt, end), dt, times.steps)
+            parts = self._substeps(inside, t, dt, steps, total)
             for done, run in timetable.runs(taken, steps):
                 field = self._resume(inside, field, t + done * dt, dt / parts, run * parts, (smooth + done) * parts)
                 field = timetable.apply(taken + done + run, inside.impose(t + (done + run) * dt, field))
@@ -168,8 +168,8 @@ class Scheme:
         """`advance`, in a march that has `taken` steps since its start, or since its Dirichlet data last jumped."""
         return self.advance(operator, u, t, dt, steps)
 
-    def _substeps(self, operator: SplitOperator, times: tuple[float, ...], dt: float, steps: int) -> int:
-        """Into how many parts to cut a step, for so many `steps` to be stable with the terms of any of `times`."""
+    def _substeps(self, operator: SplitOperator, t: float, dt: float, steps: int, total: int) -> int:
+        """Into how many parts to cut each of `steps` steps from t, for a solve of `total` steps to be stable."""
         return 1
 
     @property

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from operator import attrgetter
 from typing import Protocol, TypeGuard, TypeVar
 
 from volpde._core.arrays import Array
 
 # The methods whose work an operator's fused forms repeat.
-_PLAIN_FORMS = ("apply", "solve", "flow")
+_PLAIN_FORMS = attrgetter("apply.__func__", "solve.__func__", "flow.__func__")
 
 
 class SplitOperator(Protocol):
@@ -71,19 +71,17 @@ class FusedOperator(SplitOperator, Protocol):
 
 
 Fused = TypeVar("Fused", bound=FusedOperator)
-_DECLARED = "_plain_forms"
 
 
 def fused(cls: type[Fused]) -> type[Fused]:
     """Declare that the fused forms of a class agree with the `apply`, `solve` and `flow` that it has at this point."""
-    setattr(cls, _DECLARED, tuple((name, getattr(cls, name)) for name in _PLAIN_FORMS))
+    cls._plain_forms = cls.apply, cls.solve, cls.flow  # type: ignore[attr-defined]
     return cls
 
 
 def is_fused(operator: SplitOperator) -> TypeGuard[FusedOperator]:
     """Whether the operator declares fused forms, and no subclass or patch has replaced a method that they skip."""
-    declared: tuple[tuple[str, Callable[..., Array]], ...] = getattr(type(operator), _DECLARED, ())
-    for name, plain in declared:
-        if getattr(getattr(operator, name), "__func__", None) is not plain:
-            return False
-    return bool(declared)
+    try:
+        return bool(type(operator)._plain_forms == _PLAIN_FORMS(operator))  # type: ignore[attr-defined]
+    except AttributeError:
+        return False

@@ -13,13 +13,15 @@ from volpde.grids import Stencil
 from volpde.grids.stencils import derivative_bands, periodic_bands
 from volpde.grids.weights import weights
 from volpde.schemes.kernels import assembly
-from volpde.schemes.operators.boundaries import Closure, Edge
+from volpde.schemes.operators.boundaries import Closure, Dirichlet, Edge, Natural, Neumann
 from volpde.schemes.operators.direction import Direction
 
 # Wider one-sided rows are unstable.
 _MAX_EDGE_ORDER = 6
 # Beyond this cell Péclet number, |drift|·cell/diffusion, central differences ripple.
 _PECLET = 2
+# These close an inflow as they do an outflow.
+_BLIND_TO_FLOW = (Dirichlet, Natural, Neumann)
 _NO_CLOSURES = np.empty((0, 3, 1))
 
 
@@ -70,7 +72,7 @@ class Differences:
         for side, boundary in enumerate(self.boundaries):
             shared = forms[side, 0], forms[side, 1], forms[side, 2], forms[side, 3], forms[side, 4]
             outflow.append(boundary.close(Edge(*shared, False)))
-            inflow.append(boundary.close(Edge(*shared, True)))
+            inflow.append(outflow[-1] if type(boundary) in _BLIND_TO_FLOW else boundary.close(Edge(*shared, True)))
         return outflow, inflow
 
     def _bands(self, derivative: int, bias: int = 0) -> Array:

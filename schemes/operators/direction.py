@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from volpde._core.errors import InputError, shown
@@ -49,6 +48,8 @@ class Direction:
     upper: Boundary = field(default_factory=Linear)
     sensitivities: Sensitivities | Callable[[float], Sensitivities] = ()
     upwind: bool | None = None
+    is_steady: bool = field(default=True, init=False, repr=False)
+    """Whether the coefficients are the same at all times."""
     _memo: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -59,7 +60,8 @@ class Direction:
             other = "upper" if self.is_periodic else "lower"
             raise InputError(f"is not periodic, but the other end is. Give {other}=Periodic() too, or neither.", other)
         terms = [self.sensitivities] if callable(self.sensitivities) else _flattened(self.sensitivities)
-        if any(map(callable, (self.diffusion, self.drift, self.reaction, *terms))):
+        if any(map(varies, (self.diffusion, self.drift, self.reaction, *terms))):
+            object.__setattr__(self, "is_steady", False)
             for name in ("diffusion", "drift", "reaction"):
                 require_time(getattr(self, name), name)
             for term in terms:
@@ -69,11 +71,6 @@ class Direction:
     def is_periodic(self) -> bool:
         """Whether the two end nodes are one point."""
         return isinstance(self.lower, Periodic)
-
-    @cached_property
-    def is_steady(self) -> bool:
-        """Whether the coefficients are the same at all times."""
-        return not (callable(self.sensitivities) or any(map(varies, self._coefficients(0.0))))
 
     def _coefficients(self, t: float) -> list[Coefficient]:
         """The three coefficients, and then the three of each sensitivity."""

@@ -111,19 +111,18 @@ class Equation:
         self._mixed = {
             pair: reading.mixed_term(layers, axes, pair, self._differences) for pair, layers in self._pairs.items()
         }
-        directions: list[Term[Any]] = [*self._operators, *self._edges]
-        matrix: list[Term[Any]] = [*self._operators, *self._mixed.values()]
-        self._all: list[Term[Any]] = [*matrix, *self._edges, *([self._source] if self._source else [])]
+        self._all: list[Term[Any]] = [*self._operators, *self._edges]
+        self._are_directions_steady = all(map(_IS_STEADY, self._all))
+        self._all += [*self._mixed.values(), *([self._source] if self._source else [])]
         self._is_steady = all(map(_IS_STEADY, self._all))
-        self._are_directions_steady = all(map(_IS_STEADY, directions))
         self._steady_sums: dict[Sequence[int], _Sum] = {}
         self._inverses: tuple[list[object], Workspace] = ([], Workspace())
         self._parabolic: list[object] = []
-        self._fitting = {self.shape}
+        self._fitting = {self.shape, (1, *self.shape)}
         # The directions that have nodes for `impose` to set. Periodic ones come last, to copy what the others set.
         self._constrained = [j for j in self.directions if True in self._differences[j].pinned]
         self._constrained += [j for j in self.directions if self._differences[j].is_periodic]
-        if self._mixed and all(map(_IS_STEADY, matrix)):
+        if self._mixed and all(map(_IS_STEADY, [*self._operators, *self._mixed.values()])):
             self._mixed_at(0.0)
 
     def refresh(self) -> None:

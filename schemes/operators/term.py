@@ -25,9 +25,7 @@ class Term(Generic[T]):
     def __init__(self, name: str, read: Callable[[float], Values], build: Callable[[Values], T], steady: bool) -> None:
         self.name, self.is_steady, self._read, self._build = name, steady, read, build
         # A step goes back and forth between its two ends, so two are kept, the newest first.
-        self._kept: list[tuple[_Snapshot, T]] = []
-        if steady:
-            self._current(0.0)
+        self._kept: list[tuple[_Snapshot, T]] = [(_snapshot(values := read(0.0)), build(values))] if steady else []
 
     def at(self, t: float) -> T:
         if self.is_steady:

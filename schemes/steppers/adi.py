@@ -32,8 +32,8 @@ class AlternatingDirections(Scheme):
         """θ on this operator: `theta`, or else the default, which is stable for any correlations."""
         return self.theta or self._default_weights[len(operator.directions) > 2 and operator.has_explicit_part]
 
-    def _substeps(self, operator: SplitOperator, times: tuple[float, ...], dt: float, steps: int) -> int:
+    def _substeps(self, operator: SplitOperator, t: float, dt: float, steps: int, total: int) -> int:
         # A weight that is given is taken as it is, and a user's subclass may not be able to step plane waves.
         if self.theta or len(operator.directions) < 3 or not type(self).__module__.startswith("volpde."):
             return 1
-        return substeps(self, operator, times, dt, steps)
+        return substeps(self, operator, (t, t + steps // 2 * dt, t + steps * dt), dt, total)

@@ -86,8 +86,8 @@ class Rannacher(Scheme):
             return Richardson(replace(self, scheme=self.scheme.scheme)).march(operator, u, times, conditions)
         return super().march(operator, u, times, conditions)
 
-    def _substeps(self, operator: SplitOperator, times: tuple[float, ...], dt: float, steps: int) -> int:
-        return self.scheme._substeps(operator, times, dt, steps)
+    def _substeps(self, operator: SplitOperator, t: float, dt: float, steps: int, total: int) -> int:
+        return self.scheme._substeps(operator, t, dt, steps, total)
 
     def _resume(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int, taken: int) -> Array:
         damped = min(max(self.steps - taken, 0), steps)

@@ -99,12 +99,12 @@ class Refined:
     @property
     def excess(self) -> float:
         """The largest error, as a multiple of what is allowed."""
-        return float(np.max(self.errors / self.allowed))
+        return float((self.errors / self.allowed).max())
 
     @property
     def value_excess(self) -> float:
         """The same for the first quantity, which is the value."""
-        return float(np.max(self.errors[0] / self.allowed[0]))
+        return float((self.errors[0] / self.allowed[0]).max())
 
     @property
     def misses_value(self) -> bool:
@@ -167,7 +167,7 @@ class Refinement:
     def _assess(self, sizes: Sizes, allowed: Callable[[Array], Array]) -> tuple[Refined, dict[str, float]]:
         """The values at `sizes`, and each dimension's error as a multiple of what is allowed."""
         values = self.values(sizes)
-        limits, errors = allowed(values), dict.fromkeys(sizes, np.zeros_like(values))
+        limits = allowed(values)
         inexact = [
             (name, d, partial(self._varied, sizes, name)) for name, d in self.dimensions.items() if d.order < math.inf
         ]
@@ -176,8 +176,9 @@ class Refinement:
             for name, dimension, varied in (one for one in inexact if not one[1].jointly):
                 first = dimension.error(sizes[name], varied(sizes[name]) - varied(dimension.probe(sizes[name])))
                 total += np.maximum(first, dimension.third_grid_error(sizes[name], varied))
-            if np.all(total <= limits):
+            if (total <= limits).all():
                 return Refined(values, total, limits, sizes), {}
+        errors = dict.fromkeys(sizes, np.zeros_like(values))
         for name, dimension, varied in inexact:
             errors[name] = dimension.error(sizes[name], varied(sizes[name]) - varied(dimension.probe(sizes[name])))
         if np.all(sum(errors.values()) <= limits):
@@ -203,7 +204,7 @@ class Refinement:
             step = min(dimension.gain(grid[name]) for name, dimension in group.items())
             difference = np.abs(self._once(grid) - self._once(coarser))
             error = np.maximum(error, weight * margins.SAFETY * difference / (step - 1) / gain)
-            if not np.all(error <= limits):
+            if not (error <= limits).all():
                 return None
             grid, gain = coarser, gain * step
         return np.asarray(error)

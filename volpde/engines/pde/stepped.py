@@ -229,7 +229,7 @@ class SteppedEquation(PricingEquation):
         return 1e-9 * (work + steps * tuning.STEP_COST)
 
     def axes(self, sizes: Sizes) -> Axes:
-        return tuple(self._axis(name, sizes[name]) for name in self.coordinates)
+        return self._axes(*map(sizes.__getitem__, self.coordinates))
 
     def times(self, sizes: Sizes) -> TimeGrid:
         return self._steps.refined(sizes["t"])
@@ -321,6 +321,10 @@ class SteppedEquation(PricingEquation):
         axes = self.axes({name: dimension.size for name, dimension in self._space.items()})
         order = min(self.scheme.order(self._operator(axes, k)) for k in range(len(self.bounds.stages)))
         return min(order, 2) if self._damping else order
+
+    @reused()
+    def _axes(self, *counts: int) -> Axes:
+        return tuple(map(self._axis, self.coordinates, counts))
 
     @reused()
     def _axis(self, name: str, count: int) -> Axis:

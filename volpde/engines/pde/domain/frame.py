@@ -27,8 +27,8 @@ class Frame:
         return 0.0, 0.0, self.constant_speed * stage.accruing
 
     def along(self, stage: Stage, horizon: float) -> Callable[[float], tuple[float, float, float]]:
-        """The same as a function of the time left. An operator asks several times at each."""
-        return lru_cache(maxsize=4)(lambda tau: self.at(stage, horizon - tau))
+        """The same as a function of the time left."""
+        return lambda tau: self.at(stage, horizon - tau)
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,12 @@ class MovingFrame(Frame):
 
     def at(self, stage: Stage, t: float) -> tuple[float, float, float]:
         mean = stage.path(np.array([t]))
-        floor, slope = self.floor(mean)
-        return float(floor[0]), float((slope * stage.model.drift(mean))[0]), float(mean[0]) * stage.accruing
+        floor, slope = self.floor(mean[0])
+        return float(floor), float(slope * np.ravel(stage.model.drift(mean))[0]), float(mean[0]) * stage.accruing
+
+    def along(self, stage: Stage, horizon: float) -> Callable[[float], tuple[float, float, float]]:
+        """An operator asks several times at each time."""
+        return lru_cache(maxsize=4)(super().along(stage, horizon))
 
     def floor(self, mean: Array) -> tuple[Array, Array]:
         """The floor, and its derivative in m."""
