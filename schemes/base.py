@@ -129,6 +129,9 @@ class Scheme:
                 if isinstance(inside, Interval) and done + run < steps:
                     inside.forget()
             taken, smooth = taken + steps, smooth + steps
+            # Between yields, or in a condition, the caller's code has run.
+            if taken == total and (conditions or taken > steps):
+                _refuse_a_change(operator)
             yield field
 
     def solve(
@@ -180,6 +183,15 @@ class Scheme:
     def label(self) -> str:
         """What results call this scheme."""
         return getattr(self, "name", type(self).__name__)
+
+
+def _refuse_a_change(operator: SplitOperator) -> None:
+    if (stale_term := getattr(operator, "stale_term", None)) and (name := stale_term()):
+        raise InputError(
+            "has changed during the solve. To follow the changes, give it as a function of time, like"
+            " lambda t: values. To keep the first value, bind it, as in lambda x, a=a: ..., or copy the array.",
+            name,
+        )
 
 
 def march_with(

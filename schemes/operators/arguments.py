@@ -11,9 +11,10 @@ import numpy as np
 
 from volpde._core.errors import InputError, shown
 
-_LIKE_TIME = re.compile(r"_*((t|tau|τ|ttm|now|when)(\d*|_.*)|.*(time|maturity|expiry|elapsed).*|)", re.IGNORECASE)
+_LIKE_TIME = re.compile(r"_*((t|tau|τ|ttm|now|when)(\d*|_.*)|.*(time|maturity|expiry|elapsed).*|args|)", re.IGNORECASE)
 # A coordinate may be called T or maturity, but not one of these.
 _TIME = ("t", "tau", "τ", "time")
+_COORDINATES = ("x", "y", "z", "_")
 
 
 def required_arguments(function: Callable[..., Any]) -> list[str] | None:
@@ -26,6 +27,19 @@ def takes_one_argument(function: Callable[..., Any]) -> bool:
     """Whether the function has no room for a second."""
     names, required = _positional(function)
     return len(names) == 1 and required is not None
+
+
+def require_defaults_kept(function: Callable[..., Any], count: int, field: str) -> None:
+    """Refuse a function whose bound value, as in `lambda x, a=a: ...`, one of `count` arguments would replace."""
+    names, required = _positional(function)
+    for name in names[required:count] if required is not None else ():
+        parameters = inspect.signature(getattr(function, "pyfunc", function)).parameters
+        if name not in _COORDINATES and parameters[name].default is not None:
+            raise InputError(
+                f"{_described(function, names)} would be given a coordinate for {name}. If {name} is one, drop its"
+                " default. If it is a parameter, put an argument for each coordinate before it.",
+                field,
+            )
 
 
 def require_time(term: Any, field: str) -> None:

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.numbers import parse_number
 from volpde._core.registry import Registry
-from volpde.schemes.operators.arguments import require_time_first, required_arguments, takes_one_argument
+from volpde.schemes.operators.arguments import (
+    require_defaults_kept,
+    require_time_first,
+    required_arguments,
+    takes_one_argument,
+)
 
 BOUNDARIES: Registry[Boundary] = Registry("boundary")
 
@@ -77,17 +83,22 @@ class _Prescribed(Boundary):
     def __post_init__(self) -> None:
         if callable(self.value):
             require_time_first(self.value, "value")
+            require_defaults_kept(self.value, 2, "value")
         else:
             object.__setattr__(self, "value", parse_number(self.value, "value"))
 
     def datum(self, t: float, along: Array) -> float | Array:
         if not callable(self.value):
             return self.value
-        if takes_one_argument(self.value):
+        if self._coordinates == 0:
             return self.value(t)
-        if along.ndim > 1 and len(required_arguments(self.value) or ()) > len(along):
-            return self.value(t, *along)
-        return self.value(t, along)
+        return self.value(t, *along) if self._coordinates > 1 and along.ndim > 1 else self.value(t, along)
+
+    @cached_property
+    def _coordinates(self) -> int:
+        """How many arguments the function takes after the time."""
+        assert callable(self.value)
+        return 0 if takes_one_argument(self.value) else max(len(required_arguments(self.value) or ()) - 1, 1)
 
     @property
     def is_steady(self) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from volpde._core.arrays import Array, real
 from volpde._core.errors import InputError, shown
 from volpde.grids import Axis
-from volpde.schemes.operators.arguments import require_coordinates, required_arguments
+from volpde.schemes.operators.arguments import require_coordinates, require_defaults_kept, required_arguments
 from volpde.schemes.operators.term import Values
 
 
@@ -44,6 +45,8 @@ class Field:
     def on(self, axes: Sequence[Axis], t: float = 0.0) -> ArrayLike:
         """The values on the product of `axes`, at time t."""
         arguments = [t] * self.time + list(np.ix_(*(axis.nodes for axis in axes)))
+        if len(arguments) > self._required:
+            require_defaults_kept(self.function, len(arguments), "Field")
         try:
             return self.function(*arguments)
         except TypeError:
@@ -52,6 +55,10 @@ class Field:
         wanted = ", ".join(["t"] * self.time + list("xyz"[: len(axes)]))
         hint = "" if self.time else ", or set time=True if the first is the time"
         raise InputError(f"the function takes ({', '.join(names)}). Make it take ({wanted}){hint}.", "Field")
+
+    @cached_property
+    def _required(self) -> int:
+        return len(required_arguments(self.function) or ())
 
 
 Coefficient = ArrayLike | Field | Callable[[float], ArrayLike]
@@ -89,7 +96,7 @@ def stacked(axes: Sequence[Axis], name: str, values: Values, own: int | None = N
             if size != 1:
                 shape[k] = size
         if own is not None and len(given) < len(grid):
-            _refuse_misplaced(given, grid, own, name)
+            _refuse_misplaced(values, given, grid, own, name)
     stack = np.zeros((len(values), *shape))
     for k, value in enumerate(values):
         # Most are plain zeros.
@@ -106,10 +113,12 @@ def stacked(axes: Sequence[Axis], name: str, values: Values, own: int | None = N
     return stack
 
 
-def _refuse_misplaced(given: tuple[int, ...], grid: tuple[int, ...], own: int, name: str) -> None:
+def _refuse_misplaced(values: Values, given: tuple[int, ...], grid: tuple[int, ...], own: int, name: str) -> None:
     """Refuse a vector that fits its own direction, but that broadcasting lays along another."""
     long = [k for k, size in enumerate(given, len(grid) - len(given)) if size > 1]
-    if len(long) == 1 and long[0] != own and grid[long[0]] == grid[own]:
+    if len(long) != 1 or long[0] == own or grid[long[0]] != grid[own]:
+        return
+    if any(np.ptp(value) for value in values if np.shape(value) == given):
         meant, taken = (", ".join(":" if k == j else "None" for k in range(len(grid))) for j in (own, long[0]))
         raise InputError(
             f"has shape {given}, which on a grid of shape {grid} could run along either of two axes. Write"

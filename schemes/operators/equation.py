@@ -127,23 +127,24 @@ class Equation:
 
     def refresh(self) -> None:
         """Read the arrays, the `Field`s and the boundaries again. `solve` and `march` do so when they start."""
-        if self._is_frozen:
-            return
-        stale = [term.name for term in self._all if term.is_stale()]
-        stale += [
-            "a boundary"
-            for terms, differences in zip(self._terms, self._differences, strict=True)
-            if Differences.of(terms, self._order) is not differences
-        ]
-        if stale and not self._was_solved:
-            raise InputError(
-                "has changed since the equation was written, as a loop's variable does. For its present value, write"
-                " the Equation again. For the first, bind it, as in lambda x, a=a: ..., or copy the array.",
-                stale[0],
-            )
-        if stale:
+        if stale := self.stale_term():
+            if not self._was_solved:
+                raise InputError(
+                    "has changed since the equation was written, as a loop's variable does. For its present value,"
+                    " write the Equation again. For the first, bind it, as in lambda x, a=a: ..., or copy the array.",
+                    stale,
+                )
             self._build()
         self._was_solved = True
+
+    def stale_term(self) -> str | None:
+        """The name of a term that is not a function of time, and has changed since it was read."""
+        if self._is_frozen:
+            return None
+        for terms, differences in zip(self._terms, self._differences, strict=True):
+            if Differences.of(terms, self._order) is not differences:
+                return "a boundary"
+        return next((term.name for term in self._all if term.is_stale()), None)
 
     def freeze(self) -> None:
         """Keep the steady terms as they were last read, which spares each solve the `refresh`."""

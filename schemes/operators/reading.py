@@ -26,6 +26,8 @@ from volpde.schemes.operators.term import Term, Values
 
 T = TypeVar("T")
 _DATA = "the boundary data"
+# A diffusion that vanishes at a node may come out below 0 by this share of its largest value.
+_ROUNDING = 1e-14
 
 
 def source_layers(source: Coefficient | None, sensitivities: Sequence[Coefficient]) -> list[Coefficient]:
@@ -100,7 +102,9 @@ def _directional(
     axis = j + (len(axes) < 3)
     stack = along(stacked(axes, name, values, own=j), axis)
     if differences.diffuses and np.count_nonzero(stack[0] < 0):
-        raise InputError(f"is negative in direction {j}, down to {stack[0].min():g}. Check its formula.", "diffusion")
+        if (least := stack[0].min()) < -_ROUNDING * stack[0].max():
+            raise InputError(f"is negative in direction {j}, down to {least:g}. Check its formula.", "diffusion")
+        stack[0] = np.maximum(stack[0], 0.0)
     return DirectionalOperator(differences, axis, stack.reshape(-1, 3, *stack.shape[1:]), lines, has_source)
 
 

@@ -193,3 +193,66 @@ def test_a_loops_variable_is_not_read_late():
     equations = [rod(Field(lambda x: a)) for a in (0.1, 0.2)]  # noqa: B023
     with pytest.raises(InputError, match="changed since the equation was written"):
         Douglas().solve(equations[0], SINE, TIMES)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_an_array_that_changes_during_a_march_is_followed_or_refused(scheme):
+    def march(form):
+        values = np.full(41, 0.05)
+        for u in scheme.march(rod(form(values)), SINE, TimeGrid([0, 0.5, 1], 40)):  # noqa: B007
+            values[:] = 0.35
+        return u
+
+    with pytest.raises(InputError, match="changed during the solve"):
+        march(lambda values: values)
+    assert march(lambda values: lambda t: values) == pytest.approx(np.exp(-0.2 * np.pi**2) * SINE, abs=2e-4)
+
+
+def test_an_array_that_a_step_condition_changes_is_refused():
+    values = np.full(41, 0.1)
+
+    class Feedback(StepCondition):
+        def apply(self, t, u):
+            values[:] = u**2
+            return u
+
+    with pytest.raises(InputError, match="changed during the solve"):
+        Douglas().solve(rod(values), SINE, TIMES, [Feedback()])
+
+
+def test_a_coordinate_does_not_replace_a_bound_value():
+    with pytest.raises(InputError, match="a coordinate for a"):
+        Dirichlet(lambda t, a=2.0: a)
+    with pytest.raises(InputError, match="a coordinate for a"):
+        Equation(SMALL, SMALL, source=Field(lambda x, a=2.0: a * x))
+
+
+@pytest.mark.parametrize(
+    "edge", [lambda t, y, a=2.0: a, lambda t, *, a=2.0: a, lambda t, y=0: 2.0, lambda t, v=None: 2.0, lambda *args: 2.0]
+)
+def test_boundary_data_may_have_defaults(edge):
+    assert Douglas().solve(rod(edge=edge), np.full(41, 2.0), TIMES) == pytest.approx(2)
+
+
+def test_a_constant_vector_fits_either_axis_of_a_square_grid():
+    decaying = Direction(SMALL.axis, 0.1, reaction=np.full(8, -1.0))
+    assert Exponential().solve(Equation(decaying, SMALL), np.ones((8, 8)), TIMES) == pytest.approx(np.exp(-1))
+
+
+def test_a_diffusion_may_be_negative_by_rounding():
+    """With u_t = a·u_xx, x² gains 2a in a short time."""
+    diffusion, dt = -np.sin(np.pi * (1 + AXIS.nodes)), 1e-6
+    assert diffusion[0] < 0
+    u = Douglas().solve(Equation(Direction(AXIS, diffusion)), AXIS.nodes**2, TimeGrid([0, dt]))
+    assert (u - AXIS.nodes**2) / dt == pytest.approx(2 * diffusion, abs=1e-3)
+
+
+@pytest.mark.parametrize(("base", "theta"), [(Douglas, 1 / 2), (ModifiedCraigSneyd, 1 / 3)])
+def test_a_subclass_can_read_the_default_weight(base, theta):
+    class Weighted(base):
+        def step(self, operator, u, t, dt):
+            return operator.solve(t + dt, self.theta * dt, u + (1 - self.theta) * dt * operator.apply(t, u), 0)
+
+    rate = 0.1 * np.pi**2 / 3
+    factor = (1 - (1 - theta) * rate) / (1 + theta * rate)
+    assert Weighted().solve(rod(), SINE, TIMES) == pytest.approx(factor**3 * SINE, abs=1e-4)
