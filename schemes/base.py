@@ -42,7 +42,7 @@ class Scheme:
 
     name: ClassVar[str]
     rings: ClassVar[bool] = True
-    # Whether `_resume` looks at how many steps were taken.
+    # Whether `_run` looks at how many steps were taken.
     _counts_steps: ClassVar[bool] = False
     # The `step` that the scheme's shortcuts were written for.
     _fused_step: ClassVar[Any] = None
@@ -91,12 +91,8 @@ class Scheme:
 
     def advance(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
         """u at t + steps·dt, from u at t. Unlike `march`, it does not set the Dirichlet edges of the result."""
-        operator = between(operator, t, t + steps * dt)
-        if steps > 0 and self._may_fuse and (end := self.fused_steps(operator, u, t, dt, steps)) is not None:
-            return end
-        for n in range(steps):
-            u = self.step(operator, u, t + n * dt, dt)
-        return u
+        _refresh(operator)
+        return self._run(between(operator, t, t + steps * dt), u, t, dt, steps, taken=0)
 
     def march(
         self, operator: SplitOperator, u: ArrayLike, times: TimeGrid, conditions: Iterable[StepCondition] | None = None
@@ -113,8 +109,7 @@ class Scheme:
         ndarray
             u at each of `times.stops` after the first, once the conditions of that time have acted.
         """
-        if refresh := getattr(operator, "refresh", None):
-            refresh()
+        _refresh(operator)
         timetable, taken, smooth = Timetable(conditions, times), 0, 0
         field = timetable.apply(0, np.array(real(u, "u"), order="C"))
         inside, scale, total = operator, max(-times.stops[0], times.stops[-1]), times.steps
@@ -169,7 +164,17 @@ class Scheme:
 
     def _resume(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int, taken: int) -> Array:
         """`advance`, in a march that has `taken` steps since its start, or since its Dirichlet data last jumped."""
-        return self.advance(operator, u, t, dt, steps)
+        if getattr(self.advance, "__func__", None) is not _ADVANCE:
+            return self.advance(operator, u, t, dt, steps)
+        return self._run(operator, u, t, dt, steps, taken)
+
+    def _run(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int, taken: int) -> Array:
+        """The steps of `advance` and `_resume`, on an operator that is ready."""
+        if steps > 0 and self._may_fuse and (end := self.fused_steps(operator, u, t, dt, steps)) is not None:
+            return end
+        for n in range(steps):
+            u = self.step(operator, u, t + n * dt, dt)
+        return u
 
     def _substeps(self, operator: SplitOperator, t: float, dt: float, steps: int, total: int) -> int:
         """Into how many parts to cut each of `steps` steps from t, for a solve of `total` steps to be stable."""
@@ -183,6 +188,15 @@ class Scheme:
     def label(self) -> str:
         """What results call this scheme."""
         return getattr(self, "name", type(self).__name__)
+
+
+# A march calls an `advance` that a subclass or a patch has put in the place of this one.
+_ADVANCE = Scheme.advance
+
+
+def _refresh(operator: SplitOperator) -> None:
+    if refresh := getattr(operator, "refresh", None):
+        refresh()
 
 
 def _refuse_a_change(operator: SplitOperator) -> None:

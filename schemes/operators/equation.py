@@ -126,7 +126,7 @@ class Equation:
             self._mixed_at(0.0)
 
     def refresh(self) -> None:
-        """Read the arrays, the `Field`s and the boundaries again. `solve` and `march` do so when they start."""
+        """Read the arrays, the `Field`s and the boundaries again. `solve`, `march` and `advance` begin with this."""
         if stale := self.stale_term():
             if not self._was_solved:
                 raise InputError(

@@ -13,7 +13,6 @@ from volpde._core.numbers import parse_count
 from volpde.grids import TimeGrid
 from volpde.schemes.base import Scheme, as_scheme
 from volpde.schemes.conditions import StepCondition
-from volpde.schemes.interval import between
 from volpde.schemes.protocol import SplitOperator
 from volpde.schemes.steppers.richardson import Richardson
 
@@ -74,10 +73,6 @@ class Rannacher(Scheme):
     def damped_step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
         return self.scheme.damped_step(operator, u, t, dt)
 
-    def advance(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
-        """u after a run of equal steps, of which the first are damped."""
-        return self._resume(between(operator, t, t + steps * dt), u, t, dt, steps, taken=0)
-
     def march(
         self, operator: SplitOperator, u: ArrayLike, times: TimeGrid, conditions: Iterable[StepCondition] | None = None
     ) -> Iterator[Array]:
@@ -90,6 +85,10 @@ class Rannacher(Scheme):
         return self.scheme._substeps(operator, t, dt, steps, total)
 
     def _resume(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int, taken: int) -> Array:
+        # `advance` would begin the count again.
+        return self._run(operator, u, t, dt, steps, taken)
+
+    def _run(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int, taken: int) -> Array:
         damped = min(max(self.steps - taken, 0), steps)
         for half in range(2 * damped):
             u = self.damped_step(operator, u, t + half * dt / 2, dt / 2)
@@ -97,4 +96,4 @@ class Rannacher(Scheme):
             return u
         if self._may_fuse:
             return self.scheme._resume(operator, u, t + damped * dt, dt, steps - damped, taken + damped)
-        return super().advance(operator, u, t + damped * dt, dt, steps - damped)
+        return super()._run(operator, u, t + damped * dt, dt, steps - damped, taken + damped)

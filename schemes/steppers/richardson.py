@@ -34,7 +34,7 @@ class Richardson(Scheme):
     -----
     It gains one order, or two if the scheme is symmetric, for three times the cost. In `solve` and `march` the two
     runs never meet: they are combined only for output. `step` and `advance` extrapolate each step by itself, which
-    can be unstable if the steps are long.
+    can be unstable if the steps are long; but around a `Rannacher`, `advance` extrapolates its whole run.
 
     Conditions act in both runs and not on their combination, which may therefore break a constraint by about its
     error. The first-order error of a constraint that is imposed after every step is cancelled only if p is 1.
@@ -70,6 +70,12 @@ class Richardson(Scheme):
         return next(self._extrapolated(operator, u, TimeGrid([t, t + dt]), ()))
 
     _fused_step = step
+
+    def _run(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int, taken: int) -> Array:
+        # Step by step, a `Rannacher` would take each for its first, and damp them all.
+        if self.scheme._counts_steps and self._may_fuse and steps > 0 and not taken:
+            return next(self._extrapolated(operator, u, TimeGrid([t, t + steps * dt], steps), ()))
+        return super()._run(operator, u, t, dt, steps, taken)
 
     def march(
         self, operator: SplitOperator, u: ArrayLike, times: TimeGrid, conditions: Iterable[StepCondition] | None = None

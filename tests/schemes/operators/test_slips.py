@@ -18,6 +18,7 @@ from volpde.schemes import (
     ModifiedCraigSneyd,
     Neumann,
     Periodic,
+    Rannacher,
     Richardson,
     StepCondition,
 )
@@ -208,6 +209,15 @@ def test_an_array_that_changes_during_a_march_is_followed_or_refused(scheme):
     assert march(lambda values: lambda t: values) == pytest.approx(np.exp(-0.2 * np.pi**2) * SINE, abs=2e-4)
 
 
+@pytest.mark.parametrize("scheme", [*SCHEMES, Rannacher(Douglas())])
+def test_advance_reads_an_array_as_it_is(scheme):
+    values = np.full(41, 0.05)
+    equation = rod(values)
+    half = scheme.advance(equation, SINE, 0, 0.01, 50)
+    values[:] = 0.35
+    assert scheme.advance(equation, half, 0.5, 0.01, 50) == pytest.approx(np.exp(-0.2 * np.pi**2) * SINE, abs=1e-4)
+
+
 def test_an_array_that_a_step_condition_changes_is_refused():
     values = np.full(41, 0.1)
 
@@ -256,3 +266,8 @@ def test_a_subclass_can_read_the_default_weight(base, theta):
     rate = 0.1 * np.pi**2 / 3
     factor = (1 - (1 - theta) * rate) / (1 + theta * rate)
     assert Weighted().solve(rod(), SINE, TIMES) == pytest.approx(factor**3 * SINE, abs=1e-4)
+
+
+def test_extrapolating_a_damped_run_keeps_its_order():
+    scheme, equation, exact = Richardson(Rannacher(Douglas())), rod(0.2), np.exp(-0.2 * np.pi**2) * SINE
+    assert scheme.advance(equation, SINE, 0, 0.025, 40) == pytest.approx(exact, abs=2e-6)
