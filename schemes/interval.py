@@ -18,6 +18,7 @@ _FURTHER = 1000
 _DIGITS = 12
 # Boundary data that differ by more than this share across a stop have jumped.
 _JUMP = 1e-6
+_KEPT_INSTANTS = 3
 
 
 class Instant(float):
@@ -41,6 +42,7 @@ class Interval:
         self.operator, self._start, self._length = operator, start, end - start
         self._margin = min(_ROUNDINGS * math.ulp(scale), self._length / _FURTHER)
         self._recent: dict[float, Instant] = {}
+        self._latest: tuple[float, Any] = (math.nan, None)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "operator"), name)
@@ -73,6 +75,12 @@ class Interval:
 
     def at(self, t: float) -> Instant:
         """The instant that stands for t. A step comes back to the same two or three, so the last ones are kept."""
+        if t != self._latest[0]:
+            self._latest = t, self._instant(t)
+        instant: Instant = self._latest[1]
+        return instant
+
+    def _instant(self, t: float) -> Instant:
         passed = t - self._start
         side = (abs(passed) <= self._margin) - (abs(passed - self._length) <= self._margin)
         key = float(side < 0) if side else round(passed / self._length, _DIGITS)
@@ -81,7 +89,9 @@ class Interval:
                 t = self._start + key * self._length + side * self._margin
             instant = Instant(t)
             instant.inward = t + side * self._margin * (_FURTHER - 1) / 2 if side else None
-            self._recent = dict(list(self._recent.items())[-2:]) | {key: instant}
+            if len(self._recent) == _KEPT_INSTANTS:
+                del self._recent[next(iter(self._recent))]
+            self._recent[key] = instant
         return self._recent[key]
 
     def forget(self) -> None:

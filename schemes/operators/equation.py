@@ -116,6 +116,7 @@ class Equation:
         self._all += [*self._mixed.values(), *([self._source] if self._source else [])]
         self._is_steady = all(map(_IS_STEADY, self._all))
         self._steady_sums: dict[Sequence[int], _Sum] = {}
+        self._latest_sums: dict[tuple[int, ...], tuple[list[DirectionalOperator], BandedSum]] = {}
         self._inverses: tuple[list[object], Workspace] = ([], Workspace())
         self._parabolic: list[object] = []
         self._fitting = {self.shape, (1, *self.shape)}
@@ -309,7 +310,11 @@ class Equation:
         """The linear part of `directions`, and the operators that have data on their edges."""
         pairs = [(self._operators[j].at(t), self._edges[j].at(t)) for j in directions]
         edges = [(operator, data) for operator, data in pairs if data is not None]
-        terms = BandedSum(*(operator.matrix for operator, _ in pairs)), edges
+        # A step asks again for the sums of its stages, and begins with the last one of the step before.
+        operators = [operator for operator, _ in pairs]
+        if (latest := self._latest_sums.get(key := tuple(directions))) is None or latest[0] != operators:
+            latest = self._latest_sums[key] = operators, BandedSum(*[operator.matrix for operator in operators])
+        terms = latest[1], edges
         if self._are_directions_steady:
             self._steady_sums[directions] = terms
         return terms
