@@ -133,3 +133,28 @@ def test_small_dividends_pass_in_random_closes_and_together_betray_adjusted_ones
         assert result.fair_strike == pytest.approx(252 * np.mean(returns[1:] ** 2))
     with pytest.raises(vp.InputError, match="do not fall on the ex-dates"):
         mark(pd.Series(prices, days), dict(zip(days[40::63], 0.02 * prices[39::63], strict=True)), **terms)
+
+
+@pytest.mark.parametrize("step", [1, 5])
+def test_equal_dividends_each_day_or_each_week_pass(step):
+    paid = 0.01 * (np.arange(21) % step == 0)
+    closes = [50.0]
+    for amount, ratio in zip(paid[1:], QUIET[1:] / QUIET[:-1], strict=True):
+        closes.append((closes[-1] - amount) * ratio)
+    dividends = {str(day): 0.01 for day in DAYS[paid > 0]}
+    assert mark(pd.Series(closes, DAYS), dividends).value == pytest.approx(VALUE)
+    if step > 1:
+        with pytest.raises(vp.InputError, match="repeats"):
+            mark(pd.Series(closes, DAYS), dividends | {"2025-03-18": 0.01})
+
+
+def test_a_total_return_index_counts_as_adjusted():
+    index = adjusted(0.1).rename("Total Return Index")
+    with pytest.raises(vp.InputError, match="fixings_adjusted: true"):
+        mark(index, {EX: 0.1})
+    assert mark(index, None, vp.CorridorVarianceSwap, lower=1).value == pytest.approx(VALUE)
+
+
+def test_several_dividends_in_cents_are_not_blamed_on_adjusted_closes_alone():
+    with pytest.raises(vp.InputError, match="in cents"):
+        mark(traded(0.1), {"2025-03-05": 12, EX: 10})

@@ -131,3 +131,14 @@ def test_the_crash_of_1987_is_no_split(last):
 
 def test_a_fall_that_fits_no_ratio_only_warns():
     assert "-46% on 2025-03-17" in mark(split(math.exp(0.45))).warnings[0]
+
+
+@pytest.mark.parametrize("slip", [1.3, 1.42, 0.7])
+def test_a_close_that_the_next_day_undoes_is_refused(slip):
+    with pytest.raises(vp.InputError, match="If the close is wrong"):
+        mark(split(1) * np.where(np.arange(21) == 7, slip, 1))
+
+
+def test_a_real_move_on_the_day_of_a_split_is_not_offered_the_ratio_one_alone():
+    with pytest.raises(vp.InputError, match="adjust the earlier closes for the split, and give"):
+        mark(split(4 / 0.75), splits={DAYS[10]: 4})

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import datetime
 import math
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +26,8 @@ from volpde.market.notes import listed
 _VERY_CLEAR = 6.0
 # Days between equal amounts: no stock pays again so soon as the first, and a payment may follow so late as the second.
 _SOONEST_REPEAT, _LATEST_PAYMENT = 25, 45
+# Days between the dividends of a fund that pays weekly.
+_WEEK = 7
 # An amount net of tax is within this factor of the gross one.
 _SAME_AMOUNT = 1.5
 # Hardly any ordinary dividend is a larger share of the price.
@@ -96,9 +99,12 @@ class PastDividends:
             return (
                 f"{self.closes.column} seems adjusted for dividends, as Adj Close is, and yfinance's Close by default"
             )
+        if drops and re.search(r"tot(al)?[ _-]?return", self.closes.column, re.IGNORECASE):
+            return f"{self.closes.column} is named as a total return, which includes dividends"
         if day := next((day for day, _ in self.amounts if self._turns_to_cents(day)), None):
             return f"the closes are in whole cents from the ex-date {day} on but not before, as adjusted closes are"
-        if len(drops) > 1 and odds < -_VERY_CLEAR:
+        # Amounts that large are in cents, and to call the closes adjusted would hide that.
+        if len(drops) > 1 and odds < -_VERY_CLEAR and any(drop.net - drop.move < _LARGEST_USUAL for drop in drops):
             return "the closes do not fall on the ex-dates"
         return None
 
@@ -147,6 +153,9 @@ class PastDividends:
         gaps = np.diff(np.array(days, dtype="datetime64[D]")).astype(int)
         may_be_monthly = 4 * (gaps > _LATEST_PAYMENT).sum() <= len(gaps)
         reach = _SOONEST_REPEAT if may_be_monthly else _LATEST_PAYMENT
+        if len(gaps) > 3 and (usual := np.quantile(gaps, 0.75)) <= _WEEK + 1:
+            # A fund may pay each week, and an index on any day.
+            reach = _WEEK - 2 if usual >= _WEEK - 1 else 0
         same = (day for day, amount in self.amounts if math.isclose(amount, drop.amount, rel_tol=1e-3))
         return next((day for day in same if 0 < (drop.day - day).days < reach), None)
 

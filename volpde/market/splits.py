@@ -122,6 +122,8 @@ def split_doubt(
     move, day = f"the close moves by {math.expm1(returns[i]):+.1%} on {dates[i + 1]}", dates[i + 1]
     real = f"If the move is real, give {stated(day, 1)}." + (f" The same holds for {listed(others)}." * bool(others))
     if i in known:
+        if known[i].is_applied:  # a ratio of 1 alone would count the split as a move too
+            real = f"If both are right, adjust the earlier closes for the split, and give {stated(day, 1)}."
         return f"{move}, even with the split of {known[i].ratio:g} for 1. Correct that ratio, or the close. {real}"
     return (
         f"{move}, as in {_named(ratio, returns[i])}. If the shares were split, give {stated(day, ratio or 'RATIO')},"
@@ -159,10 +161,12 @@ def _suspects(dates: Array, returns: Array, history: tuple[Array, Array]) -> Ite
             neighbours(moves, first, last, _NEIGHBOURS),
         )
         # A second split, or the way back from a slipped close, is no turbulence.
-        largest = float(around[around < _LARGE].max(initial=0))
+        beside = moves[[at for at in (first - 1, last) if 0 <= at < len(moves)]]
+        back = np.abs(beside[np.abs(beside + returns[i]) < 4 * noise])
+        largest = float(around[(around < _LARGE) & ~np.isin(around, back)].max(initial=0))
         if not any(size > max(least, peaks * largest, noises * noise) for least, peaks, noises in _STANDS_OUT):
             continue
         misses = np.abs(size - _LOG_SIMPLE)
         new, old = _SIMPLE[int(misses.argmin())][:: 1 if returns[i] < 0 else -1]
-        if (is_simple := misses.min() < max(0.03, 4 * noise)) or size > _HUGE:
+        if (is_simple := misses.min() < max(0.03, 4 * noise)) or size > _HUGE or back.size:
             yield i, f"{new}:{old}" if is_simple else ""
