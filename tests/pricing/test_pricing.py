@@ -89,8 +89,11 @@ def test_bad_input_names_the_field_the_value_and_the_remedy(build, words):
     assert [word for word in words if word not in str(refusal.value)] == []
 
 
-def test_a_cap_that_looks_like_a_level_is_priced_with_a_warning():
-    (warning,) = price(PAPER, VarianceSwap(maturity=1, vol_strike=0.2, cap=40)).warnings
+def test_a_cap_in_points_or_percent_is_refused_and_another_large_one_warns():
+    for kind, cap in ((VarianceSwap, 50), (VolatilitySwap, 50), (VarianceSwap, 250)):
+        with pytest.raises(InputError, match=rf"contract.cap: {cap} .* write 2\.5\."):
+            price(PAPER, kind(maturity=1, vol_strike=0.2, cap=cap))
+    (warning,) = price(PAPER, VarianceSwap(maturity=1, vol_strike=0.2, cap=1000)).warnings
     assert "contract.cap" in warning
     assert price(PAPER, VarianceSwap(maturity=1), rate=RATE).warnings == []
 

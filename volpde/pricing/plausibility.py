@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 from volpde._core.errors import InputError
+from volpde.contracts import Contract
 from volpde.curves import VarianceCurve
 from volpde.pricing.trade import Inputs
 
@@ -18,11 +21,13 @@ _UNSTRUCK = (
 # A level is far from the spot at this multiple of it, or this fraction.
 _FAR = 8.0
 _HIGH_CAP = 10.0
+# Few caps are more times the strike than this.
+_USUAL_CAP = 4.0
 _LOW_VIX_STRIKE = 1.0
 
 
 def unusual_inputs(inputs: Inputs) -> list[str]:
-    """A warning for each. A strike on the VIX that is written as a decimal is refused."""
+    """A warning for each. A strike on the VIX that is written as a decimal is refused, as is a cap in percent."""
     if inputs.contract.underlying == "vix" and 0 < (strike := inputs.contract.strike_level or 0.0) < _LOW_VIX_STRIKE:
         raise InputError(
             f"{strike:g} is too small for the VIX, which is in index points. For {strike:.0%}, write {100 * strike:g}.",
@@ -30,8 +35,24 @@ def unusual_inputs(inputs: Inputs) -> list[str]:
         )
     warnings = []
     if isinstance(cap := vars(inputs.contract).get("cap"), float) and cap > _HIGH_CAP:
+        _refuse_percent_cap(cap, inputs.contract)
         warnings.append(f"contract.cap = {cap:g} {_AS_MULTIPLE}")
     return warnings + _far_from_the_spot(inputs) + _unstruck(inputs) + _about_the_level(inputs)
+
+
+def _refuse_percent_cap(cap: float, contract: Contract) -> None:
+    """Refuse a cap that would be a usual one in volatility points, or in percent of the strike."""
+    readings = {f"{cap:g}% of the strike": cap / 100}
+    if strike := contract.strike_level:
+        vol = strike if getattr(contract, "pays_volatility", False) else math.sqrt(strike)
+        readings[f"a volatility of {cap:g}%"] = cap / 100 / vol
+    for reading, multiple in readings.items():
+        if 1 < multiple <= _USUAL_CAP:
+            raise InputError(
+                f"{cap:g} is read as {cap:g} times the strike, which is as good as no cap, but may mean {reading}. For"
+                f" that, write {multiple:.10g}. For no cap, remove it.",
+                "contract.cap",
+            )
 
 
 def _far_from_the_spot(inputs: Inputs) -> list[str]:
