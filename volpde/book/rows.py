@@ -18,8 +18,10 @@ from volpde._core.files import PathLike
 from volpde._core.numbers import parse_number
 from volpde.book.cells import is_rule, plain, read_cell
 from volpde.book.columns import UNIT_COLUMNS, Columns, known_names, no_terms, read_header
+from volpde.book.unit_rows import ENDS, check_units_apart
 from volpde.config.source import Place, Source
 from volpde.market.io.cells import is_missing, name_key, plain_number
+from volpde.market.io.remarks import is_named_for_unit, remarks
 from volpde.market.io.table import read_table
 from volpde.market.io.units import converted, split_unit, unit_of, with_row_of_units
 
@@ -104,6 +106,9 @@ def _from_file(path: PathLike, base: Source, **options: Any) -> tuple[list[Row],
         if not columns.keys and (columns.id is None or len(table) > 1):
             raise no_terms(table.written)
         _check_count(len(table))
+        every = list(map(table.text, range(len(table.names))))
+        ends = list(zip(*map(_ends, every), strict=True))
+        check_units_apart(columns, table.written, units, ends, remarks(table))
     except InputError as error:
         raise InputError(error.problem, error.field, path, table.header_line) from None
     # A unit is applied by what its column's key measures.
@@ -112,7 +117,7 @@ def _from_file(path: PathLike, base: Source, **options: Any) -> tuple[list[Row],
     labels = {name: table.text(column) for name, column in columns.labels.items() if any(table.text(column))}
     ids = [str(number + 1) for number in range(len(table))] if columns.id is None else table.text(columns.id)
     folders = (Path(path).parent, *base.place("").folders)
-    rows, notes, every = [], list(table.notes), list(map(table.text, range(len(table.names))))
+    rows, notes = [], list(table.notes)
     for number, line in enumerate(table.lines.tolist()):
         if name_key(ids[number]) in _TOTALS:
             notes.append(f"left out line {line}, whose id {shown(ids[number])} marks a sum of other rows")
@@ -126,6 +131,10 @@ def _from_file(path: PathLike, base: Source, **options: Any) -> tuple[list[Row],
         row = Row(ids[number], Place(path, line, folders), own, warnings=warnings, has_id=has_id)
         rows.append(_filled(row, columns, partial(table.value, number), units, base))
     return rows, notes
+
+
+def _ends(items: list[Any]) -> list[Any]:
+    return items[:ENDS] + items[ENDS:][-ENDS:]
 
 
 def _sample(cells: Iterable[Any]) -> list[str]:
@@ -150,7 +159,14 @@ def _from_memory(trades: Any, base: Source) -> tuple[list[Row], list[str]]:
         raise no_terms(names)
     keys = {column: key for key, column in columns.keys.items()}
     rows, notes, folders = [], [], (Path(), *base.place("").folders)
-    for number, record in enumerate(records, 1):
+    first = [_text(cell) for cell in records[0]]
+    if has_units := _holds_units([first[column] for column in keys]):
+        units = list(with_row_of_units(dict(enumerate(units)), first).values())
+        notes.append("row 1 was read as a row of units")
+    ends = [list(map(_text, record)) for record in _ends(records[has_units:])]
+    said = [row[at] for at, name in enumerate(names) if is_named_for_unit(name) for row in ends]
+    check_units_apart(columns, names, units, ends, said)
+    for number, record in islice(enumerate(records, 1), has_units, None):
         cells = list(map(plain, record))
         given = None if columns.id is None else cells[columns.id]
         if name_key(str(given)) in _TOTALS:
@@ -159,15 +175,15 @@ def _from_memory(trades: Any, base: Source) -> tuple[list[Row], list[str]]:
         if is_rule(cells):
             notes.append(f"left out row {number}, which holds only dashes")
             continue
-        if number == 1 and _holds_units([str(cells[column]).strip() for column in keys]):
-            units = list(with_row_of_units(dict(enumerate(units)), [str(cell).strip() for cell in cells]).values())
-            notes.append("row 1 was read as a row of units")
-            continue
         labels = {name: cells[column] for name, column in columns.labels.items()}
         place = Place(f"row {number}", None, folders)
         row = Row(str(number if given is None else given), place, labels, has_id=given not in (None, ""))
         rows.append(_filled(row, columns, partial(_without_unit, cells, units, keys), units, base))
     return rows, notes
+
+
+def _text(cell: Any) -> str:
+    return "" if (value := plain(cell)) is None else str(value).strip()
 
 
 def _holds_units(texts: list[str]) -> bool:

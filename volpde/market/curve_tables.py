@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown
 from volpde._core.slips import HIGH_RATE, meant
+from volpde._core.years import DAYS_A_YEAR
 from volpde.engines.timeline import Timeline
 from volpde.market.io import cells
+from volpde.market.io.remarks import check_remarks
 from volpde.market.io.repeats import find_repeats
 from volpde.market.io.table import Table
 from volpde.market.io.times import plain_years, stated_years
-from volpde.market.io.units import Measure, check_percent, is_units
+from volpde.market.io.units import PARTS, SHORT_TIMES, Measure, check_percent, is_units
 from volpde.market.notes import counted, on_lines
 
 _IN_YEARS = ("maturity", "maturities")
@@ -25,12 +28,15 @@ _MATURITIES = (
     *(f"{unit}{to}" for unit in ("years", "months", "weeks", "days") for to in ("", " to maturity", " to expiry")),
     *("expiry", "expiration", "end", "maturity date", "expiry date", "expiration date", "end date"),
 )
+_STARTS = ("start", "start date", "forward start", "from")
 _RATES = ("zero rate", "zero rates", "rate", "yield")
 _DIVIDEND_YIELDS = ("dividend yield", "div yield")
 _STRIKES = ("vol strike", "vol strikes", "fair strike", "strike", "vol", "volatility")
 EXPECTED = (*_MATURITIES, "date", *_RATES, *_DIVIDEND_YIELDS, *_STRIKES)
 
 _LONGEST_YEARS = 50
+# Columns of maturities agree if they differ by no more than a day count or a rounding to whole days would make them.
+_DAY_COUNTS, _ROUNDING = 0.015, 1.5 / DAYS_A_YEAR
 # Rates up to the first are common as decimals. A yield above the second is as likely to be in basis points.
 _USUAL_RATE, _HIGHEST_PERCENT = 0.1, 25
 # A strike below the first may be a variance. From the second it may be in volatility points, and above the third it is.
@@ -45,6 +51,7 @@ def rate_fields(table: Table, as_of: datetime.date | None, of_dividends: bool, n
     if rates[is_bare].any():
         # The Cboe's white paper has a column named days, and its rates are in percent.
         in_percent = cells.name_key(table.written[when]) == "days"
+        check_remarks(table, at, ("basis points", "decimals") if in_percent else PARTS)
         check_bare_rates(table, at, rates, in_percent)
         if in_percent:
             notes.append("its rates were read as percent, as it has a column of days")
@@ -80,7 +87,8 @@ def check_bare_rates(table: Table, column: int, rates: Array, in_percent: bool) 
 def strike_fields(table: Table, notes: list[str]) -> dict[str, Any]:
     """The fields of a `VarianceCurve`."""
     when, at = _columns(table, table.only("strikes", *_STRIKES), "vol_strike")
-    times, vols = _distinct(table, _maturities(table, when), _vols(table, at, notes), notes)
+    vols, is_foreign = _vols(table, at, notes), at not in table.find("vol strike", "vol strikes")
+    times, vols = _distinct(table, _maturities(table, when, is_foreign), vols, notes)
     fields: dict[str, Any] = {"maturities": times.tolist(), "vol_strikes": vols.tolist()}
     for key in ("calendar", "annualization", "as_of"):
         if (column := table.only(key, key)) is not None:
@@ -88,6 +96,8 @@ def strike_fields(table: Table, notes: list[str]) -> dict[str, Any]:
             if len(values) > 1:
                 raise InputError("differs between rows. Keep one curve in each file.", key, table.path)
             fields |= {key: values.pop()} if values else {}
+    if times.dtype.kind == "M" and (dates := table.only("dates", "date")) not in (None, when):
+        fields.setdefault("as_of", next(filter(None, table.dates(dates).tolist()), None))
     if times.dtype.kind == "M" and "calendar" not in fields:
         notes.append("its swaps were taken to fix on the NYSE's days; a column calendar names another exchange")
         fields["calendar"] = "NYSE"
@@ -135,19 +145,39 @@ def _vols(table: Table, at: int, notes: list[str]) -> Array:
 
 def _columns(table: Table, values: int | None, example: str) -> tuple[int, int]:
     """The columns of the maturities and of the `values`."""
-    when, dates = table.only("maturities", *_MATURITIES), table.only("dates", "date")
+    when, dates = _maturity_column(table), table.only("dates", "date")
     # One date on every row is that of the quotes.
     if when is not None and dates is not None and len(set(table.text(dates)) - {""}) > 1:
         raise table.rivals("maturities", *sorted((when, dates)))
     when = dates if when is None else when
     if when is None or values is None:
         raise InputError(f"needs the columns maturity and {example}. Rename or add them.", file=table.path)
+    for at in table.find(*_STARTS):
+        if len(set(table.text(at)) - {""}) > 1:
+            problem = (
+                f"differs between rows, so these may be forward quotes. Give each {example} from today, and delete it."
+            )
+            raise InputError(problem, table.written[at], table.path, table.header_line)
     body = [[table.text(at)[0] for at in range(len(table.names))]]
     for row in (row for row in table.labels if not is_units(row, body)):
         if not all(cells.is_missing(row[at]) for at in (when, values) if at < len(row)):
             problem = f"has the row {shown(', '.join(row))}, with no number and no known unit. Correct or delete it."
             raise InputError(problem, file=table.path)
     return when, values
+
+
+def _maturity_column(table: Table) -> int | None:
+    """Of several columns of times that agree, such as `tenor` and `years`, the first by its name."""
+    found = list(dict.fromkeys(at for name in _MATURITIES for at in table.find(name)))
+    if len(found) > 1:
+        with contextlib.suppress(InputError):
+            first, *others = (
+                table.numbers(at) if (years := stated_years(table, at)) is None else years for at in found
+            )
+            is_stated = any(stated_years(table, at) is not None for at in found)
+            if is_stated and all(np.allclose(first, other, _DAY_COUNTS, _ROUNDING) for other in others):
+                return found[0]
+    return table.only("maturities", *_MATURITIES)
 
 
 def _values(table: Table, at: int, measure: Measure) -> Array:
@@ -157,8 +187,8 @@ def _values(table: Table, at: int, measure: Measure) -> Array:
     return values
 
 
-def _maturities(table: Table, at: int) -> Array:
-    """Years, from numbers or tenors, or else dates."""
+def _maturities(table: Table, at: int, is_foreign: bool = False) -> Array:
+    """Years, from numbers or tenors, or else dates. A table of strikes `is_foreign` unless it uses a config's keys."""
     texts = table.text(at)
     for row in [row for row, text in enumerate(texts) if cells.is_missing(text)][:1]:
         raise table.error("is empty. Give years, a tenor like 3M or a date, or delete the row.", row, at)
@@ -166,7 +196,11 @@ def _maturities(table: Table, at: int) -> Array:
         return table.dates(at)
     if (years := stated_years(table, at)) is not None:
         return years
-    return plain_years(table, at, _LONGEST_YEARS, whole=cells.name_key(table.names[at]) in _IN_YEARS)
+    check_remarks(table, at, (*SHORT_TIMES, "m"))
+    # Swaps are quoted to 3 or 4 months as often as to so many years.
+    may_be_months = is_foreign and table.numbers(at).max() in (3, 4)
+    whole = cells.name_key(table.names[at]) in _IN_YEARS and not may_be_months
+    return plain_years(table, at, _LONGEST_YEARS, whole)
 
 
 def _distinct(table: Table, maturities: Array, values: Array, notes: list[str]) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike
 from volpde.contracts.dividends import Amounts
 from volpde.market.io import cells
+from volpde.market.io.remarks import check_remarks
 from volpde.market.io.table import Table, read_table
 from volpde.market.notes import listed
 
@@ -46,6 +47,7 @@ def _amounts(table: Table) -> tuple[Amounts, list[str]]:
             raise InputError(f"mixes the dividends of {listed(names)}. Keep those of one.", file=table.path)
     when = _column(table, _DATES, None)
     what = _column(table, _AMOUNTS, when)
+    check_remarks(table, what, ("cents",))
     paid: dict[datetime.date, list[float]] = defaultdict(list)
     rows = zip(table.dates(when).tolist(), table.numbers(what).tolist(), table.text(what), strict=True)
     kinds = [table.text(at) for at in table.find(*_KINDS)]

@@ -37,7 +37,9 @@ def read_head(top: list[Row], expected: set[str], numeric: bool, form: Form) -> 
         numbers = [str(i + 1) for i in range(max(map(len, rows[start:])))]
         return Head(start, None, numbers, numbers, rows[:start], [], {})
     start = max(at + 1, form.headers)
-    while start < len(rows) and _is_note(rows[start]) and (numeric or is_units(rows[start], rows[start + 1 :])):
+    while start < len(rows) and _is_note(rows[start]):
+        if not (numeric or is_units(rows[start], rows[start + 1 :], has_tickers=False)):
+            break
         start += 1
     body = rows[start:]
     above = [_spread(row, form.spans.get(line, []), body) for line, row in top[:start]]
@@ -48,7 +50,7 @@ def read_head(top: list[Row], expected: set[str], numeric: bool, form: Form) -> 
     parts = [_name_and_unit(name, expected, numeric) for name in written]
     units = {column: unit for column, (_, unit) in enumerate(parts) if unit}
     for (line, _), row in zip(top[at + 1 :], labels, strict=False):
-        if is_units(row, body):
+        if is_units(row, body, has_tickers=numeric):
             form.notes += [] if numeric else [f"line {line} was read as a row of units"]
             units = with_row_of_units(units, row)
     return Head(start, top[at][0], [name for name, _ in parts], written, title, labels, units)
@@ -74,7 +76,7 @@ def is_words(row: list[str]) -> bool:
 
 def _is_note(row: list[str]) -> bool:
     """Whether a row is of words, and no pillar of a curve that lacks its number."""
-    return is_words(row) and tenor_years(row[0]) is None
+    return is_words(row) and not (row[0][:1].isdigit() and tenor_years(row[0]))
 
 
 def _spread(row: list[str], spans: list[range], body: list[list[str]]) -> list[str]:
@@ -108,8 +110,11 @@ def _find_header(rows: list[list[str]], width: int, expected: set[str]) -> int |
     return max(above, key=lambda i: (filled[i], i)) if above else 0 if words[:1] == [0] else None
 
 
-def without_footer(rows: Iterable[Row], notes: list[str]) -> Iterator[Row]:
-    """The rows up to the last that holds data. Words in the midst of data stay, and are errors when read."""
+def without_footer(rows: Iterable[Row], footer: list[list[str]], notes: list[str]) -> Iterator[Row]:
+    """The rows up to the last that holds data, while the rest go to `footer`.
+
+    Words in the midst of data stay, and are errors when read.
+    """
     held: list[Row] = []
     for row in rows:
         first, last = row[1][0], row[1][-1]
@@ -122,4 +127,5 @@ def without_footer(rows: Iterable[Row], notes: list[str]) -> Iterator[Row]:
         held.clear()
         yield row
     if held:
+        footer += [row for _, row in held]
         notes.append(f"left out the totals or notes below the data, from line {held[0][0]}")

@@ -37,6 +37,8 @@ class Table:
     """The rows above the header."""
     labels: list[list[str]]
     """Further header rows below it, such as units."""
+    footer: list[list[str]]
+    """The totals and notes below the data, with `numeric`."""
     lines: Array
     """The line of the file on which each row starts."""
     notes: list[str]
@@ -268,13 +270,14 @@ def read_table(
         raise InputError("is empty. Give a table with a header and at least one row.", file=path)
     head = read_head(top, set(map(cells.name_key, expected)), numeric, form)
     body = chain(top[head.start :], rows)
-    lines, packed, overlong = _pack(without_footer(body, form.notes) if numeric else body, len(head.names))
+    footer: list[list[str]] = []
+    lines, packed, overlong = _pack(without_footer(body, footer, form.notes) if numeric else body, len(head.names))
     if merged := [line for line in lines.tolist() if _hides_cells(form.spans.get(line, ()), head.names)]:
         form.notes.append(f"cells merged across columns count only in the first, on {on_lines(np.array(merged))}")
     short = {line: count for line, count in widths.items() if count < len(head.names)}
     table = Table(
-        *(path, tuple(head.names), tuple(head.written), head.line, head.title, head.labels, lines, form.notes, short),
-        *(decimal, date_order, form.separator, packed, overlong, head.units),
+        *(path, tuple(head.names), tuple(head.written), head.line, head.title, head.labels, footer, lines, form.notes),
+        *(short, decimal, date_order, form.separator, packed, overlong, head.units),
     )
     if numeric and not len(table):
         raise InputError("has no rows of numbers. Check that the export is complete.", file=path)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde._core.errors import shown
 from volpde.market.io import units
 from volpde.market.io.table import Table
 from volpde.market.notes import listed
@@ -15,6 +16,9 @@ def stated_years(table: Table, column: int) -> Array | None:
     texts = table.text(column)
     if all(map(units.tenor_years, dict.fromkeys(texts))):
         return np.array([units.tenor_years(text) for text in texts])
+    if tenor := next(filter(units.tenor_years, dict.fromkeys(texts)), None):
+        row = next(row for row, text in enumerate(texts) if not units.tenor_years(text))
+        raise table.error(f"{shown(texts[row])} is no tenor, as {tenor} is. Write it like 2W, 3M or 1Y.", row, column)
     numbers = table.numbers(column, measure="time")
     return numbers if units.is_time(table.unit(column)) else None
 
@@ -30,8 +34,8 @@ def plain_years(table: Table, column: int, longest: float, whole: bool) -> Array
         return numbers
     name = table.names[column]
     raise table.error(
-        f"{listed([f'{time:g}' for time in times], 4)} have no unit, and could be years, months or days. Name the"
-        f" column {name} (years), {name} (months) or {name} (days), or write tenors like 3M.",
+        f"{listed([f'{time:g}' for time in times], 4)} could be years, months or days, as no unit is given. Name"
+        f" the column {name} (years), {name} (months) or {name} (days), or write tenors like 3M.",
         int(np.nanargmax(numbers)),
         column,
     )
@@ -45,6 +49,6 @@ def are_months(times: Array) -> bool:
 def _are_years(times: Array, whole: bool) -> bool:
     if times[0] < 1:
         return not are_months(times)
-    # Tenors in years pass through 5 or 10, and end at a multiple of 5. Those in months or days do not.
-    is_usual = times[-1] <= 5 or ((5 in times or 10 in times) and times[-1] % 5 == 0)
+    # Tenors in years pass through 5 or 10, and end at 7 or a multiple of 5. Those in months or days do not.
+    is_usual = times[-1] <= 5 or ((5 in times or 10 in times) and (times[-1] % 5 == 0 or times[-1] == 7))
     return bool(is_usual and (whole or (times % 1).any()))

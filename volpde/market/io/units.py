@@ -15,7 +15,12 @@ from volpde.market.io import cells
 Measure = Literal["amount", "level", "rate", "volatility", "variance", "time", "number"]
 """What a column holds. A level is the price of an asset or the value of a volatility index."""
 
-_CURRENCY = r"(?:[$€£¥]|\b(?:usd|eur|gbp|jpy|chf|cad|aud|hkd|cny|sek|nok|dkk|krw|inr|brl|ccy|dollars?|euros?)\b)"
+MULTIPLES = ("thousands", "millions", "billions")
+PARTS = ("percent", "basis points")
+SHORT_TIMES = ("quarters", "months", "weeks", "days", "calendar days", "trading days")
+
+_CODES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|hkd|sgd|twd|cny|cnh|sek|nok|dkk|pln|krw|inr|brl|mxn|zar|ils"
+_CURRENCY = rf"(?:[$€£¥]|\b(?:{_CODES}|ccy|dollars?|euros?)\b)"
 _FILLER = re.compile(
     rf"{_CURRENCY}|\b(?:in|of|as|p\.?a\b\.?|per (?:year|annum|share)|annuali[sz]ed)(?!\w)|/ ?share\b|[()\[\],]"
 )
@@ -27,7 +32,7 @@ _SPELLINGS = {
     "basis points": r"bps?|basis points?",
     "points": r"points?|pts?",
     "index points": r"index (?:points?|pts?)",
-    "volatility points": r"vol(?:atility)?\.? ?(?:points?|pts?|%)|vols",
+    "volatility points": r"vol(?:atility)?\.? ?(?:points?|pts?|%)|vols|% ?vol",
     "variance points": r"var(?:iance)?\.? ?(?:points?|pts?)|%\^?[2²]",
     "cents": r"(?:us |euro ?)?(?:cents?|cts?)|c|¢",
     "thousands": r"k|k(?:usd|eur|gbp|chf)|thousands?|tsd\.?|['’]?000['’]?s?|[x×] ?1,? ?000|1,? ?000s",
@@ -79,6 +84,7 @@ _KEYS: dict[Measure, str] = {
     "amount": "(vega_)?notional|(initial_)?spot|strike|lower|upper",
 }
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)[ _-]*([a-z][a-z ]{0,15})", re.IGNORECASE)
+_YEARS_AND_MONTHS = re.compile(r"(\d\d?)y ?(\d\d?)m", re.IGNORECASE)
 _COUNT_OF_TIME = re.compile(r"(years|months|weeks|days|minutes)(?:to[a-z]+)?")
 _BRACKETED = re.compile(r"(.*?\w.*?)\s*[(\[{]([^()\[\]{}]+)[)\]}]", re.DOTALL)
 # Where a name may end and its unit begin: `rate_bp`, `Rate, %`, `Tenor / months`, `Rate%`, `TenorDays`.
@@ -141,11 +147,12 @@ def _splits(name: str) -> tuple[tuple[str, str, bool], ...]:
     return tuple(splits)
 
 
-def is_units(row: list[str], below: Sequence[list[str]]) -> bool:
-    """Whether a row of words has a unit over a column of numbers. Tickers such as K and BP are no units."""
+def is_units(row: list[str], below: Sequence[list[str]], has_tickers: bool = True) -> bool:
+    """Whether a row of words has a unit over a column of numbers. Where a table `has_tickers`, K and BP are those."""
     return cells.name_key(row[0]) not in ("ticker", "symbol", "security") and any(
-        text and not re.fullmatch("[A-Z]{1,2}", text) and unit_of(text) is not None and _has_values(below, column)
+        not (has_tickers and re.fullmatch("[A-Z]{1,2}", text)) and _has_values(below, column)
         for column, text in enumerate(row)
+        if text and unit_of(text) is not None
     )
 
 
@@ -183,8 +190,12 @@ def is_time(unit: str | None) -> bool:
 
 
 def tenor_years(text: str) -> float | None:
-    """The years in a tenor such as `3 Mo` or `2Y`, or None if it is no tenor."""
-    if (found := _TENOR.fullmatch(text.strip())) and is_time(unit := unit_of(found[2])):
+    """The years in a tenor such as `3 Mo`, `1Y6M` or `ON`, which is overnight, or None if it is no tenor."""
+    if (text := text.strip()) in ("ON", "O/N") or text.lower() == "overnight":
+        return _DAY
+    if both := _YEARS_AND_MONTHS.fullmatch(text):
+        return int(both[1]) + int(both[2]) / 12
+    if (found := _TENOR.fullmatch(text)) and is_time(unit := unit_of(found[2])):
         return float(found[1].replace(",", ".")) * factor(unit, "time")
     return None
 
