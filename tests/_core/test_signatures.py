@@ -88,6 +88,7 @@ def test_a_misspelt_keyword_gets_a_suggestion(function):
     assert pickle.loads(pickle.dumps(function)) is function
 
 
+@pytest.mark.filterwarnings("ignore::volpde.AccuracyWarning")
 def test_a_keyword_counts_only_if_it_is_given():
     simulation = {"method": "monte_carlo", "paths": 1000}
     assert volpde.price(MODEL, VolatilitySwap(maturity=0.1), **simulation).converged

@@ -118,3 +118,12 @@ def test_a_run_that_lacks_memory_is_unfinished(tmp_path, base, monkeypatch):
     monkeypatch.setattr(tasks, "price_trades", lambda trades: bytearray(2**62))
     assert price_book(ROWS, base, out=out).unpriced == 6
     assert out.read_text() == "complete"
+
+
+def test_a_run_in_which_every_row_fails_spares_the_output(tmp_path, base):
+    out = tmp_path / "marks.csv"
+    out.write_text("complete")
+    book = price_book([{"contract.maturity": -1}], base, out=out, workers=1)
+    assert (out.read_text(), book.file.name) == ("complete", "marks.unfinished.csv")
+    price_book([{"contract.maturity": 1}], base, out=out, workers=1)
+    assert (out.read_text() != "complete", book.file.exists()) == (True, False)

@@ -47,6 +47,7 @@ def ratio_spread(kind, field, strike):
 
 @pytest.mark.parametrize("method", ["pde", "transform", "monte_carlo"])
 @pytest.mark.parametrize(("kind", "field", "strike"), CALLS)
+@pytest.mark.filterwarnings("ignore::volpde.AccuracyWarning")
 def test_a_spread_is_worth_its_legs(kind, field, strike, method):
     contract, value = ratio_spread(kind, field, strike)
     if (kind, method) == (EuropeanCall, "pde"):
@@ -73,6 +74,7 @@ def test_a_surface_of_a_spread_is_worth_its_legs(kind, field, strike):
 
 
 @pytest.mark.parametrize("method", ["pde", "transform", "monte_carlo"])
+@pytest.mark.filterwarnings("ignore::volpde.AccuracyWarning")
 def test_the_payoffs_strike_counts_and_not_the_field(method):
     result = price(
         MODEL, paying(EuropeanCall, PiecewiseLinear.call(90.0), strike=120), method=method, paths=4000, **SETTINGS

@@ -138,15 +138,16 @@ def price_book(
 
 
 def _saved(book: BookResult, out: PathLike, journal: Journal) -> BookResult:
-    """Write `book`, and return it with its file. Only a finished one replaces an earlier output."""
-    aside = unfinished_path(out)
-    if book.unpriced and os.path.isfile(out):
+    """Write `book`, and return it with its file. Only a finished one with some value replaces an earlier output."""
+    aside, is_unfinished = unfinished_path(out), book.unpriced or book.failed == len(book.rows)
+    if is_unfinished and os.path.isfile(out):
         touch_like(aside, out)
         book.save(aside)
-        note = f"{out} is left as it was, since this run did not finish. Its rows are in {aside}"
+        why = "did not finish" if book.unpriced else "priced no row"
+        note = f"{out} is left as it was, since this run {why}. Its rows are in {aside}"
         return replace(book, file=aside, warnings=[note, *book.warnings])
     book.save(out)
-    if not book.unpriced:
+    if not is_unfinished:
         journal.mark_finished()
         if journal.was_unfinished:
             with writing(aside):

@@ -195,6 +195,7 @@ def test_a_seed_repeats_and_another_differs():
     assert first.grid == {"paths": 500, "steps": 32, "seed": 1}
 
 
+@pytest.mark.filterwarnings("ignore::volpde.AccuracyWarning")
 def test_only_a_tolerance_that_was_asked_for_is_tested():
     swap = VolatilitySwap(maturity=1)
     assert simulate(PAPER, swap, 1000).converged
@@ -215,6 +216,7 @@ def test_a_heavy_tail_is_reported():
     assert "handful" in " ".join(result.warnings)
 
 
+@pytest.mark.filterwarnings("ignore::volpde.AccuracyWarning")
 def test_steps_too_long_for_the_model_are_reported(monkeypatch):
     monkeypatch.setattr("volpde.engines.monte_carlo.pilot.MAX_STEPS", 64)
     result = simulate(Garch(v0=0.04, kappa=1000, theta=0.04, sigma_v=3), VolatilitySwap(maturity=30), 100)

@@ -188,6 +188,7 @@ def test_a_fixed_grid_is_solved_as_it_is():
     assert "unstable" in long.warnings[-1]
 
 
+@pytest.mark.filterwarnings("ignore::volpde.AccuracyWarning")
 def test_an_edge_too_near_shows_in_the_estimate():
     result = price(HESTON, CALL, grid=Grid(S=UniformAxis(0, 130, 66)), boundaries={"S_max": Dirichlet(0)}, **MARKET)
     assert not result.converged

@@ -157,6 +157,7 @@ def test_an_infinite_greek_is_left_out_with_a_warning():
     assert "infinite" in result.warnings[0]
 
 
+@pytest.mark.filterwarnings("ignore::volpde.AccuracyWarning")
 def test_too_few_nodes_are_reported():
     result = price(HESTON, VariancePut(maturity=1, vol_strike=0.2, sampling=returns(52)), grid={"v": 12})
     assert (result.converged, result.grid["v"]) == (False, 12)

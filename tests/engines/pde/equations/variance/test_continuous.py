@@ -195,6 +195,7 @@ def test_nodes_that_the_user_lists():
 
 
 @pytest.mark.parametrize("solver", [{"grid": {"v_max": 0.025}}, {"grid": {"I_max": 0.01}}, {"grid": {"v": 12}}])
+@pytest.mark.filterwarnings("ignore::volpde.AccuracyWarning")
 def test_a_users_poor_choice_shows_in_the_error(solver):
     result = price(PAPER, CALL, rate=RATE, **solver)
     assert result.converged is False
@@ -202,6 +203,7 @@ def test_a_users_poor_choice_shows_in_the_error(solver):
     assert abs(result.value - EXACT_CALL) <= 3 * result.error_estimate
 
 
+@pytest.mark.filterwarnings("ignore::volpde.AccuracyWarning")
 def test_effort_is_bounded_and_a_miss_is_reported(monkeypatch):
     monkeypatch.setattr("volpde.engines.pde.tuning.EFFORT", 2e-3)
     result = price(PAPER, CALL, rate=RATE, tolerance=1e-11)
