@@ -9,27 +9,24 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
 
-from volpde._core.description import parse_date
-from volpde._core.errors import InputError, shown
+from volpde._core.errors import InputError
 from volpde._core.numbers import parse_number
+from volpde.contracts.by_date import by_date
 
 Amounts = tuple[tuple[datetime.date, float], ...]
+
+
+def _amount(day: datetime.date, given: Any) -> float:
+    if "%" in str(given) or (cash := parse_number(given)) < 0:
+        raise InputError(f"{given} on {day} is no amount. Give cash per share, in the units of the closes.")
+    return cash
 
 
 def _dividends(value: Any) -> Path | Amounts:
     if isinstance(value, str | os.PathLike):
         return Path(value)
-    pairs = list(value.items()) if hasattr(value, "items") else value
-    if not isinstance(pairs, list | tuple) or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
-        raise InputError(f"{shown(value)} holds no dividends. Give a file, or a mapping like {{2024-02-09: 0.24}}.")
-    amounts: dict[datetime.date, float] = {}
-    for key, amount in pairs:
-        if (day := parse_date(key)) in amounts:
-            raise InputError(f"{day} is given twice. Give the sum of its dividends once.")
-        if "%" in str(amount) or (cash := parse_number(amount)) < 0:
-            raise InputError(f"{amount} on {day} is no amount. Give cash per share, in the units of the closes.")
-        amounts[day] = cash
-    return tuple(sorted(amounts.items()))
+    if_none = "holds no dividends. Give a file, or a mapping like {2024-02-09: 0.24}."
+    return by_date(value, _amount, if_none=if_none, if_twice="Give the sum of its dividends once.")
 
 
 def _as_json(value: Path | Amounts) -> str | dict[str, float]:

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
 
-from volpde._core.description import parse_date
 from volpde._core.errors import InputError, shown
+from volpde.contracts.by_date import by_date
 
 Ratios = tuple[tuple[datetime.date, float], ...]
 
@@ -24,21 +24,18 @@ def parse_ratio(text: str) -> float:
     return float(match[1]) / (float(match[2] or 1) or math.nan) if match else math.nan
 
 
+def _ratio(day: datetime.date, given: Any) -> float:
+    if not (ratio := parse_ratio(str(given))) > 0:
+        raise InputError(
+            f"{shown(given)} on {day} is no ratio. Give new shares for each old one, like 2, 3:2 or 1:10, or 1 if"
+            " that day's move is real."
+        )
+    return ratio
+
+
 def _splits(value: Any) -> Ratios:
-    pairs = list(value.items()) if hasattr(value, "items") else value
-    if not isinstance(pairs, list | tuple) or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
-        raise InputError(f"{shown(value)} holds no splits. Give ratios by date, like {{2024-06-10: 10}}.")
-    ratios: dict[datetime.date, float] = {}
-    for key, given in pairs:
-        if (day := parse_date(key)) in ratios:
-            raise InputError(f"{day} is given twice. Give its ratio once.")
-        if not (ratio := parse_ratio(str(given))) > 0:
-            raise InputError(
-                f"{shown(given)} on {day} is no ratio. Give new shares for each old one, like 2, 3:2 or 1:10, or 1 if"
-                " that day's move is real."
-            )
-        ratios[day] = ratio
-    return tuple(sorted(ratios.items()))
+    if_none = "holds no splits. Give ratios by date, like {2024-06-10: 10}."
+    return by_date(value, _ratio, if_none=if_none, if_twice="Give its ratio once.")
 
 
 Splits = Annotated[

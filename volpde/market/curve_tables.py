@@ -168,7 +168,7 @@ def _columns(table: Table, values: int | None, example: str) -> tuple[int, int]:
 
 def _maturity_column(table: Table) -> int | None:
     """Of several columns of times that agree, such as `tenor` and `years`, the first by its name."""
-    found = list(dict.fromkeys(at for name in _MATURITIES for at in table.find(name)))
+    found = list(dict.fromkeys(table.find_all(*_MATURITIES)))
     if len(found) > 1:
         with contextlib.suppress(InputError):
             first, *others = (

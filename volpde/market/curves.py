@@ -16,7 +16,7 @@ from volpde.engines.timeline import SLACK, Timeline
 from volpde.market.calendars import fixings_until, next_trading_day, scheduled_days
 from volpde.market.curve_files import read_rate_curve, read_variance_curve
 
-MOST_BEYOND = 0.1
+_MOST_BEYOND = 0.1
 """The share of the time that a trade averages which may lie past a variance curve's last pillar."""
 
 _FIELD = "market.variance_curve"
@@ -90,11 +90,11 @@ def _quotes(curve: VarianceCurve, timeline: Timeline) -> Quotes:
 
 def _check_reach(quotes: Quotes, timeline: Timeline, first: float, last: float) -> None:
     """Past the last pillar the level of variance would be the model's, and not the market's."""
-    if last - quotes.times[-1] <= MOST_BEYOND * (last - first) + SLACK:
+    if last - quotes.times[-1] <= _MOST_BEYOND * (last - first) + SLACK:
         return
     pillar, needed = (timeline.date(t) if quotes.dates else f"{t:.4g} years" for t in (quotes.times[-1], last))
     raise InputError(
         f"its last pillar is at {pillar}, and the trade depends on the variance up to {needed}. At most"
-        f" {MOST_BEYOND:.0%} of the time that a trade averages may lie beyond the curve. Add a later maturity.",
+        f" {_MOST_BEYOND:.0%} of the time that a trade averages may lie beyond the curve. Add a later maturity.",
         _FIELD,
     )

@@ -21,7 +21,7 @@ from volpde.market.io.frames import Tabular
 from volpde.market.io.repeats import find_repeats
 from volpde.market.io.table import Table, read_table
 from volpde.market.notes import counted, listed
-from volpde.market.series import holds_dates
+from volpde.market.series import expiry_column, holds_dates
 
 _DATE = ("trade date", "date", "quote date", "trading date", "as of", "datetime", "timestamp")
 _CONTRACT = (
@@ -107,7 +107,7 @@ def read_futures(
 
 def _contract_column(table: Table) -> list[int]:
     """The column that names the contracts, if any: one of months, or else the first under a usual name."""
-    usual = [at for name in _CONTRACT for at in table.find(name) if table.sample(at)]
+    usual = [at for at in table.find_all(*_CONTRACT) if table.sample(at)]
     for at in (*usual, *range(len(table.names))):
         # Under another name, 200811 may be a volume and 01-Nov-08 a date.
         labels = [
@@ -120,11 +120,9 @@ def _contract_column(table: Table) -> list[int]:
 
 def _expiry_column(table: Table) -> list[int]:
     """The column of the expiries, if any. One of dates comes before one of months, and two of dates must agree."""
-    found = [at for name in _EXPIRY for at in table.find(name) if table.sample(at)]
-    dated = [at for at in found if holds_dates(table, at)]
-    if any(not np.array_equal(table.dates(at), table.dates(dated[0]), equal_nan=True) for at in dated[1:]):
-        raise table.rivals("expiries", *dated)
-    return (dated or found)[:1]
+    if (dated := expiry_column(table, _EXPIRY)) is not None:
+        return [dated]
+    return [at for at in table.find_all(*_EXPIRY) if table.sample(at)][:1]
 
 
 def _by_row(table: Table, column: str | None, named: list[int], dated: list[int]) -> list[Future]:

@@ -49,6 +49,8 @@ NAMES = {
     "spot": ("underlying price", "underlying last", "spot", "spot price"),
     "forward": ("forward", "forward price"),
 }
+# The names of the time to expiry, those in the finest unit first.
+TIME_LEFT = (*NAMES["minutes"], *NAMES["days"], *NAMES["years"], *NAMES["term"])
 _SIDES = {"c": True, "call": True, "calls": True, "p": False, "put": False, "puts": False}
 
 
@@ -111,7 +113,7 @@ def _lacking(table: Table, what: str) -> InputError:
 
 def _listed_strikes(table: Table, symbols: list[Symbol | None]) -> Array:
     # Beside a column strike, k is the log-moneyness.
-    found = [at for name in NAMES["strike"][:-1] for at in table.find(name)] or table.find("k")
+    found = table.find_all(*NAMES["strike"][:-1]) or table.find("k")
     if not found and symbols:
         for row in (row for row, symbol in enumerate(symbols) if not (symbol and symbol.strike > 0)):
             raise table.error("has no symbol that gives its strike. Mend it, or add a column strike.", row)
@@ -172,7 +174,7 @@ def _price_names(table: Table, side: str, kind: str) -> list[str]:
 
 def side_columns(table: Table) -> list[int]:
     """The columns that tell calls from puts: those with a name for it, or else the first of words or of symbols."""
-    named = [at for name in NAMES["type"] for at in table.find(name) if _holds_sides(table.sample(at))]
+    named = [at for at in table.find_all(*NAMES["type"]) if _holds_sides(table.sample(at))]
     others = (at for at in range(len(table.names)) if _holds_sides(table.sample(at)))
     return named or list(islice(others, 1))
 
@@ -183,7 +185,7 @@ def _holds_sides(sample: list[str]) -> bool:
 
 def _has_both_types(table: Table) -> bool:
     """Whether a row is one option, by a column of types that holds both."""
-    found = (at for name in NAMES["type"] for at in table.find(name))
+    found = table.find_all(*NAMES["type"])
     return any({True, False} <= set(map(_side, set(table.text(at)))) for at in found)
 
 

@@ -19,7 +19,7 @@ from volpde.market.io import cells
 from volpde.market.io.table import Table
 from volpde.market.io.times import are_months, plain_years, stated_years
 from volpde.market.io.units import is_time
-from volpde.market.layouts import NAMES, column
+from volpde.market.layouts import NAMES, TIME_LEFT, column
 from volpde.market.notes import listed
 from volpde.market.sweeps import last_sweep
 from volpde.market.symbol_column import tickers
@@ -65,7 +65,7 @@ def quote_time(
 def _stamp_column(table: Table) -> int | None:
     """The column of the quotes' times. Two with names equally plain are refused if most of their days differ."""
     for kind in ("quoted", "dated"):
-        if found := [at for name in NAMES[kind] for at in table.find(name) if holds_dates(table, at)]:
+        if found := [at for at in table.find_all(*NAMES[kind]) if holds_dates(table, at)]:
             gaps = (np.abs(table.dates(at) - table.dates(found[0])) > np.timedelta64(1, "D") for at in found[1:])
             if any(gap.mean() > 0.5 for gap in gaps):
                 raise table.rivals("time of the quotes", *found)
@@ -177,9 +177,9 @@ def group_rows(
     return groups
 
 
-def expiry_column(table: Table) -> int | None:
+def expiry_column(table: Table, names: Iterable[str] = (*NAMES["expiry"], "maturity")) -> int | None:
     """The column of expiry dates. Two that differ are refused."""
-    found = [at for name in (*NAMES["expiry"], "maturity") for at in table.find(name) if holds_dates(table, at)]
+    found = [at for at in table.find_all(*names) if holds_dates(table, at)]
     if any(not np.array_equal(table.dates(at), table.dates(found[0]), equal_nan=True) for at in found[1:]):
         raise table.rivals("expiries", *found)
     return found[0] if found else None
@@ -187,8 +187,8 @@ def expiry_column(table: Table) -> int | None:
 
 def _time_columns(table: Table, dated: int | None) -> list[int]:
     """The columns of the time to expiry, those in the finest unit first."""
-    found = [at for kind in ("minutes", "days", "years", "term") for name in NAMES[kind] for at in table.find(name)]
-    found += [at for name in NAMES["expiry"] for at in table.find(name) if is_time(table.unit(at))]
+    found = table.find_all(*TIME_LEFT)
+    found += [at for at in table.find_all(*NAMES["expiry"]) if is_time(table.unit(at))]
     return [at for at in dict.fromkeys(found) if at != dated]
 
 

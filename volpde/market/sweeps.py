@@ -12,7 +12,7 @@ from volpde._core.errors import InputError
 from volpde._core.years import DAYS_A_YEAR
 from volpde.market.io.table import Table
 from volpde.market.io.times import stated_years
-from volpde.market.layouts import NAMES, side_columns
+from volpde.market.layouts import NAMES, TIME_LEFT, side_columns
 from volpde.market.notes import counted
 
 # A whole sweep holds at least this share of the day's options.
@@ -65,11 +65,10 @@ def last_sweep(
 
 def _options(table: Table, rows: Array, days: Array) -> Array:
     """For each of `rows`, a number from 0 that its option alone has. `days` are their times since a midnight."""
-    found = {kind: [at for name in NAMES[kind] for at in table.find(name)] for kind in NAMES}
-    named = [at for kind in ("strike", "expiry", "symbol", "root", "settlement") for at in found[kind]]
+    named = [at for kind in ("strike", "expiry", "symbol", "root", "settlement") for at in table.find_all(*NAMES[kind])]
     keys = [np.array(table.text(at))[rows] for at in named + side_columns(table)]
-    if not found["expiry"]:
-        for at in (at for kind in ("minutes", "days", "years", "term") for at in found[kind]):
+    if not table.find(*NAMES["expiry"]):
+        for at in table.find_all(*TIME_LEFT):
             # The time left shrinks from sweep to sweep, but the day on which it ends stays.
             years = None if table.unit(at) is None else stated_years(table, at)
             keys.append(np.array(table.text(at))[rows] if years is None else np.floor(days + DAYS_A_YEAR * years[rows]))

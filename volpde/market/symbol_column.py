@@ -12,7 +12,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown
 from volpde.market import clock
 from volpde.market.io.table import Table
-from volpde.market.layouts import NAMES, Quotes, column
+from volpde.market.layouts import NAMES, TIME_LEFT, Quotes, column
 from volpde.market.symbols import VIX_ROOTS, Symbol, parse_symbol
 
 _LEADING_ROOT = re.compile(r"\W?([A-Za-z]+)(?:\D*\d){6}")
@@ -33,14 +33,13 @@ def read_symbols(table: Table) -> list[Symbol | None]:
 
 
 def _symbol_column(table: Table) -> int | None:
-    found = (at for name in NAMES["symbol"] for at in table.find(name))
+    found = table.find_all(*NAMES["symbol"])
     return next((at for at in found if any(map(parse_symbol, table.sample(at)))), None)
 
 
 def _completed(table: Table, at: int, symbols: list[Symbol | None]) -> list[Symbol | None]:
     """A row with no readable symbol joins the series of its expiry's other rows. Alone, it would cut their strip."""
-    found = (column(table, kind) for kind in ("expiry", "minutes", "days", "years", "term"))
-    if (dated := next((place for place in found if place is not None), None)) is None:
+    if (dated := next(iter(table.find(*NAMES["expiry"], *TIME_LEFT)), None)) is None:
         return symbols
     series: dict[str, set[Symbol]] = {}
     for expiry, symbol in zip(table.text(dated), symbols, strict=True):

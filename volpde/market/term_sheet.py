@@ -92,6 +92,7 @@ def resolve(contract: AccruingContract, timeline: Timeline) -> TermSheet:
             " elapsed, in years, in place of the dates.",
             "contract.start",
         )
+    # An end too far from today or from the start is refused before its days are listed.
     timeline.until(contract.end)
     Timeline(contract.start).until(contract.end)
     as_of, (days, is_fixed) = timeline.date(0.0), _schedule(contract)

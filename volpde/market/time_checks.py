@@ -13,7 +13,7 @@ from volpde.market.io.cells import name_key
 from volpde.market.io.table import Table
 from volpde.market.io.times import stated_years
 from volpde.market.io.units import is_time
-from volpde.market.layouts import NAMES
+from volpde.market.layouts import TIME_LEFT
 from volpde.market.series import Series, holds_dates
 
 # The volatilities at the money that a reading may imply. Days are no rival to years above _HIGH_VOL.
@@ -24,7 +24,7 @@ _YEARS = {"years": 1, "months": 1 / 12, "days": 1 / DAYS_A_YEAR}
 
 def check_times(table: Table, groups: Mapping[Series, list[int]], expiries: list[Expiry]) -> None:
     """Refuse times to expiry that contradict the dates, or that have no unit and prices that fit another one."""
-    found = [at for kind in ("minutes", "days", "years", "term") for name in NAMES[kind] for at in table.find(name)]
+    found = table.find_all(*TIME_LEFT)
     stated = [at for at in found if is_time(table.unit(at)) or name_key(table.names[at]) == "dte"]
     if all(series.expires for series in groups):
         for at in stated:

@@ -100,7 +100,7 @@ def solve_trade(trade: Trade, times: Times = None, ranges: Ranges = None) -> Sur
     if trade.inputs.clock:
         usual = today + trade.inputs.calendar_time(np.array(default.times) - today)
         default = replace(default, times=tuple(usual.tolist()))
-    kept = default.times if times is None else _times(problem, in_years(times, trade.inputs.timeline, today, "times"))
+    kept = default.times if times is None else _times(problem, in_years(times, trade.inputs.timeline, today))
     early = tuple(t for t in kept if t < problem.maturity * (1 - 1e-10)) or default.times[:1]
     window = Window(early, _ranges(problem, default, {} if ranges is None else ranges))
     source = _struck(trade)

@@ -157,7 +157,7 @@ class Surface(Tabulated):
         ):
             # One plain point within the window is the commonest read, and needs none of the work below.
             return {name: np.array(given[name], dtype=float) for name in self.window}
-        given = {**given, "t": in_years(given["t"], self._timeline, self.state["t"], "t")}
+        given = {**given, "t": in_years(given["t"], self._timeline, self.state["t"])}
         try:
             arrays = np.broadcast_arrays(*(np.asarray(given[name], dtype=float) for name in self.window))
         except (TypeError, ValueError) as error:

@@ -13,7 +13,7 @@ from volpde.engines.timeline import Timeline
 _DATE = re.compile(r"\s*\d{4}-\d\d")
 
 
-def in_years(times: Any, timeline: Timeline, today: float, field: str) -> Any:
+def in_years(times: Any, timeline: Timeline, today: float) -> Any:
     """`times` with each date as a time on the contract's own clock, which reads `today` on the valuation date."""
     kind = getattr(getattr(times, "dtype", None), "kind", "O")
     if kind in "fiu":

@@ -78,9 +78,13 @@ class Table:
                     return found
         return []
 
+    def find_all(self, *names: str) -> list[int]:
+        """The columns under each of `names`, in that order."""
+        return [at for name in names for at in self.find(name)]
+
     def only(self, what: str, *names: str) -> int | None:
         """The column under any of `names` that holds `what`, if there is one. Two that differ are refused."""
-        found = sorted({at for name in names for at in self.find(name)})
+        found = sorted(set(self.find_all(*names)))
         if len(found) > 1:
             found = [at for at in found if self.sample(at)] or found
             if len({(self._packed[at], self.unit(at)) for at in found}) > 1:

@@ -66,7 +66,7 @@ class Schedule:
     @cached_property
     def extremes(self) -> tuple[float, float]:
         """The years in the shortest period and in the longest."""
-        lengths = [run.length for run in self._lengths]
+        lengths = [run.length for run in self._runs]
         return min(lengths), max(lengths)
 
     def before_end(self, returns: float) -> float:
@@ -98,10 +98,10 @@ class Schedule:
     @cached_property
     def centre(self) -> float:
         """What that drift adds to one return, on average."""
-        return sum(run.count / self.returns * self._centre_of(run) for run in self._lengths)
+        return sum(run.count / self.returns * self._centre_of(run) for run in self._runs)
 
     @cached_property
-    def _lengths(self) -> tuple[Run, ...]:
+    def _runs(self) -> tuple[Run, ...]:
         return self.problem.accrual.runs(self.problem.carry)
 
     def _centre_of(self, run: Run) -> float:
@@ -111,7 +111,7 @@ class Schedule:
     @cached_property
     def spread(self) -> float:
         """The furthest that any period's drift is from `centre`."""
-        return max(abs(self._centre_of(run) - self.centre) for run in self._lengths)
+        return max(abs(self._centre_of(run) - self.centre) for run in self._runs)
 
     def wait(self, t: float) -> Period:
         """From `t` years after today until a forward start. Only its first part shrinks as time passes."""
