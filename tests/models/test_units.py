@@ -70,6 +70,18 @@ def test_a_strike_on_the_vix_as_a_decimal_is_refused():
         vp.price(vp.Heston(**HESTON), vp.VixCall(maturity=0.1, strike=0.2))
 
 
+@pytest.mark.parametrize(
+    ("contract", "message"),
+    [
+        (vp.VixCall(maturity=0.1, strike=0.2), "For 20%, write 20"),
+        (vp.VarianceSwap(maturity=1, vol_strike=0.2, cap=250), r"contract\.cap: 250 .* write 2\.5\."),
+    ],
+)
+def test_a_surface_refuses_the_slips_that_a_price_does(contract, message):
+    with pytest.raises(vp.InputError, match=message):
+        vp.solve(vp.Heston(**HESTON), contract)
+
+
 def test_percent_on_other_parameters_has_one_reading():
     steps = vp.Piecewise(times=[1], values=["30%", "50%"])
     model = vp.Bates(**HESTON | {"sigma_v": steps}, jump_intensity=1, jump_mean="-5%", jump_std="5%")

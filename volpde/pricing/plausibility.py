@@ -1,13 +1,16 @@
-"""Inputs that are valid, but more often a slip of units than meant."""
+"""Inputs that are more often a slip of units than meant: some are refused, and the rest draw a warning."""
 
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 from volpde._core.errors import InputError
 from volpde.contracts import Contract
 from volpde.curves import VarianceCurve
-from volpde.pricing.trade import Inputs
+
+if TYPE_CHECKING:
+    from volpde.pricing.trade import Inputs
 
 _AS_MULTIPLE = "is a multiple of the strike, usually 2.5, and not a level. Check that this is meant."
 _RESTS_ON_MODEL = (
@@ -26,18 +29,25 @@ _USUAL_CAP = 4.0
 _LOW_VIX_STRIKE = 1.0
 
 
-def unusual_inputs(inputs: Inputs) -> list[str]:
-    """A warning for each. A strike on the VIX that is written as a decimal is refused, as is a cap in percent."""
-    if inputs.contract.underlying == "vix" and 0 < (strike := inputs.contract.strike_level or 0.0) < _LOW_VIX_STRIKE:
+def refuse_slips(contract: Contract) -> None:
+    """Refuse a strike on the VIX that is written as a decimal, and a cap in points or percent."""
+    if contract.underlying == "vix" and 0 < (strike := contract.strike_level or 0.0) < _LOW_VIX_STRIKE:
         raise InputError(
             f"{strike:g} is too small for the VIX, which is in index points. For {strike:.0%}, write {100 * strike:g}.",
             "contract.strike",
         )
-    warnings = []
-    if isinstance(cap := vars(inputs.contract).get("cap"), float) and cap > _HIGH_CAP:
-        _refuse_percent_cap(cap, inputs.contract)
-        warnings.append(f"contract.cap = {cap:g} {_AS_MULTIPLE}")
+    if cap := _high_cap(contract):
+        _refuse_percent_cap(cap, contract)
+
+
+def unusual_inputs(inputs: Inputs) -> list[str]:
+    """A warning for each."""
+    warnings = [f"contract.cap = {cap:g} {_AS_MULTIPLE}"] if (cap := _high_cap(inputs.contract)) else []
     return warnings + _far_from_the_spot(inputs) + _unstruck(inputs) + _about_the_level(inputs)
+
+
+def _high_cap(contract: Contract) -> float | None:
+    return cap if isinstance(cap := vars(contract).get("cap"), float) and cap > _HIGH_CAP else None
 
 
 def _refuse_percent_cap(cap: float, contract: Contract) -> None:

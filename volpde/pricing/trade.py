@@ -23,6 +23,7 @@ from volpde.engines.timeline import Timeline, retimed
 from volpde.models import MODELS, Model
 from volpde.pricing.greeks import Greeks, available_greeks, engine_greeks, gamma_terms, repriced_greeks, select_greeks
 from volpde.pricing.moves import after_spot_move
+from volpde.pricing.plausibility import refuse_slips
 
 if TYPE_CHECKING:
     from volpde.market.term_sheet import TermSheet
@@ -144,6 +145,7 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
         accrual = sheet.accrual
     else:
         accrual = contract.accrual()
+    refuse_slips(contract)
     names = () if greeks is None else select_greeks(greeks, available_greeks(model, contract, accrual))
     market, notes = read_market(market, model)
     quotes = None
