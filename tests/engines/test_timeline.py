@@ -190,6 +190,21 @@ def test_greeks_of_a_dated_swap_in_time_and_rates_against_differences(kind):
         assert expect(replace(coupled, solver=solver)).greeks == pytest.approx(exact, rel=5e-4)
 
 
+def test_d_time_on_a_dated_curve_is_the_derivative_forwards_in_time():
+    """A return whose variance is w has the mean square w + w²/4, and the periods shrink in proportion."""
+    curve = {"maturities": ["2025-06-30", "2025-07-18"], "vol_strikes": [1.2, 0.4], "calendar": "NYSE"}
+    squares = np.array([1.2**2, *[(14 * 0.4**2 - 1.2**2) / 13] * 13]) / 252
+    totals = np.cumsum([0, *2 * (np.sqrt(1 + squares) - 1)])
+
+    def leg(days_passed):
+        w = np.diff(np.interp(np.linspace(days_passed, 14, 15), np.arange(15), totals))
+        return 252 * np.mean(w + w**2 / 4)
+
+    swap = vp.VarianceSwap(start=FRIDAY, end="2025-07-18", calendar="NYSE", vol_strike=0.2)
+    result = vp.price(STILL, swap, as_of=FRIDAY, variance_curve=curve, greeks=["d_time"])
+    assert result.greeks["d_time"] == pytest.approx(252 * (leg(1e-6) - leg(0)) / 1e-6, rel=1e-5)
+
+
 def test_a_dated_cap_under_black_scholes_gives_each_weekend_its_three_days():
     """The returns are independent normals, so a seeded sample of them is a second method."""
     swap = vp.VolatilitySwap(start=FRIDAY, end="2025-07-11", calendar="NYSE", vol_strike=0.28, cap=1.2)

@@ -200,11 +200,16 @@ class _Risk(Repricer):
         ahead = [accrual.start or accrual.horizon, inputs.model.pieces(inputs.reach)[0][1]]
         ahead += inputs.clock.knots[1:2] if inputs.clock else ()
         ahead += [curve.maturities[0] for curve in inputs.market.curves if isinstance(curve, RateCurve)]
+        room = (math.inf, 0.75 * min(ahead))
+        is_running = getattr(inputs.contract, "calendar", None) and not accrual.start
+        if is_running and self.inputs.timeline.counts_trading_days:
+            # Pillars lie on fixings, so the value has a kink today, and the next a period later.
+            room = (0.0, min(room[1], *(run.length for run in accrual.runs(0.0) if run.length)))
 
         def later(years: float) -> Inputs:
             return moves.aged(inputs, years, moves.later_life(accrual, years))
 
-        return self.derivative(later, accrual.horizon, width=self.width, room=(math.inf, 0.75 * min(ahead)))
+        return self.derivative(later, accrual.horizon, width=self.width, room=room)
 
     def _vega(self) -> Difference:
         assert self._quoted.quotes

@@ -150,7 +150,7 @@ class Repricer:
             weights = np.array([_weights(nodes, len(nodes), order), _weights(nodes, inner, order)]) / step**order
             points = [move(step * node) if node else self.inputs for node in nodes]
             if self.is_dear and moves_twin:
-                points = [*points[:inner], *map(twin, points)]
+                points = [*points[:inner], *(twin(move(step * node)) for node in nodes)]
                 weights = np.hstack([weights[[1, 1], :inner], weights - weights[1]])
             (found, rough), noise = self.combine(points, weights, tighter * self.needed(weights[0], size, order))
             cut, allowed = abs(found[0] - rough[0]), self.allowed(found[0], size, order)
