@@ -20,7 +20,7 @@ from volpde.engines import Problem
 from volpde.engines.polynomial import drift_polynomial, variance_polynomial
 from volpde.engines.settings import Market, Method, Scheme, Solver
 from volpde.grids import Grid
-from volpde.models import Model
+from volpde.models import Dynamics, Model
 from volpde.pricing.trade import Trade, from_keywords
 
 _LIAN_ALPHA = 0.03
@@ -220,7 +220,7 @@ def _central_moments(claims: Claims, mean: float) -> tuple[dict[int, float | Non
     return moments, notes + [f"The moment of order {order} is infinite to machine precision." for order in infinite[:1]]
 
 
-def _first_unbounded_order(model: Model) -> int | None:
+def _first_unbounded_order(model: Dynamics) -> int | None:
     """The least order, of 2 to 4, at which the long-run moment of v is infinite because of its diffusion."""
     _, _, last = model.pieces(1e3)[-1]
     drift, variance = drift_polynomial(last), variance_polynomial(last)

@@ -16,11 +16,11 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.engines import Problem
 from volpde.engines.polynomial import drift_polynomial, variance_polynomial
-from volpde.engines.segments import alike_periods
+from volpde.engines.segments import periods
 from volpde.engines.transform import three_halves
 from volpde.engines.transform.state import State
 from volpde.engines.vix_level import vix_coefficients
-from volpde.models import Jumps, Model
+from volpde.models import Dynamics, Jumps
 
 Powers = tuple[int, int, int]
 
@@ -89,11 +89,11 @@ def _sampled(problem: Problem, order: int) -> tuple[_System, Array]:
             fixing[row, system.index[i, 2 * k, m - k]] = math.comb(m, k)
     carry = problem.market.rate - problem.market.dividend_yield
     pieces = problem.model.pieces(problem.accrual.horizon, problem.accrual.start)
-    for _, run, segments in alike_periods(pieces, problem.accrual, carry):
+    for segments, count, _ in periods(pieces, problem.accrual, carry):
         step = np.eye(len(means))
-        for length, piece, _ in segments:
-            step = expm(length * system.generator(piece, accruing=True, carry=run.growth / run.length)) @ step
-        means = np.linalg.matrix_power(fixing @ step, run.count) @ means
+        for part in segments:
+            step = expm(part.length * system.generator(part.model, accruing=True, carry=part.carry)) @ step
+        means = np.linalg.matrix_power(fixing @ step, count) @ means
     return system, means
 
 
@@ -112,7 +112,7 @@ class _System:
             means = expm((finish - begin) * self.generator(piece, accruing)) @ means
         return means
 
-    def generator(self, model: Model, accruing: bool, carry: float = 0.0) -> Array:
+    def generator(self, model: Dynamics, accruing: bool, carry: float = 0.0) -> Array:
         """G such that means′ = G·means. `carry`, r − q, moves only the return between fixings."""
         matrix = np.zeros((len(self.index), len(self.index)))
         for power, row in self.index.items():
@@ -121,7 +121,7 @@ class _System:
                     matrix[row, self.index[image]] += coefficient
         return matrix
 
-    def _image(self, model: Model, power: Powers, accruing: bool, carry: float) -> Iterator[tuple[Powers, float]]:
+    def _image(self, model: Dynamics, power: Powers, accruing: bool, carry: float) -> Iterator[tuple[Powers, float]]:
         """The generator applied to one monomial."""
         (i, j, m), jumps = power, model.jumps
         drift, variance = drift_polynomial(model), variance_polynomial(model)
@@ -132,7 +132,7 @@ class _System:
         moving_R, moving_I = j * (accruing and sampled), m * (accruing and not sampled)
         yield (i + 1, j, m - 1), moving_I
         if moving_R:
-            carry -= jumps.intensity * jumps.compensator if jumps else 0.0
+            carry -= jumps.compensation if jumps else 0.0
             rho = model.correlation("the law of the asset's returns") if variance[1] else 0.0
             yield (i, j - 1, m), j * (carry + i * rho * math.sqrt(variance[1]))
             yield (i + 1, j - 1, m), -j / 2

@@ -7,9 +7,9 @@ u = ∫g dt that is the model itself, with its drift divided by g and its diffus
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -19,26 +19,26 @@ from volpde.curves import Clock, accumulated
 from volpde.engines.problem import Problem
 from volpde.engines.settings import FlatMarket, Market, Solver
 from volpde.models import BlackScholes, Jumps, Model
-from volpde.models.base import Reversion
+from volpde.models.dynamics import Derived, Dynamics, Factor, Reversion
 
 
-class ScaledModel(Model):
-    """`base` in the business time of `clock`. Its parameters, and so their greeks at a fixed g, are those of `base`.
+@dataclass(frozen=True)
+class InBusinessTime(Derived):
+    """`base` on `clock`. `pace` is the calendar years in one of the model's, over the time that the payoff averages."""
 
-    `pace` is the calendar years in one of the model's, over the time that the payoff averages.
-    """
-
-    base: Model
-    clock: Any
+    clock: Clock
     pace: float = 1.0
+    steady: float | None = None
+    """The g of one of the `pieces`."""
 
     @property
-    def v0(self) -> float:
-        return self.base.v0
+    def scale(self) -> float:
+        """The g in force."""
+        return self.steady or self.clock.speeds[0]
 
     @property
-    def rho(self) -> float | None:
-        return self.base.rho
+    def factors(self) -> tuple[Factor, ...]:
+        return self.base.factors
 
     @property
     def jumps(self) -> Jumps | None:
@@ -48,58 +48,58 @@ class ScaledModel(Model):
     def affine(self) -> Reversion | None:
         if (own := self.base.affine) is None:
             return None
-        return Reversion(own.kappa / self._speed, own.theta, own.sigma_v / math.sqrt(self._speed))
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return self.base.parameters
-
-    @property
-    def _speed(self) -> float:
-        return float(self.clock.speeds[0])
+        return Reversion(own.kappa / self.scale, own.theta, own.sigma_v / math.sqrt(self.scale))
 
     def drift(self, v: Array) -> Array:
-        return self.base.drift(v) / self._speed
+        return self.base.drift(v) / self.scale
 
     def diffusion(self, v: Array) -> Array:
-        return self.base.diffusion(v) / math.sqrt(self._speed)
+        return self.base.diffusion(v) / math.sqrt(self.scale)
+
+    def spot_variance(self, t: float, v: Array) -> Array:
+        return self.base.spot_variance(self._model_time(t), v)
+
+    def spot_covariance(self, t: float, v: Array) -> Array:
+        return self.base.spot_covariance(self._model_time(t), v) / math.sqrt(self.scale)
 
     def coefficients(self, v: Array) -> Array:
-        return self.base.coefficients(v) / self._speed
+        return self.base.coefficients(v) / self.scale
 
     def coefficient_derivatives(self, parameter: str, v: Array) -> Array:
-        return self.base.coefficient_derivatives(parameter, v) / self._speed
+        return self.base.coefficient_derivatives(parameter, v) / self.scale
 
     def drift_path(self, v: float, t: Array) -> Array:
-        return self.base.drift_path(v, t / self._speed)
-
-    def size(self, parameter: str) -> float:
-        return self.base.size(parameter)
-
-    def shifted(self, parameter: str, by: float) -> Self:
-        return self.model_copy(update={"base": self.base.shifted(parameter, by)})
-
-    def stretched(self, at: float, years: float) -> float:
-        return float(self.clock.business(self.clock.model_time(at) + years / self.pace)) - at
+        return self.base.drift_path(v, t / self.scale)
 
     def pieces(self, end: float, start: float = 0.0) -> list[tuple[float, float, Self]]:
+        if self.steady:
+            return [(start, end, self)]
         clock, found = self.clock, []
-        for early, late in pairwise(clock.between(float(clock.model_time(start)), float(clock.model_time(end)))):
-            steady = Clock(speeds=(clock.speed(early),))
+        for early, late in pairwise(clock.between(self._model_time(start), self._model_time(end))):
             for begin, _, piece in self.base.pieces(late, early):
-                found.append((float(clock.business(begin)), self.model_copy(update={"base": piece, "clock": steady})))
+                found.append((float(clock.business(begin)), replace(self, base=piece, steady=clock.speed(early))))
         edges = [start, *(begin for begin, _ in found[1:]), end]
         return [(a, b, piece) for (a, b), (_, piece) in zip(pairwise(edges), found, strict=True)]
 
+    def _model_time(self, t: float) -> float:
+        return float(self.clock.model_time(t))
 
-def volatility_weight(piece: Model) -> float:
+
+def business_years(model: Dynamics, at: float, years: float) -> float:
+    """The business time that passes in so many calendar `years`, from the business time `at`."""
+    if not isinstance(model, InBusinessTime):
+        return years
+    return float(model.clock.business(model.clock.model_time(at) + years / model.pace)) - at
+
+
+def volatility_weight(piece: Dynamics) -> float:
     """What multiplies √v du in the integral of volatility, √(g·v) dt, while g is constant."""
-    return math.sqrt(piece.pace / piece.clock.speeds[0]) if isinstance(piece, ScaledModel) else 1.0
+    return math.sqrt(piece.pace / piece.scale) if isinstance(piece, InBusinessTime) else 1.0
 
 
-def unscaled(model: Model) -> Model:
+def unscaled(model: Dynamics) -> Model:
     """The model before a curve scales it."""
-    return model.base if isinstance(model, ScaledModel) else model
+    return cast(Model, model.base if isinstance(model, InBusinessTime) else model)
 
 
 def in_business_time(
@@ -119,9 +119,8 @@ def in_business_time(
         life = replace(life, forwards=_forwards(market, own, end))
     flat = FlatMarket.model_construct(rate=rate, dividend_yield=dividend_yield, spot=market.spot, as_of=market.as_of)
     # Without dynamics of its own a model's returns are the same on any clock.
-    if clock and not (isinstance(model, BlackScholes) and accrual.returns):
-        model = ScaledModel.model_construct(base=model, clock=clock, pace=pace)
-    return Problem(model, contract, life, flat, solver)
+    is_scaled = clock and not (isinstance(model, BlackScholes) and accrual.returns)
+    return Problem(InBusinessTime(model, own, pace) if is_scaled else model, contract, life, flat, solver)
 
 
 def life_in_business_time(accrual: Accrual, market: Market, clock: Clock, carry: float) -> Accrual:

@@ -6,16 +6,21 @@ from functools import cache
 from importlib import import_module
 from typing import get_args
 
+import numpy as np
+
 from volpde._core.errors import InputError
 from volpde.contracts import Contract, Formula
 from volpde.engines.problem import Problem
 from volpde.engines.settings import Method
+from volpde.models import Dynamics
 
 _engine = cache(import_module)
+_LEVELS = np.array([0.01, 0.5])
 
 
 def check_payoff(problem: Problem, method: str) -> None:
     """Refuse an underlying, or a payoff of it, that `method` does not cover, and name the methods that do."""
+    _check_factors(problem.model)
     contract = problem.contract
     if _covers(method, contract):
         return
@@ -28,6 +33,13 @@ def check_payoff(problem: Problem, method: str) -> None:
         " an equation or a volpde.engines.monte_carlo.PathReader for it.",
         "contract",
     )
+
+
+def _check_factors(model: Dynamics) -> None:
+    """Domains and paths are laid out for a factor that is a variance."""
+    factor, *others = model.factors
+    if others or factor.lower or (model.spot_variance(0.0, _LEVELS) != _LEVELS).any():
+        raise InputError("has factors other than its variance, which no method covers. Write it in v alone.", "model")
 
 
 def _covers(method: str, contract: Contract) -> bool:

@@ -81,7 +81,7 @@ def _on_asset_and_variance(problem: Problem, contract: AssetVarianceOption, stat
     known = {"d_spot": share * payoff.derivative(spots)}
     known["d_accrued"] = contract.participation_slope(x) / accrual.period * vanilla
     if "d_time" in problem.greeks and accrual.returns is None:
-        growth = problem.carry - (jumps.intensity * jumps.compensator if jumps else 0.0)
+        growth = problem.carry - (jumps.compensation if jumps else 0.0)
         known["d_time"] = -growth * spots * known["d_spot"] - v * known["d_accrued"]
         if jumps:
             sizes, weights = jumps.log_jump_law()

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.models import Model, Reversion
+from volpde.models import Dynamics, Reversion
 
 _PROBES = np.concatenate([[0.0, 1.0, 2.0], np.geomspace(1e-10, 1e3, 400)])
 
 
-def drift_polynomial(model: Model) -> Array | None:
+def drift_polynomial(model: Dynamics) -> Array | None:
     """(c0, c1) if today's drift is c0 + c1·v."""
     if affine := model.affine:
         return np.array([affine.kappa * affine.theta, -affine.kappa])
@@ -20,7 +20,7 @@ def drift_polynomial(model: Model) -> Array | None:
     return _if_exact(np.array([drift[0], drift[1] - drift[0]]), drift)
 
 
-def variance_polynomial(model: Model) -> Array | None:
+def variance_polynomial(model: Dynamics) -> Array | None:
     """(c0, c1, c2) if today's diffusion² is c0 + c1·v + c2·v²."""
     if affine := model.affine:
         return np.array([0.0, affine.sigma_v**2, 0.0])
@@ -29,7 +29,7 @@ def variance_polynomial(model: Model) -> Array | None:
     return _if_exact(np.array([square[0], square[1] - square[0] - curvature, curvature]), square)
 
 
-def square_root_law(model: Model) -> Reversion | None:
+def square_root_law(model: Dynamics) -> Reversion | None:
     """κ, θ and σ if dv = κ(θ − v)dt + σ√v dW with none of them negative."""
     if model.affine:
         return model.affine
@@ -45,7 +45,7 @@ def _if_exact(coefficients: Array, values: Array) -> Array | None:
     return coefficients if np.allclose(values, fitted, rtol=1e-10, atol=1e-13) else None
 
 
-def mean_slope(model: Model, start: float, end: float) -> float | None:
+def mean_slope(model: Dynamics, start: float, end: float) -> float | None:
     """∂E[∫v dt]/∂v0 from `start` to `end`, if the mean of v is straight in v0."""
     weight, total = 1.0, 0.0
     for counts, pieces in ((0, model.pieces(start) if start else []), (1, model.pieces(end, start))):

@@ -9,7 +9,7 @@ from volpde._core.errors import InputError
 from volpde._core.workspace import Workspace
 from volpde.contracts import Accrual, Contract, VarianceSwap
 from volpde.engines.settings import FlatMarket, Solver
-from volpde.models import Model
+from volpde.models import Dynamics
 
 # Each second derivative, with the first in the same variable.
 SECOND_ORDER = {"d_v0_v0": "d_v0", "d_spot_spot": "d_spot"}
@@ -27,7 +27,7 @@ class Problem:
     `accrual.horizon` is positive. `d_rate` and `d_time` are those of the expectation, without discounting.
     """
 
-    model: Model
+    model: Dynamics
     contract: Contract
     accrual: Accrual
     market: FlatMarket

@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import math
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde.models import Jumps, Model, Reversion
+from volpde.models import Dynamics, Jumps, Reversion
+from volpde.models.dynamics import Derived
 
 _FAR = np.array([1e10, 2e10])
 
 
-class ShareModel(Model):
+@dataclass(frozen=True)
+class InShares(Derived):
     """`base` under the share measure from the time `since`: v's drift gains its covariance with the asset's return,
     and each jump's probability is multiplied by e^J.
     """
 
-    base: Model
     since: float = 0.0
-
-    @property
-    def v0(self) -> float:
-        return self.base.v0
 
     @property
     def jumps(self) -> Jumps | None:
@@ -37,19 +35,11 @@ class ShareModel(Model):
     def affine(self) -> Reversion | None:
         if (own := self.base.affine) is None:
             return None
-        kappa = own.kappa - self._rho * own.sigma_v or 1e-30
+        kappa = own.kappa - (own.sigma_v and own.sigma_v * self.correlation("a gamma swap")) or 1e-30
         return Reversion(kappa, own.kappa * own.theta / kappa, own.sigma_v)
 
-    @property
-    def _rho(self) -> float:
-        return self.base.correlation("a gamma swap")
-
-    def covariance(self, v: Array) -> Array:
-        """d⟨ln S, v⟩/dt between jumps."""
-        return self._rho * np.sqrt(v) * self.base.diffusion(v)
-
     def drift(self, v: Array) -> Array:
-        return self.base.drift(v) + self.covariance(v)
+        return self.base.drift(v) + self.base.spot_covariance(self.since, v)
 
     def diffusion(self, v: Array) -> Array:
         return self.base.diffusion(v)
@@ -59,20 +49,14 @@ class ShareModel(Model):
             return super().drift_path(v, t)
         return v * np.exp(-law.kappa * t) - law.theta * np.expm1(-law.kappa * t)
 
-    def size(self, parameter: str) -> float:
-        return self.base.size(parameter)
-
-    def shifted(self, parameter: str, by: float) -> Self:
-        return self.model_copy(update={"base": self.base.shifted(parameter, by)})
-
-    def pieces(self, end: float, start: float = 0.0) -> list[tuple[float, float, Model]]:  # type: ignore[override]
+    def pieces(self, end: float, start: float = 0.0) -> Sequence[tuple[float, float, Dynamics]]:
         pieces = self.base.pieces(end, start)
-        return pieces if start < self.since else [(a, b, ShareModel.model_construct(base=m)) for a, b, m in pieces]
+        return pieces if start < self.since else [(a, b, InShares(m)) for a, b, m in pieces]
 
 
-def refuse_lost_mass(model: Model, start: float, end: float) -> None:
+def refuse_lost_mass(model: Dynamics, start: float, end: float) -> None:
     """S is a martingale only if v cannot explode under the share measure. If it can, E∫S·v dt is infinite."""
-    for _, _, piece in ShareModel.model_construct(base=model).pieces(end, start):
+    for _, _, piece in InShares(model).pieces(end, start):
         with np.errstate(all="ignore"):
             drift, diffusion = piece.drift(_FAR) + 0 * _FAR, piece.diffusion(_FAR) + 0 * _FAR
             # Feller's test, where the coefficients are powers of v.

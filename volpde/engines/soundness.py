@@ -11,7 +11,7 @@ from volpde.contracts.weighted import GammaSwap, WeightedSwap
 from volpde.engines.polynomial import square_root_law
 from volpde.engines.problem import Problem
 from volpde.engines.share_measure import refuse_lost_mass
-from volpde.models import Model
+from volpde.models import Dynamics
 
 _REMEDY = "Use log returns, or cap the payoff."
 _UNSEEN = f"In this model a squared simple return may have an infinite mean, which no sample shows. {_REMEDY}"
@@ -49,7 +49,7 @@ def check_finite(problem: Problem) -> list[str]:
     return []
 
 
-def _explodes(model: Model, start: float, end: float) -> bool:
+def _explodes(model: Dynamics, start: float, end: float) -> bool:
     """Whether E[(S_end/S_start)²] = e^{C + D·v0} is infinite, by following D back to today."""
     from scipy.integrate import solve_ivp
 

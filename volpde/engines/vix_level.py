@@ -7,19 +7,20 @@ import math
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import VIX_WINDOW
+from volpde.engines.business_time import business_years, unscaled
 from volpde.engines.polynomial import drift_polynomial
-from volpde.models import Model
+from volpde.models import Dynamics
 
 
-def vix_coefficients(model: Model, at: float = 0.0) -> tuple[float, float]:
+def vix_coefficients(model: Dynamics, at: float = 0.0) -> tuple[float, float]:
     """(a, b) such that (VIX/100)² = a·v + b, `at` years from today."""
     jumps = model.jumps
     lift = jumps.intensity * jumps.variance_mean if jumps else 0.0
-    slope, level, window = 0.0, 0.0, model.stretched(at, VIX_WINDOW)
+    slope, level, window = 0.0, 0.0, business_years(model, at, VIX_WINDOW)
     for start, end, piece in reversed(model.pieces(at + window, at)):
         if (drift := drift_polynomial(piece)) is None:
             raise InputError(
-                f"the VIX has no closed form under {type(model).__name__}, whose drift is not linear in v."
+                f"the VIX has no closed form under {type(unscaled(model)).__name__}, whose drift is not linear in v."
                 " Use the method pde.",
                 "solver.method",
             )
@@ -31,13 +32,13 @@ def vix_coefficients(model: Model, at: float = 0.0) -> tuple[float, float]:
     return slope / VIX_WINDOW, (level + window * vix_jump_term(model)) / VIX_WINDOW
 
 
-def vix_squared(model: Model, at: float, v: Array) -> Array:
+def vix_squared(model: Dynamics, at: float, v: Array) -> Array:
     """(VIX/100)² where the variance is `v`, `at` years from today."""
     slope, level = vix_coefficients(model, at)
     return slope * v + level
 
 
-def vix_jump_term(model: Model) -> float:
+def vix_jump_term(model: Dynamics) -> float:
     """What jumps in the asset add to (VIX/100)². The VIX prices the log contract: 2λ·E[e^J − 1 − J], not λ·E[J²]."""
     jumps = model.jumps
     return 2 * jumps.intensity * max(jumps.compensator - jumps.log_mean, 0.0) if jumps else 0.0

@@ -14,6 +14,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import AccruingContract, Contract, PiecewiseLinear, StruckContract, VarianceSwap
 from volpde.engines import Problem
+from volpde.engines.business_time import unscaled
 from volpde.engines.settings import Market, Solver
 from volpde.grids import UniformAxis
 from volpde.grids.interpolation import interpolate, interpolation_matrix
@@ -168,7 +169,7 @@ def _one_unit(contract: Contract) -> Contract:
 def _priced(problem: Problem, contract: Contract) -> Result:
     """One unit today, at no interest. A sampled variance strike depends on the carry, and is a closed form."""
     market, solver = (problem.market, Solver(method="transform")) if problem.accrual.returns else (Market(), Solver())
-    return price_trade(prepare(problem.model, _one_unit(contract), market, solver))
+    return price_trade(prepare(unscaled(problem.model), _one_unit(contract), market, solver))
 
 
 def _window(scenarios: Scenarios, ends_only: bool) -> tuple[Array, dict[str, tuple[float, float]]]:
@@ -199,5 +200,5 @@ def _solved(
     window: dict[str, tuple[float, float]],
     solver: Solver,
 ) -> Surface:
-    trade = prepare(problem.model, contract, Market(), solver, greeks)
+    trade = prepare(unscaled(problem.model), contract, Market(), solver, greeks)
     return solve_trade(trade, problem.today + times, window)

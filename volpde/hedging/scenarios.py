@@ -13,7 +13,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.engines import Problem
 from volpde.engines.monte_carlo.noise import Arrivals, stream
-from volpde.engines.monte_carlo.paths import Dynamics, Paths, check_work, walk
+from volpde.engines.monte_carlo.paths import Motion, Paths, check_work, walk
 from volpde.engines.monte_carlo.schedule import Schedule, between
 from volpde.hedging.hedge_settings import FREQUENCIES, HedgeSettings
 
@@ -93,20 +93,20 @@ class Scenarios:
         """Steps are at most a day, or a quarter of that where v has no exact law."""
         settings, market, horizon = self.settings, self.problem.market, float(self.dates[-1])
         growth = (market.rate if settings.drift is None else settings.drift) - market.dividend_yield
-        dynamics = Dynamics.of(
+        motion = Motion.of(
             self.problem.model, horizon, growth if settings.portfolios or self.problem.accrual.returns else None
         )
-        steps = max(16, horizon * FREQUENCIES["daily"] * (1 if dynamics.exact else 4))
+        steps = max(16, horizon * FREQUENCIES["daily"] * (1 if motion.exact else 4))
         inner = between(self.dates, math.ceil(steps / (len(self.dates) - 1) - 1e-9))
-        schedule, rng = Schedule.through(readings, [*inner, *dynamics.changes]), stream(settings.seed)
+        schedule, rng = Schedule.through(readings, [*inner, *motion.changes]), stream(settings.seed)
         check_work(settings.paths, schedule.steps, "hedge.paths")
         arrivals = None
-        if dynamics.jumps:
-            if (expected := dynamics.jumps.intensity * horizon) * settings.paths > MAX_JUMPS:
+        if motion.jumps:
+            if (expected := motion.jumps.intensity * horizon) * settings.paths > MAX_JUMPS:
                 raise InputError(
                     f"{settings.paths:,} paths hold more than the limit of {MAX_JUMPS:,} jumps. Give at most"
                     f" {int(MAX_JUMPS / expected):,}.",
                     "hedge.paths",
                 )
             arrivals = Arrivals.draw(rng, settings.paths, expected)
-        return Paths(dynamics, schedule, settings.paths, arrivals), rng
+        return Paths(motion, schedule, settings.paths, arrivals), rng

@@ -17,6 +17,7 @@ from volpde._core.errors import InputError
 from volpde._core.progress import progress_bar
 from volpde.contracts import AccruingContract
 from volpde.engines import Problem
+from volpde.engines.business_time import unscaled
 from volpde.hedging.hedge_settings import HedgeSettings
 from volpde.hedging.keywords import inside
 from volpde.hedging.marks import Marks, is_variance_swap
@@ -96,7 +97,7 @@ def _replicas(problem: Problem, settings: HedgeSettings) -> tuple[dict[str, Hold
     """Each portfolio's holdings under its name, and their undiscounted prices today."""
     if not settings.portfolios:
         return {}, []
-    quotes = Quotes.from_model(problem.model, problem.accrual.horizon, problem.market)
+    quotes = Quotes.from_model(unscaled(problem.model), problem.accrual.horizon, problem.market)
     replicas: dict[str, Holdings] = {}
     for place, portfolio in enumerate(settings.portfolios):
         with inside(f"hedge.portfolios.{place}", Portfolio):
@@ -126,7 +127,7 @@ def _profits(
             options = [each.payoff(state.forward) for each in holdings]
         else:
             options = holdings_values(
-                holdings, aged(problem.model, state.t), time_left, state.forward, state.v, is_last
+                holdings, aged(unscaled(problem.model), state.t), time_left, state.forward, state.v, is_last
             )
         values = [
             2 / problem.accrual.period * (state.gains + value - state.forward / each.center)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from volpde.curves import Clock, Quotes
-from volpde.engines.business_time import ScaledModel
+from volpde.engines.business_time import InBusinessTime
 from volpde.engines.curve_fit import fit_clock
 from volpde.engines.settings import Market
 from volpde.engines.timeline import Timeline
 from volpde.engines.vix_level import vix_jump_term
-from volpde.models import Model
+from volpde.models import Dynamics, Model
 
 
 class Level(NamedTuple):
@@ -50,7 +50,7 @@ def log_contract_clock(model: Model, curve: Level | None) -> Clock | None:
 
 def on_clock(
     model: Model, clock: Clock | None, maturity: float, averaged: bool = False, pace: float = 1.0
-) -> tuple[Model, float]:
+) -> tuple[Dynamics, float]:
     """The model and the maturity in business time, from one in model time.
 
     If `averaged`, g is its mean to the maturity, which is quicker. `pace` is that of the VIX's 30 days.
@@ -60,4 +60,4 @@ def on_clock(
     horizon = float(clock.business(maturity))
     if averaged:
         clock = Clock(speeds=(horizon / maturity,))
-    return ScaledModel.model_construct(base=model, clock=clock, pace=pace), horizon
+    return InBusinessTime(model, clock, pace), horizon

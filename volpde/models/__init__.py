@@ -1,8 +1,10 @@
 """Models: plain descriptions of the dynamics, which engines read."""
 
-from volpde.models.base import MODELS, Jumps, Model, Reversion, VarianceModel
+from volpde.models.base import MODELS, Model, VarianceModel
 from volpde.models.diffusions import BlackScholes, Garch, Heston, ThreeHalves
+from volpde.models.dynamics import Dynamics, Reversion
 from volpde.models.jump_diffusions import SVJJ, Bates, Merton
+from volpde.models.jumps import Jumps
 from volpde.models.piecewise import Piecewise
 
 __all__ = [
@@ -10,6 +12,7 @@ __all__ = [
     "SVJJ",
     "Bates",
     "BlackScholes",
+    "Dynamics",
     "Garch",
     "Heston",
     "Jumps",

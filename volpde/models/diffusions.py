@@ -10,7 +10,8 @@ from pydantic import Field
 from volpde._core.arrays import Array
 from volpde._core.description import Volatility
 from volpde._core.slips import parse_decimal
-from volpde.models.base import Model, Reversion, VarianceModel
+from volpde.models.base import Model, VarianceModel
+from volpde.models.dynamics import Reversion
 from volpde.models.piecewise import AS_MAPPING, Parameter, Piecewise, VarianceParameter, parameter_of, today
 
 _SIGMA_V = "volatility of variance (vol-of-vol): the σ of dv, as a decimal, with time in years"

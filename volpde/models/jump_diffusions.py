@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from volpde._core.description import NonNegative, Number, decimal_up_to
 from volpde._core.errors import InputError
 from volpde._core.slips import parse_variance
-from volpde.models.base import Jumps
 from volpde.models.diffusions import BlackScholes, Heston
+from volpde.models.jumps import Jumps
 
 _Intensity = Annotated[NonNegative, Field(le=1000, description="expected jumps per year")]
 # A bare 1 is more often a jump of 1% than one by a factor of e.

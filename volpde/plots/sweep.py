@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from volpde._core.arrays import Array
 from volpde._core.slips import meant
+from volpde.engines.business_time import unscaled
 from volpde.pricing.trade import Trade
 from volpde.surfaces import Surface
 from volpde.surfaces.solving import solve_trade
@@ -89,7 +90,9 @@ def solve_sweep(surface: Surface, name: str, ends: tuple[float, float]) -> tuple
 
 
 def _with(trade: Trade, name: str, value: float) -> Trade:
-    return replace(trade, problem=replace(trade.problem, model=trade.problem.model.replace(**{name: meant(value)})))
+    return replace(
+        trade, problem=replace(trade.problem, model=unscaled(trade.problem.model).replace(**{name: meant(value)}))
+    )
 
 
 def _check(sweep: Sweep, quantity: str, probes: Mapping[str, Array]) -> tuple[float, bool]:

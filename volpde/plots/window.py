@@ -13,6 +13,7 @@ from volpde._core.errors import InputError, unknown
 from volpde._core.slips import meant
 from volpde.config.plot import AXIS_OF, PlotSettings, given
 from volpde.engines import Problem
+from volpde.engines.business_time import unscaled
 from volpde.engines.pde.domain.bounds import bounds_of
 from volpde.engines.pde.domain.window import last_fixing
 from volpde.grids import Axis
@@ -84,7 +85,7 @@ def solve_view(trade: Trade, settings: PlotSettings) -> View:
 
 def _parameter_range(problem: Problem, name: str, settings: PlotSettings) -> tuple[float, float]:
     """The user's range of a model's parameter, else half to twice its value."""
-    model, field = problem.model, next(field for key, field in settings.mentions() if key == name)
+    model, field = unscaled(problem.model), next(field for key, field in settings.mentions() if key == name)
     if name not in type(model).model_fields:
         valid = [key for key in type(model).model_fields if key not in ("v0", "vol")]
         raise InputError(unknown("parameter of this model:", name, valid), field)

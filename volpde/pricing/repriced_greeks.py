@@ -15,8 +15,8 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import PiecewiseLinear
 from volpde.curves import Quotes, RateCurve
+from volpde.engines.pde.modes.equation import SpectralEquation
 from volpde.engines.pde.solver import equation_class
-from volpde.engines.pde.spectral import SpectralEquation
 from volpde.engines.settings import Solver
 from volpde.engines.tolerance import parameter_scale
 from volpde.pricing import moves

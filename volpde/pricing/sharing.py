@@ -27,7 +27,7 @@ def sharing_key(trade: Trade) -> Hashable:
     is_automatic = not (solver.grid.model_fields_set or solver.boundaries or solver.scheme)
     if solver.method != "pde" or not is_automatic or problem.accrual.horizon == 0 or has_floating_cap(problem):
         return id(trade)
-    model = (type(problem.model), repr(vars(problem.model)))
+    model = (id(type(problem.model)), repr(vars(problem.model)))
     settings = (solver.tolerance, solver.order, solver.damping)
     return model, problem.market, settings, problem.accrual, kind.name, trade.greeks, problem.greeks
 

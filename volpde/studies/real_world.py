@@ -11,7 +11,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import VolatilitySwap
 from volpde.engines.monte_carlo import pilot
-from volpde.engines.monte_carlo.paths import Dynamics, Paths
+from volpde.engines.monte_carlo.paths import Motion, Paths
 from volpde.engines.monte_carlo.sampler import Sampler
 from volpde.engines.monte_carlo.scenarios import Scenario
 from volpde.engines.monte_carlo.schedule import Schedule
@@ -38,7 +38,7 @@ def steps_per_year(model: Model, maturity: float, paths: int) -> float:
 
 
 def log_prices(
-    worlds: Sequence[Dynamics],
+    worlds: Sequence[Motion],
     schedule: Schedule,
     jumps: Sequence[float],
     size: int,

@@ -26,7 +26,7 @@ from volpde._core.progress import progress_bar
 from volpde.contracts.base import Maturity
 from volpde.engines.black import black_d1, black_price, black_vega, implied_vol
 from volpde.engines.monte_carlo.noise import stream
-from volpde.engines.monte_carlo.paths import Dynamics, batch_sizes, check_work
+from volpde.engines.monte_carlo.paths import Motion, batch_sizes, check_work
 from volpde.engines.monte_carlo.schedule import Schedule, between
 from volpde.engines.settings import Market
 from volpde.hedging.hedge_settings import FREQUENCIES, Frequency
@@ -151,7 +151,7 @@ def joint_returns(
     if (count := settings.rebalancing * maturity) > MAX_DATES:
         raise InputError(f"makes {count:,.0f} dates, past the limit of {MAX_DATES:,}. Lower it.", "rebalancing")
     excess = [0.0 if settings.drift is None else settings.drift - sale.rate for sale in sales]
-    worlds = [Dynamics.of(m, maturity, s.growth + more) for m, s, more in zip(models, sales, excess, strict=True)]
+    worlds = [Motion.of(m, maturity, s.growth + more) for m, s, more in zip(models, sales, excess, strict=True)]
     fixings, dates = (np.arange(1, n + 1) / n * maturity for n in intervals(settings))
     # Where v has an exact law, a step of a day is enough.
     rates = [steps_per_year(m, maturity, settings.paths) for m, w in zip(models, worlds, strict=True) if not w.exact]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.engines.pde.equations.law.kinks import Kinks
+from volpde.engines.pde.stepped.moving_frame.kinks import Kinks
 from volpde.grids.interpolation import gather
 from volpde.grids.kernels import lagrange_weights
 

@@ -19,6 +19,7 @@ from volpde._core.slips import refuse_percent
 from volpde.contracts import Contract
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines import Problem
+from volpde.engines.business_time import unscaled
 from volpde.engines.pde.domain.window import Window
 from volpde.engines.settings import Market, Method, Scheme, Solver
 from volpde.grids import Axis, Grid
@@ -179,7 +180,7 @@ def _config(source: Source) -> dict[str, Any]:
         else problem.contract
     )
     return {
-        "model": problem.model.to_dict(),
+        "model": unscaled(problem.model).to_dict(),
         "market": (source.trade.unmoved or source.trade.inputs.market).to_dict(),
         "contract": contract.to_dict(),
         "greeks": list(source.trade.greeks),

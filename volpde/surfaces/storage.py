@@ -16,7 +16,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.files import PathLike, atomic, read_bytes
 from volpde.engines.pde.domain.window import MAX_STORED
-from volpde.engines.pde.equations.law.kinks import Kinks
+from volpde.engines.pde.stepped.moving_frame.kinks import Kinks
 from volpde.grids import Axis, ClusterAxis, CustomAxis, LogAxis, SinhAxis, UniformAxis
 from volpde.grids.axes import AXES
 from volpde.surfaces.frame import FramedPart

@@ -46,7 +46,7 @@ def expect(problem: Problem) -> Estimate:
     _work(sampler, 1 + 2 * len(problem.greeks))
     seen = pilot.survey(sampler)
     sampler, bias = pilot.informed(sampler, seen), 0.0
-    if sampler.base.dynamics.exact:
+    if sampler.base.motion.exact:
         sampler, sound = pilot.exact_steps(sampler, seen)
     else:
         sampler, bias, sound = pilot.measured_steps(sampler, seen)

@@ -17,13 +17,13 @@ from volpde.engines.monte_carlo.schedule import Schedule
 from volpde.engines.monte_carlo.splitting import splitting_step
 from volpde.engines.monte_carlo.square_root import square_root_step
 from volpde.engines.polynomial import square_root_law
-from volpde.models import Jumps, Model, Reversion
+from volpde.models import Dynamics, Jumps, Reversion
 
 MAX_WORK = 1e10
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class Motion:
     """What moves the paths. `models[k]` holds from `changes[k − 1]` on, and E[S_t] = S_0·e^{growth·t}.
 
     A `growth` of None leaves the asset out. `laws` has the constants of each model if v can be drawn from its
@@ -31,7 +31,7 @@ class Dynamics:
     the amounts at them.
     """
 
-    models: tuple[Model, ...]
+    models: tuple[Dynamics, ...]
     laws: tuple[Reversion, ...]
     changes: tuple[float, ...]
     v0: float
@@ -39,7 +39,7 @@ class Dynamics:
     lead: tuple[tuple[float, ...], tuple[float, ...]] = ((0.0,), (0.0,))
 
     @classmethod
-    def of(cls, model: Model, horizon: float, growth: float | None = None) -> Dynamics:
+    def of(cls, model: Dynamics, horizon: float, growth: float | None = None) -> Motion:
         starts, _, models = zip(*model.pieces(horizon), strict=True)
         if any(piece.jumps != models[0].jumps for piece in models):
             raise InputError("jumps that change in time cannot be simulated. Keep their parameters constant.", "model")
@@ -60,13 +60,13 @@ class Dynamics:
 class Paths:
     """`v`, the quadratic `variation` since time 0 and `log_price`, ln(S/S_0), after `step` steps of a schedule."""
 
-    def __init__(self, dynamics: Dynamics, schedule: Schedule, size: int, arrivals: Arrivals | None = None) -> None:
-        self.dynamics, self.schedule, self.step = dynamics, schedule, 0
-        self.v, self.variation, self.log_price = np.full(size, dynamics.v0), np.zeros(size), np.zeros(size)
+    def __init__(self, motion: Motion, schedule: Schedule, size: int, arrivals: Arrivals | None = None) -> None:
+        self.motion, self.schedule, self.step = motion, schedule, 0
+        self.v, self.variation, self.log_price = np.full(size, motion.v0), np.zeros(size), np.zeros(size)
         self._arrivals, self._beyond_square = arrivals, np.zeros(size)
         self.jumped = np.zeros(size)
         """The part of `variation` that is the squares of jumps."""
-        self._leads = np.diff(np.interp(schedule.times, *dynamics.lead))
+        self._leads = np.diff(np.interp(schedule.times, *motion.lead))
         if arrivals is not None:
             self._passed = np.searchsorted(arrivals.fraction, schedule.times / schedule.times[-1])
 
@@ -86,17 +86,17 @@ class Paths:
         self.step += 1
         if (h := end - start) <= 0:
             return
-        piece = bisect_right(self.dynamics.changes, (start + end) / 2)
-        model, law = self.dynamics.models[piece], self.dynamics.laws[piece] if self.dynamics.exact else None
+        piece = bisect_right(self.motion.changes, (start + end) / 2)
+        model, law = self.motion.models[piece], self.motion.laws[piece] if self.motion.exact else None
         moves = square_root_step(law, self.v, h, noise) if law else splitting_step(model, self.v, h, noise[0])
         self.v, integral, shock = moves
         self.variation = self.variation + integral
-        growth, jumps = self.dynamics.growth, self.dynamics.jumps
+        growth, jumps = self.motion.growth, self.motion.jumps
         if jumps and self._arrivals is not None:
             extra = self._jump(law, jumps, self._arrivals)
             integral, shock = integral + extra[0], shock + extra[1]
         if growth is not None:
-            rho, drift = model.rho or 0.0, growth - (jumps.intensity * jumps.compensator if jumps else 0.0)
+            rho, drift = model.rho or 0.0, growth - (jumps.compensation if jumps else 0.0)
             independent = np.sqrt((1 - rho**2) * integral) * noise[-1]
             gain = drift * h + self._leads[self.step - 1]
             self.log_price = self.log_price + (gain - integral / 2 + rho * shock + independent)
@@ -113,7 +113,7 @@ class Paths:
         squares = by_path(sizes**2)
         self.variation, self.jumped = self.variation + squares, self.jumped + squares
         self.log_price = self.log_price + by_path(sizes)
-        if self.dynamics.growth is not None:
+        if self.motion.growth is not None:
             self._beyond_square = self._beyond_square + by_path(np.expm1(sizes) - sizes - sizes**2 / 2)
         if not (jumps.variance_mean and rise.size):
             return 0.0, 0.0
@@ -136,7 +136,7 @@ def walk(batches: Sequence[Paths], rng: Generator, coarse: Paths | None = None) 
     """
     first, earlier = batches[0], np.zeros(())
     for step in range(first.schedule.steps):
-        noise = draw(rng, first.v.size, first.dynamics.exact, first.dynamics.growth is not None)
+        noise = draw(rng, first.v.size, first.motion.exact, first.motion.growth is not None)
         moves = [(paths, noise) for paths in batches]
         if coarse and step % 2:
             moves.append((coarse, (earlier + noise) / math.sqrt(2)))

@@ -77,7 +77,7 @@ def exact_steps(sampler: Sampler, seen: Survey) -> tuple[Sampler, bool]:
     where the variation is I has a bias of up to 40·(σh)²/I standard errors, so σh = √I/12 leaves about a quarter.
     """
     problem, accrual = sampler.problem, sampler.base.accrual
-    kappas, _, sigmas = zip(*sampler.base.dynamics.laws, strict=True)
+    kappas, _, sigmas = zip(*sampler.base.motion.laws, strict=True)
     wanted, share = 0.0, 1 - accrual.start / accrual.horizon
     resolution = sampler.reader().resolution(seen.usual_variation * share, seen.low_variation * share)
     if 0 < resolution < math.inf:
@@ -95,7 +95,7 @@ def measured_steps(sampler: Sampler, seen: Survey) -> tuple[Sampler, float, bool
     from halving the steps once more: between the 4/3 of second order and the 2 of first.
     """
     problem, base = sampler.problem, sampler.base
-    rate = max(stiffness(model, max(seen.typical_v, base.dynamics.v0)) for model in base.dynamics.models)
+    rate = max(stiffness(model, max(seen.typical_v, base.motion.v0)) for model in base.motion.models)
     needed = rate * base.accrual.horizon
     sampler = replace(sampler, steps=math.ceil(min(max(sampler.steps, needed), MAX_STEPS)))
     paths = max(problem.solver.paths // _PATHS_PER_TRIAL_PATH, min(problem.solver.paths, _LEAST_TRIAL_PATHS))

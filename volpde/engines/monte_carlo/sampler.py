@@ -50,7 +50,7 @@ class Sampler:
     @property
     def expected_jumps(self) -> float:
         """How many jumps are drawn on a path."""
-        jumps = self.base.dynamics.jumps
+        jumps = self.base.motion.jumps
         return max(jumps.intensity * self.base.accrual.horizon, _FEWEST_JUMPS) if jumps else 0.0
 
     def reader(self, scenario: Scenario | None = None) -> PathReader:
@@ -60,10 +60,10 @@ class Sampler:
     def schedule(self, reader: PathReader | None = None) -> Schedule:
         """The steps of the scenario behind `reader`, which are as many as the base's."""
         reader = reader or self.reader()
-        dynamics, life, accrual = reader.scenario.dynamics, reader.accrual, self.base.accrual
+        motion, life, accrual = reader.scenario.motion, reader.accrual, self.base.accrual
         edges = life.fixing_times()
-        others = [np.array(dynamics.changes)]
-        if not dynamics.exact:
+        others = [np.array(motion.changes)]
+        if not motion.exact:
             waiting = accrual.start / accrual.horizon
             others.append(between(np.array([0, life.start]), math.ceil(self.steps * waiting)))
             others.append(between(edges, math.ceil(self.steps * (1 - waiting) / (len(edges) - 1))))
@@ -90,7 +90,7 @@ class Sampler:
         readers = {}
         for sampler, scenario in runs:
             reader = self.reader(scenario)
-            readers[Paths(scenario.dynamics, sampler.schedule(reader), size, arrivals)] = reader
+            readers[Paths(scenario.motion, sampler.schedule(reader), size, arrivals)] = reader
         batches = list(readers)
         for paths in walk(batches[: len(scenarios)], rng, batches[-1] if compare else None):
             readers[paths].read(paths)
@@ -104,11 +104,11 @@ class Sampler:
 
     def _weights(self, scenario: Scenario, counts: Array) -> Array:
         """The likelihood ratio of the scenario's number of jumps to the number drawn."""
-        if not scenario.dynamics.jumps:
+        if not scenario.motion.jumps:
             return np.ones_like(counts)
         from scipy.special import xlogy
 
-        wanted, drawn = scenario.dynamics.jumps.intensity * scenario.accrual.horizon, self.expected_jumps
+        wanted, drawn = scenario.motion.jumps.intensity * scenario.accrual.horizon, self.expected_jumps
         return np.exp(xlogy(counts, wanted / drawn) + drawn - wanted)
 
     def _payoffs(self, reader: PathReader) -> Array:

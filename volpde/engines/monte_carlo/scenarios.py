@@ -12,9 +12,9 @@ from volpde._core.errors import InputError
 from volpde._core.slips import meant
 from volpde.contracts import Accrual
 from volpde.engines.business_time import unscaled
-from volpde.engines.monte_carlo.paths import Dynamics
+from volpde.engines.monte_carlo.paths import Motion
 from volpde.engines.problem import SECOND_ORDER, Problem
-from volpde.models import Model, Piecewise
+from volpde.models import Dynamics, Piecewise
 
 # Second-order weights of f(x + offset) − f(x), by the order of the derivative and whether both sides are open.
 _STENCILS = {
@@ -33,8 +33,8 @@ _WIDER_FOR_CURVATURE = {True: 4, False: 12}
 class Scenario:
     """A problem's inputs with one of them shifted. `passed` is the time by which today has moved on."""
 
-    model: Model
-    dynamics: Dynamics
+    model: Dynamics
+    motion: Motion
     accrual: Accrual
     spot: float
     passed: float = 0.0
@@ -45,40 +45,40 @@ class Scenario:
     def of(cls, problem: Problem, with_asset: bool) -> Scenario:
         """The problem's own inputs. Without the asset, only the variance is simulated."""
         growth = problem.market.rate - problem.market.dividend_yield if with_asset else None
-        dynamics = Dynamics.of(problem.model, problem.accrual.horizon, growth)
+        motion = Motion.of(problem.model, problem.accrual.horizon, growth)
         if growth is not None and problem.accrual.uneven:
-            dynamics = replace(dynamics, lead=_lead(problem.accrual, growth))
+            motion = replace(motion, lead=_lead(problem.accrual, growth))
         elif growth is not None and (forwards := problem.accrual.forwards):
             leads = tuple(total - growth * t for t, total in zip(*forwards, strict=True))
-            dynamics = replace(dynamics, lead=(forwards[0], leads))
-        return cls(problem.model, dynamics, problem.accrual, problem.spot if problem.contract.needs_spot else 1.0)
+            motion = replace(motion, lead=(forwards[0], leads))
+        return cls(problem.model, motion, problem.accrual, problem.spot if problem.contract.needs_spot else 1.0)
 
     def shifted(self, name: str, by: float) -> Scenario:
         """A copy with the input `name` moved."""
-        dynamics, accrual = self.dynamics, self.accrual
+        motion, accrual = self.motion, self.accrual
         match name:
             case "v0":
-                return replace(self, dynamics=replace(dynamics, v0=dynamics.v0 + by))
+                return replace(self, motion=replace(motion, v0=motion.v0 + by))
             case "spot":
                 return replace(self, spot=self.spot + by)
             case "accrued":
                 return replace(self, accrual=replace(accrual, accrued=accrual.accrued + by))
             case "rate" | "dividend_yield":
-                if dynamics.growth is None:
+                if motion.growth is None:
                     return self
-                moved = replace(dynamics, growth=dynamics.growth + (by if name == "rate" else -by))
-                return replace(self, dynamics=moved, rate_shift=by * (name == "rate"))
+                moved = replace(motion, growth=motion.growth + (by if name == "rate" else -by))
+                return replace(self, motion=moved, rate_shift=by * (name == "rate"))
             case "time":
                 accrual = replace(accrual, horizon=accrual.horizon - by, start=accrual.start and accrual.start - by)
-                dynamics = replace(dynamics, changes=tuple(t - by for t in dynamics.changes))
-                return replace(self, dynamics=dynamics, accrual=accrual, passed=by)
+                motion = replace(motion, changes=tuple(t - by for t in motion.changes))
+                return replace(self, motion=motion, accrual=accrual, passed=by)
         model = self.model.shifted(name, by)
-        moved = replace(Dynamics.of(model, accrual.horizon, dynamics.growth), lead=dynamics.lead)
-        return replace(self, model=model, dynamics=moved)
+        moved = replace(Motion.of(model, accrual.horizon, motion.growth), lead=motion.lead)
+        return replace(self, model=model, motion=moved)
 
     @property
     def _changes_at_a_fixing(self) -> bool:
-        changes, fixings = np.array(self.dynamics.changes), self.accrual.fixing_times()[1:]
+        changes, fixings = np.array(self.motion.changes), self.accrual.fixing_times()[1:]
         return bool(
             self.accrual.returns and not self.accrual.start and np.isclose(changes[:, None], fixings, 1e-9).any()
         )
@@ -88,12 +88,12 @@ class Scenario:
         if name in ("spot", "rate", "dividend_yield"):
             return True
         if name in ("v0", "accrued"):
-            return (self.dynamics.v0 if name == "v0" else self.accrual.accrued) + by >= 0
+            return (self.motion.v0 if name == "v0" else self.accrual.accrued) + by >= 0
         if name == "time" and by < 0:
             # The price has a kink in time where parameters change at a fixing, and d_time is the derivative forwards.
             return not self._changes_at_a_fixing
         if name == "time":
-            return by < min((self.accrual.start or self.accrual.horizon, *self.dynamics.changes))
+            return by < min((self.accrual.start or self.accrual.horizon, *self.motion.changes))
         model = unscaled(self.model)
         if isinstance(value := getattr(model, name), Piecewise):
             return min(value.values) + by >= 0
@@ -145,7 +145,7 @@ def first_bump(base: Scenario, greek: str, typical_v: float, mean: float, deviat
     to_come = max(mean - accrual.accrued / accrual.period, 1e-12)
     share = min(max(_SHARE_OF_DEVIATION * deviation / to_come, _LEAST_BUMP), _MOST_BUMP)
     sizes = {
-        "v0": max(base.dynamics.v0, v),
+        "v0": max(base.motion.v0, v),
         "spot": base.spot,
         "accrued": to_come * accrual.period,
         "time": length,

@@ -10,13 +10,13 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde.models import Model
+from volpde.models import Dynamics
 
 _NUDGE = 1e-3
 _FLOOR = 1e-14
 
 
-def splitting_step(model: Model, v: Array, h: float, z: Array) -> tuple[Array, Array, Array]:
+def splitting_step(model: Dynamics, v: Array, h: float, z: Array) -> tuple[Array, Array, Array]:
     """The new v, ∫v dt and ∫√v dW, from one normal `z` a path."""
     with np.errstate(all="ignore"):
         before = _drifted(model, v, h / 2)
@@ -32,20 +32,20 @@ def splitting_step(model: Model, v: Array, h: float, z: Array) -> tuple[Array, A
     return end, (v + end + 2 * (before + after)) * (h / 6), shock
 
 
-def stiffness(model: Model, v: float) -> float:
+def stiffness(model: Dynamics, v: float) -> float:
     """The rate, per year, at which drift or noise change v by its own size."""
     points = max(v, 1e-8) * np.array([1, 1 + _NUDGE])
     half_variance, drift = model.coefficients(points)
     return float(max(abs(drift[1] - drift[0]) / (points[1] - points[0]), half_variance[0] / points[0] ** 2))
 
 
-def _drifted(model: Model, v: Array, h: float) -> Array:
+def _drifted(model: Dynamics, v: Array, h: float) -> Array:
     drift, nudge = model.drift(v), 1e-4 * v + 1e-6
     x = (model.drift(v + nudge) - drift) / nudge * h + 1e-30
     return np.maximum(v + drift * h * (np.expm1(x) / x), 0.0)
 
 
-def _diffused(model: Model, v: Array, h: float, z: Array) -> tuple[Array, Array]:
+def _diffused(model: Dynamics, v: Array, h: float, z: Array) -> tuple[Array, Array]:
     """v after dv = b(v) dW, and ∫√v dW. Near each v, b is like v^power."""
     u = np.maximum(v, _FLOOR)
     b = model.diffusion(u) + np.zeros_like(u)

@@ -51,8 +51,8 @@ class AssetAtExercise(PathReader):
         t, is_last = self.times[paths.mark], paths.mark == len(self.times) - 1
         before, step = self.times[max(paths.mark - 1, 0)], 0.0 if is_last else self.times[paths.mark + 1] - t
         budget = self.contract.budget_left(self.accrual) if self.contract.budget_left(self.problem.accrual) else 0.0
-        dynamics, v, left = self.scenario.dynamics, paths.v[alive], budget - paths.variation[alive]
-        model, growth = dynamics.models[int(np.searchsorted(dynamics.changes, t, "right"))], dynamics.growth or 0.0
+        motion, v, left = self.scenario.motion, paths.v[alive], budget - paths.variation[alive]
+        model, growth = motion.models[int(np.searchsorted(motion.changes, t, "right"))], motion.growth or 0.0
         reach = step * (v + step * np.maximum(model.drift(v), 0) + np.abs(model.diffusion(v)) * math.sqrt(step))
         near = alive[self.is_free[alive] & (is_last | (left <= reach))]
         self.log_forward[near], self.held[near] = paths.log_price[near] - growth * t, paths.variation[near]

@@ -139,8 +139,8 @@ class AverageVolatility(_OnReturns):
     def reading_times(self) -> Array:
         if self.accrual.returns:
             return super().reading_times()
-        start, horizon, dynamics = self.accrual.start, self.accrual.horizon, self.scenario.dynamics
-        edges = np.clip([start, *dynamics.changes, horizon], start, horizon)
+        start, horizon, motion = self.accrual.start, self.accrual.horizon, self.scenario.motion
+        edges = np.clip([start, *motion.changes, horizon], start, horizon)
         # The count must not move with the scenario.
         pieces = self.problem.model.pieces(self.problem.accrual.horizon)
         longest = max(
@@ -173,7 +173,7 @@ class Asset(PathReader):
 
     @property
     def forward(self) -> float:
-        return self.scenario.spot * math.exp((self.scenario.dynamics.growth or 0.0) * self.accrual.horizon)
+        return self.scenario.spot * math.exp((self.scenario.motion.growth or 0.0) * self.accrual.horizon)
 
 
 class Vix(PathReader):

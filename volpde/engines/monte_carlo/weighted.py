@@ -9,7 +9,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.contracts.weighted import CorridorSwap
-from volpde.engines.business_time import ScaledModel
+from volpde.engines.business_time import InBusinessTime
 from volpde.engines.corridor_jumps import counted_squares
 from volpde.engines.monte_carlo.paths import Paths
 from volpde.engines.monte_carlo.underlyings import PathReader
@@ -66,8 +66,8 @@ class GammaVariance(_Weighted):
 
     def read_continuously(self, paths: Paths, price: Array) -> None:
         if paths.mark:
-            ends, dynamics = self.times[paths.mark - 1 : paths.mark + 1], self.scenario.dynamics
-            early, late = (dynamics.growth or 0.0) * ends + np.interp(ends, *dynamics.lead)
+            ends, motion = self.times[paths.mark - 1 : paths.mark + 1], self.scenario.motion
+            early, late = (motion.growth or 0.0) * ends + np.interp(ends, *motion.lead)
             self.add(self.price, price * math.exp((early - late) / 2), paths.variation - self.previous)
         self.previous = paths.variation
 
@@ -94,12 +94,12 @@ class CorridorVariance(_Weighted):
             return accrual.fixing_times()
         points = accrual.start + (accrual.horizon - accrual.start) * np.linspace(0, 1, 2 * self.readings + 1) ** 2
         edges = points[::2]
-        calendar = model.pace * model.clock.model_time(edges) if isinstance(model, ScaledModel) else edges
+        calendar = model.pace * model.clock.model_time(edges) if isinstance(model, InBusinessTime) else edges
         self.spans = np.pad(np.diff([edges, calendar]), ((0, 0), (1, 1)))
         return np.concatenate([[accrual.start], points[1::2], [accrual.horizon]])
 
     def read_continuously(self, paths: Paths, price: Array) -> None:
-        inside, (span, years), jumps = self.contract.inside(price), self.spans[:, paths.mark], paths.dynamics.jumps
+        inside, (span, years), jumps = self.contract.inside(price), self.spans[:, paths.mark], paths.motion.jumps
         self.total, self.count = self.total + inside * paths.v * span, self.count + inside * years
         if jumps and not self.is_capped:
             # Only the mean is paid for, so the jumps' mean rate stands in for them.

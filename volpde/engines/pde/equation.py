@@ -14,6 +14,7 @@ from volpde._core.errors import InputError
 from volpde._core.registry import Registry
 from volpde._core.workspace import Workspace
 from volpde.contracts import Accrual, Contract
+from volpde.engines.business_time import unscaled
 from volpde.engines.expiry import at_maturity
 from volpde.engines.pde.domain.axes import likely_variance
 from volpde.engines.pde.domain.bounds import StateBounds, bounds_of
@@ -22,7 +23,7 @@ from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.problem import Estimate, Problem
 from volpde.grids import Axis
 from volpde.grids.interpolation import gather, local_weights
-from volpde.models import Model
+from volpde.models import Dynamics
 
 EQUATIONS: Registry[PricingEquation] = Registry("equation")
 
@@ -83,9 +84,9 @@ class PricingEquation:
         return True
 
     @classmethod
-    def greeks(cls, model: Model, contract: Contract, accrual: Accrual) -> tuple[str, ...]:
+    def greeks(cls, model: Dynamics, contract: Contract, accrual: Accrual) -> tuple[str, ...]:
         """Every greek that a trade has, in the order of the reports."""
-        fields, on_asset = type(model).model_fields, contract.needs_spot
+        fields, on_asset = type(unscaled(model)).model_fields, contract.needs_spot
         sees_returns = on_asset or accrual.returns is not None
         names = ["d_spot", "d_spot_spot"] * on_asset + ["d_vol"] * ("v0" not in fields) + ["d_v0", "d_v0_v0"]
         names += [f"d_{name}" for name in model.parameters] + ["d_rho"] * (sees_returns and "rho" in fields)
@@ -105,7 +106,7 @@ class PricingEquation:
     def state(self) -> dict[str, float]:
         """Where the trade stands today."""
         problem = self.problem
-        known = {"v": problem.model.v0, "I": problem.accrual.accrued}
+        known = {factor.name: factor.start for factor in problem.model.factors} | {"I": problem.accrual.accrued}
         return {name: problem.spot if name == "S" else known[name] for name in self.coordinates}
 
     def check(self) -> None:

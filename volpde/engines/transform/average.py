@@ -44,7 +44,7 @@ def _absolute_returns(jets: Jets, typical_v: float, tolerance: float) -> tuple[A
     """
     base = jets.state
     simple, returns = base.accrual.return_type == "simple", base.accrual.returns or 0
-    step, compensation = min(run.length for run in runs(base)), base.jumps.intensity * base.jumps.compensator
+    step, compensation = min(run.length for run in runs(base)), base.jumps.compensation
     centre = sum(count * (growth - compensation * length) for length, count, growth in runs(base)) / returns
 
     def summed(state: State, z: Array) -> Array:

@@ -11,7 +11,7 @@ from scipy.special import gammaln, log1p, xlogy
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts.accrual import Accrual, Run
-from volpde.engines.segments import alike_periods
+from volpde.engines.segments import periods
 from volpde.engines.transform import affine
 from volpde.engines.transform.laws import Law, Single, accrued_variance, likely_counts
 from volpde.engines.transform.periods import runs, sampling_periods
@@ -42,21 +42,21 @@ def return_moments(state: State, lives: Sequence[Accrual]) -> Array:
     """
     pieces = state.model.pieces(state.accrual.horizon, state.start)
     places = {id(piece): place for place, (_, _, piece) in enumerate(pieces)}
-    found = [list(alike_periods(pieces, life, state.carry)) for life in lives]
+    found = [list(periods(pieces, life, state.carry)) for life in lives]
     alike = [one for life in found for one in life]
-    parts = [(places[id(x.model)], x.length, run.growth / run.length) for _, run, inside in alike for x in inside]
+    parts = [(places[id(x.model)], x.length, x.carry) for one in alike for x in one.segments]
     place, length, carry = (np.array(column) for column in zip(*parts, strict=True))
     generators = np.array([_generator(state, Stretch(0.0, *piece.affine), 0.0) for *_, piece in pieces if piece.affine])
     carried = _generator(state, state.accruing[0], 1.0) - _generator(state, state.accruing[0], 0.0)
     flows = _exponentials(length[:, None, None] * (generators[place] + carry[:, None, None] * carried))
 
-    sizes, counts = np.array([(len(inside), run.count) for _, run, inside in alike]).T
+    sizes, counts = np.array([(len(one.segments), one.count) for one in alike]).T
     firsts = np.cumsum(sizes) - sizes
-    periods = flows[firsts]
+    each = flows[firsts]
     for k in range(1, sizes.max()):
-        periods[sizes > k] = flows[firsts[sizes > k] + k] @ periods[sizes > k]
+        each[sizes > k] = flows[firsts[sizes > k] + k] @ each[sizes > k]
     steps = np.tile(np.eye(5), (len(alike), 1, 1))
-    steps[:, :, :3] = periods[:, [0, 1, 2, 3, 5], :3]
+    steps[:, :, :3] = each[:, [0, 1, 2, 3, 5], :3]
     powers, going, left = steps.copy(), np.arange(len(alike)), counts - 1
     while left.any():
         going, steps, left = going[left > 0], steps[left > 0], left[left > 0]
@@ -170,7 +170,7 @@ def _squared_return(state: State, run: Run, s: Array, counts: Array) -> Array:
         halves = [_squared_return(state, run, half, counts) for half in np.array_split(s.ravel(), 2)]
         return np.concatenate(halves).reshape(s.shape)
     jumps, step = state.jumps, run.length
-    drift = run.growth - (jumps.intensity * jumps.compensator + state.v0 / 2) * step
+    drift = run.growth - (jumps.compensation + state.v0 / 2) * step
     logs = affine.squared_normal(drift + counts * jumps.mean, state.v0 * step + counts * jumps.std**2, s[..., None])
     if len(counts) == 1:
         return logs[..., 0]

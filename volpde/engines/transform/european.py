@@ -23,14 +23,14 @@ from volpde.engines.transform.returns import PROBES, doubling_edges, frequency_e
 from volpde.engines.transform.state import State
 from volpde.engines.transform.verdict import TARGET, verdict
 from volpde.grids.quadrature import gauss_legendre
-from volpde.models import Model
+from volpde.models import Dynamics
 
 _LEAST_SCALE = 1e-3
 _MAX_TABLE_NODES = 100_000
 
 
 def european_prices(
-    model: Model, strikes: ArrayLike, maturity: float, forward: float, tolerance: float = 1e-9
+    model: Dynamics, strikes: ArrayLike, maturity: float, forward: float, tolerance: float = 1e-9
 ) -> Array:
     """Undiscounted prices of puts struck below `forward`, and of calls from it up.
 
@@ -52,7 +52,7 @@ def european_prices(
 
 
 def european_price_table(
-    model: Model, strikes: ArrayLike, maturity: float, forwards: ArrayLike, v: ArrayLike, tolerance: float = 1e-7
+    model: Dynamics, strikes: ArrayLike, maturity: float, forwards: ArrayLike, v: ArrayLike, tolerance: float = 1e-7
 ) -> Array:
     """`european_prices` at many states of an affine model: a row for each pair of `forwards` and `v`.
 
@@ -161,7 +161,7 @@ def _shared_nodes(state: State, v: Array, widest: float, tolerance: float) -> tu
     return (starts[:, None] + lengths * nodes).ravel(), (lengths * weights).ravel()
 
 
-def _state(model: Model, maturity: float) -> State:
+def _state(model: Dynamics, maturity: float) -> State:
     state = State(model, model.v0, Accrual(float(_positive(maturity, "maturity"))))
     if model.affine is None:
         three_halves.check(state)

@@ -10,7 +10,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.contracts.accrual import Run
-from volpde.engines.segments import alike_periods
+from volpde.engines.segments import periods
 from volpde.engines.transform.state import State, Stretch
 
 _NODES = 10
@@ -34,8 +34,9 @@ def runs(state: State) -> tuple[Run, ...]:
 def sampling_periods(state: State, every: bool = False) -> Iterator[Periods]:
     """The periods to come. Unless `every` one is wanted, a few with weights stand for each long run."""
     pieces = state.model.pieces(state.accrual.horizon, state.start)
-    for start, (length, count, growth), segments in alike_periods(pieces, state.life, state.carry):
-        during = [Stretch(part.length, *part.model.affine) for part in reversed(segments)]
+    for segments, count, length in periods(pieces, state.life, state.carry):
+        start, growth = segments[0].start, segments[0].carry * length
+        during = [Stretch(part.length, *law) for part in reversed(segments) if (law := part.model.affine)]
         offsets, weights = (np.arange(count), np.ones(count)) if every else _sum_rule(count)
         before = [during[-1]._replace(length=offsets[:, None] * length), *state.stretches(state.now, start)]
         yield Periods(weights, before, during, growth)

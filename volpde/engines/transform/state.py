@@ -11,8 +11,8 @@ import numpy as np
 
 from volpde.contracts import Accrual
 from volpde.engines.segments import AT_A_FIXING
-from volpde.models import Jumps, Model
-from volpde.models.base import NO_JUMPS
+from volpde.models import Dynamics, Jumps
+from volpde.models.jumps import NO_JUMPS
 
 # Differences reach 1/500 of a scale, and so stay within the room that they have.
 _ROOMS_IN_A_SCALE = 400
@@ -31,7 +31,7 @@ class Stretch(NamedTuple):
 class State:
     """A model and a contract's life. Times are years from today; `now` is 0 except when time itself is moved."""
 
-    model: Model
+    model: Dynamics
     v0: float
     accrual: Accrual
     carry: float = 0.0

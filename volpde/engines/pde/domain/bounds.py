@@ -11,11 +11,13 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde.contracts import Accrual
 from volpde.engines.pde import margins
 from volpde.engines.pde.domain import kernels
 from volpde.engines.problem import Problem
+from volpde.engines.segments import segments
 from volpde.grids.quadrature import gauss_legendre
-from volpde.models import Model
+from volpde.models import Dynamics
 
 # Each stage is sampled more densely at its start, where fast mean reversion acts.
 _CUTS = np.concatenate([[0.0], np.geomspace(2e-4, 1, 28)])
@@ -43,7 +45,7 @@ class Stage(NamedTuple):
 
     start: float
     end: float
-    model: Model
+    model: Dynamics
     accruing: bool
     v: float
     """Where the drift alone has taken v by `start`."""
@@ -73,7 +75,7 @@ class Moments:
 class StateBounds:
     """What can happen from `v0` until `horizon`, but for a probability of about e^−`level`. I accrues from `start`."""
 
-    model: Model
+    model: Dynamics
     v0: float
     horizon: float
     level: float
@@ -81,12 +83,11 @@ class StateBounds:
 
     @cached_property
     def stages(self) -> list[Stage]:
-        phases = [(self.model.pieces(self.start), False)] if self.start > 0 else []
         stages: list[Stage] = []
-        for pieces, accruing in [*phases, (self.model.pieces(self.horizon, self.start), True)]:
-            for start, end, model in pieces:
-                v = float(stages[-1].path(np.array(start))) if stages else self.v0
-                stages.append(Stage(start, end, model, accruing, v))
+        parts = segments(self.model, Accrual(self.horizon, start=self.start))
+        for part, end in zip(parts, [*(later.start for later in parts[1:]), self.horizon], strict=True):
+            v = float(stages[-1].path(np.array(part.start))) if stages else self.v0
+            stages.append(Stage(part.start, end, part.model, part.accruing, v))
         return stages
 
     @cached_property
@@ -234,7 +235,7 @@ class StateBounds:
         return reach + self.jump_reach
 
 
-def is_superlinear(model: Model, v: float) -> bool:
+def is_superlinear(model: Dynamics, v: float) -> bool:
     """Whether the diffusion grows faster than v, around v. The mean of v then falls short of what its drift says."""
     if model.affine:
         return False
@@ -242,7 +243,7 @@ def is_superlinear(model: Model, v: float) -> bool:
     return bool(diffusion[1] > 4.05 * diffusion[0])
 
 
-def is_reflecting(model: Model, upper: float, diffusion: float, drift: float) -> bool:
+def is_reflecting(model: Dynamics, upper: float, diffusion: float, drift: float) -> bool:
     """Whether the edge at v = `upper`, with these coefficients there, takes F_v = 0.
 
     F_vv = 0 would make F grow in proportion to v, which is the wrong solution if the diffusion outgrows v.
@@ -253,4 +254,6 @@ def is_reflecting(model: Model, upper: float, diffusion: float, drift: float) ->
 def bounds_of(problem: Problem) -> StateBounds:
     """What can happen to the trade from today's state, but for a share of its tolerance."""
     level = -math.log(margins.TAIL_SHARE * min(problem.solver.tolerance, margins.LOOSEST_TAIL))
-    return StateBounds(problem.model, problem.model.v0, problem.accrual.horizon, level, problem.accrual.start)
+    return StateBounds(
+        problem.model, problem.model.factors[0].start, problem.accrual.horizon, level, problem.accrual.start
+    )

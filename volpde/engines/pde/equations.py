@@ -1,0 +1,11 @@
+"""The equations that are built in, a folder each."""
+
+from volpde.engines.pde.modes.asset_variance import equation as _asset_variance  # noqa: F401
+from volpde.engines.pde.modes.average import equation as _average  # noqa: F401
+from volpde.engines.pde.modes.corridor import equation as _corridor  # noqa: F401
+from volpde.engines.pde.modes.fixings import equation as _fixings  # noqa: F401
+from volpde.engines.pde.modes.gamma import equation as _gamma  # noqa: F401
+from volpde.engines.pde.modes.timer import equation as _timer  # noqa: F401
+from volpde.engines.pde.stepped.spot import equation as _asset  # noqa: F401
+from volpde.engines.pde.stepped.variance import equation as _variance  # noqa: F401
+from volpde.engines.pde.stepped.vix import equation as _vix  # noqa: F401

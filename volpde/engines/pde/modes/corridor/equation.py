@@ -1,0 +1,333 @@
+"""The equation for a corridor's floating leg F(t, v, S), with the L of `asset.equation`:
+
+F_τ = LF + 1{lower ≤ S ≤ upper}·q(v).
+
+With fixings the source acts at the start of each period instead. L does not depend on ln S, so each Fourier mode in
+it solves an equation in v alone (`modes`), and the modes are summed against the corridor (`inversion`).
+Where the price after a return or a jump is tested too, each mode has a q of its own (`sources`).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde._core.workspace import reused
+from volpde.contracts import Accrual, Contract
+from volpde.contracts.weighted import CorridorSwap
+from volpde.engines.corridor_jumps import counted_squares
+from volpde.engines.pde import margins, tuning
+from volpde.engines.pde.domain.axes import AxisSpec, likely_variance
+from volpde.engines.pde.domain.spot import spot_range
+from volpde.engines.pde.domain.window import Window, default_times
+from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
+from volpde.engines.pde.modes.chebyshev_choice import chebyshev_dimension, chebyshev_rule, product_cost
+from volpde.engines.pde.modes.corridor.inversion import MOST_BANDS, Band, Spectrum
+from volpde.engines.pde.modes.corridor.modes import Accruals, Modes
+from volpde.engines.pde.modes.corridor.sources import Sources
+from volpde.engines.pde.modes.equation import SpectralEquation
+from volpde.engines.pde.modes.fixings.schedule import require_affine
+from volpde.engines.pde.refinement import Dimension, Sizes
+from volpde.engines.soundness import check_finite
+from volpde.grids import Axis
+
+_LIKELY_ORDER = 7.0
+# The bands end where the modes follow their asymptote to this share of the tolerance.
+_TAIL_SHARE = 0.01
+_CURVATURE_SHARE = 3000.0
+# Paths that reach a third of v count for less than e^(−2/3 of this) in a mode whose axis ends there.
+_LOCAL = 15.0
+# A surface has its step this far outside each barrier, in ln S, so that a reading on the barrier is clear of it.
+_STEP_SHIFT = 1e-7
+
+
+class CorridorEquation(SpectralEquation):
+    """The size "modes" is the number of frequencies in a band."""
+
+    name: ClassVar[str] = "corridor"
+    underlying: ClassVar[str] = "corridor_variance"
+    coordinates: ClassVar[tuple[str, ...]] = ("v", "S")
+    subject: ClassVar[str] = "a corridor"
+    drawn_greeks = ("d_spot", "d_spot_spot", "d_v0")
+    scheme_name = "fourier_spectral"
+
+    @classmethod
+    def solves(cls, contract: Contract, accrual: Accrual) -> bool:
+        return isinstance(contract, CorridorSwap) and contract.underlying in (cls.underlying, "conditional_variance")
+
+    @classmethod
+    def covers(cls, contract: Contract) -> bool:
+        return not contract.payoff.kinks
+
+    @cached_property
+    def contract(self) -> CorridorSwap:
+        assert isinstance(self.problem.contract, CorridorSwap)
+        return self.problem.contract
+
+    @cached_property
+    def schedule(self) -> Accruals:
+        accrual, legs = self.problem.accrual, self.contract.legs
+        return Accruals(self.problem, legs.variance / accrual.period, legs.share * accrual.share_rate)
+
+    @cached_property
+    def _tests_the_end(self) -> bool:
+        """Whether the price after a return or a jump decides anything."""
+        has_moves = self.schedule.returns or (self.problem.model.jumps and self.schedule.variance)
+        return bool(has_moves) and self.contract.observation != "previous" and self.contract.barriers != (0, math.inf)
+
+    @property
+    def least_value(self) -> float:  # type: ignore[override]
+        """Nothing that accrues is negative, but for a conditional swap's strike."""
+        return -math.inf if self.schedule.time < 0 else 0.0
+
+    def check(self) -> None:
+        problem = self.problem
+        if problem.accrual.returns:
+            require_affine(problem.model)
+        if problem.accrual.return_type == "simple":
+            check_finite(problem.variance_swap())
+        super().check()
+
+    def infinite_greeks(self) -> tuple[list[str], str]:
+        accrual = self.problem.accrual
+        if accrual.start > 0 or not self.contract.is_on_barrier(self.problem.spot):
+            return [], ""
+        if accrual.returns and self.contract.observation == "current":
+            return [], ""
+        if accrual.returns:
+            names, what = ["d_spot", "d_spot_spot"], "which decides the whole first return"
+        else:
+            names, what = ["d_spot_spot"], "where the value's curvature jumps"
+        return [name for name in self.problem.greeks if name in names], f"the spot is on a barrier, {what}"
+
+    def doubts(self, sizes: Sizes) -> tuple[str, ...]:
+        if self._is_complete.get((sizes["v"], sizes["modes"]), True):
+            return ()
+        return ("The asset's law is too sharp for the frequencies allowed. Check it with the method monte_carlo.",)
+
+    @cached_property
+    def chebyshev(self) -> Callable[[int], ChebyshevAxis]:
+        return chebyshev_rule(self.bounds, self.problem.solver.grid, 3e-2 * self.bounds.mean_variance, 1.0, self.starts)
+
+    @cached_property
+    def resolutions(self) -> dict[str, Dimension]:
+        finer = max(tuning.finer(self.problem.solver.tolerance, 0.1), 0.8) * (1.45 if self.window else 1.0)
+        v = chebyshev_dimension(self.problem.solver.grid, 28 * finer)
+        modes = Dimension(max(round(9 * finer), 8), margins.SPECTRAL_ORDER, 96, 4 / 3, least=4, confirm=True)
+        return {"v": replace(v, likely_order=_LIKELY_ORDER), "modes": replace(modes, likely_order=_LIKELY_ORDER)}
+
+    @cached_property
+    def dimensions(self) -> dict[str, Dimension]:
+        if self.window is None:
+            return self.resolutions
+        return self.resolutions | {
+            "S": Dimension(round(24 + 9 * self._stored_spot.stretch), 4.0, 3000, likely_order=_LIKELY_ORDER)
+        }
+
+    def solve_cost(self, sizes: Sizes) -> float:
+        stretches = len(self.schedule.periods) if self.schedule.returns else len(self.schedule.stretch(0.0, self._end))
+        each, products = product_cost(sizes["v"], len(self.schedule.layers)), 20 if self.schedule.returns else 35
+        return products * (14 if self.window else 7) * sizes["modes"] * stretches * each
+
+    def cost(self, sizes: Sizes) -> float:
+        states = (1 + len(self.problem.greeks)) * len(self.window.times) * sizes["v"] * sizes["S"] if self.window else 0
+        return self.solve_cost(sizes) + 4e-9 * states * sizes["modes"]
+
+    def evaluate(self, sizes: Sizes, times: Sequence[float], v: Array, accrued: Array) -> Array:
+        """The last coordinate, `accrued`, is the spot here: the sum so far stays today's."""
+        spots, greeks, contract = accrued, self.problem.greeks, self.contract
+        key = (sizes["v"], sizes["modes"], tuple(times), v.tobytes())
+        first, later = self.workspace.fetch("spectra", key, lambda: self._spectra(sizes, times, v), keep=3)
+        self._is_complete[key[:2]] = first.is_complete and later.is_complete
+        orders = [{"d_spot": 1, "d_spot_spot": 2}.get(name, 0) for name in ("", *greeks)]
+
+        def summed(modes: Array, weights: Array) -> Array:
+            """`weights` are those of the value and of two derivatives in ln S."""
+            in_spot = np.array([weights[0], weights[1] / spots, (weights[2] - weights[1]) / spots**2])
+            return np.asarray((modes @ in_spot[orders][:, None]).real)
+
+        barriers = self._steps if self.window else contract.barriers
+        inside = (spots >= barriers[0]) & (spots <= barriers[1]) if self.window else contract.inside(spots)
+        values = first.between(barriers if first.bands else (0.0, math.inf), spots, summed)
+        values *= 1.0 if contract.observation == "current" else inside
+        return self._with_past(values + later.between(barriers, spots, summed))
+
+    def _with_past(self, values: Array) -> Array:
+        accrual, legs = self.problem.accrual, self.contract.legs
+        values[0] += self.schedule.variance * accrual.accrued + legs.share * accrual.inside + legs.constant
+        if "d_accrued" in self.problem.greeks:
+            values[1 + self.problem.greeks.index("d_accrued")] = self.schedule.variance
+        return values
+
+    def _spectra(self, sizes: Sizes, times: Sequence[float], v: Array) -> tuple[Spectrum, Spectrum]:
+        """That of a return which starts at each of `times`, and that of all the rest."""
+        base, origin = self._modes(sizes["v"]), Band(0.0, self._lowest, sizes["modes"])
+        sources = self._sources(sizes["v"], sizes["modes"])
+
+        def solve(band: Band | None) -> Array:
+            modes = self._modes(sizes["v"], band)
+            z = np.tile(1j * band.frequencies, sources.sides) if band else np.zeros(1)
+            if self.schedule.returns:
+                return self._read(modes, modes.discrete(z, times, sources.of_returns(modes, band)), v)
+            return self._read(modes, modes.continuous(z, times, sources.of_jumps(band)), v)
+
+        def solve_first(band: Band) -> Array:
+            modes = self._modes(sizes["v"], band, whole_range=True)
+            return self._read(modes, modes.first(times, lambda period: sources.tilted(period, band)), v)
+
+        total = solve(None)[..., 0].real
+        if not self.schedule.returns:
+            return Spectrum(0 * total, [], [], True), self._spectrum(total, total, origin, solve)
+        first = self._read(base, base.first(times, sources.term)[:, None], v)[..., 0]
+        later = self._spectrum(total, total + first, origin, solve)
+        if not self._tests_the_end:
+            return Spectrum(first, [], [], True), later
+        return self._spectrum(first, total + first, origin, solve_first), later
+
+    @reused(keep=2)
+    def _sources(self, nodes: int, count: int) -> Sources:
+        return Sources(
+            self.contract if self._tests_the_end else None,
+            lambda band: self._modes(nodes, band, whole_range=True),
+            Band(0.0, self._lowest, count),
+            self._deviation,
+            self._tail_tolerance(count),
+        )
+
+    def _tail_tolerance(self, count: int) -> float:
+        return _TAIL_SHARE * self.problem.solver.tolerance * (8 / count) ** 3
+
+    def _spectrum(self, total: Array, scale: Array, band: Band, solve: Callable[[Band], Array]) -> Spectrum:
+        """The bands from `band` on, until what lies beyond them is small beside `scale`."""
+        order = 2 if "d_spot_spot" in self.problem.greeks else int("d_spot" in self.problem.greeks)
+        tolerance = self._tail_tolerance(band.count)
+        allowed, bands, found = tolerance * np.abs(scale[0]).max() + 1e-17, [], []
+        for _ in range(MOST_BANDS):
+            bands.append(band)
+            found.append(solve(band).reshape(*total.shape, -1, band.count))
+            misfit = band.misfit(found[-1][0])
+            # The last mode is in proportion to the jump in the curvature at a barrier, which sets gamma's scale.
+            is_near = misfit <= _CURVATURE_SHARE * tolerance * np.abs(found[-1][0, ..., -1])
+            reach = np.where(is_near, self._reach(band.high, min(order, 1)), self._reach(band.high, order))
+            if band.low and (misfit * reach).max() <= allowed:
+                return Spectrum(total, bands, found, True)
+            band = band.following
+        return Spectrum(total, bands, found, False)
+
+    def _reach(self, frequency: float, order: int) -> float:
+        """What an error in the modes beyond `frequency` is multiplied by, in a derivative in ln S of that order.
+
+        Away from a barrier they cancel each other. A greek may err by more than the value does.
+        """
+        levels = [level for level in self.contract.barriers if 0 < level < math.inf]
+        distance = 0.0 if self.window else min((abs(math.log(x / self.problem.spot)) for x in levels), default=math.inf)
+        usual = 20.0 if distance * self._lowest > 1 else max(20.0, 10 * self._lowest)
+        return max(frequency / usual, 1.0) ** order / max(frequency * distance, 1.0)
+
+    def _read(self, modes: Modes, stacks: Array, v: Array) -> Array:
+        """From (times, z, layers, nodes) to (quantities, times, v, z). The spot's greeks hold the value."""
+        names = ("", *(f"d_{name}" for name in self.schedule.layers))
+        known = dict(zip(names, stacks.transpose(2, 0, 3, 1), strict=True))
+        known["d_dividend_yield"] = -known.get("d_rate", known[""])
+        return modes.interpolated(np.array([known.get(name, known[""]) for name in ("", *self.problem.greeks)]), v)
+
+    def _modes(self, count: int, band: Band | None = None, whole_range: bool = False) -> Modes:
+        """A mode of frequency ω changes over a distance of σ/ω from v = 0, so the nodes gather there as ω grows.
+
+        Once paths that go so low count for nothing in a mode, the axis ends short of 0, unless `whole_range`.
+        """
+        axis, least = self.chebyshev(count), self._least_variance
+        if band is None:
+            return self._on(axis)
+        spec, v = axis.spec, np.array([least / 3, least, self.bounds.mean_variance])
+        noise = max(float((stage.model.diffusion(v) / np.sqrt(v)).max()) for stage in self.bounds.stages)
+        fall = max(-float(stage.model.drift(v)[:2].min()) for stage in self.bounds.stages)
+        decay, lowest = band.low * least, self.starts[0] if self.starts else self.bounds.v0
+        is_local = decay * math.sqrt(1 - self.schedule.rho**2) > _LOCAL * noise and decay**2 > 10 * _LOCAL * fall
+        if band.low and is_local and not whole_range and spec.lower < least / 3 and least == lowest:
+            spec = AxisSpec(least / 3, spec.upper, 0.0, least / 3)
+            return self._on(ChebyshevAxis(spec, count, (least / 15, spec.upper / 15)))
+        layer = max(6 * noise / band.high, 2 / (band.high**2 * self._end), 1e-2 * least)
+        if spec.width and not spec.center and layer < spec.width:
+            axis = replace(axis, spec=spec._replace(width=layer))
+        return self._on(axis)
+
+    @reused(keep=16)
+    def _on(self, axis: ChebyshevAxis) -> Modes:
+        return Modes(self.schedule, axis)
+
+    @cached_property
+    def _is_complete(self) -> dict[tuple[int, int], bool]:
+        return {}
+
+    @property
+    def _end(self) -> float:
+        return self.bounds.horizon
+
+    @property
+    def _least_variance(self) -> float:
+        return max(self.starts[0] if self.starts else self.bounds.v0, 1e-3 * self.bounds.mean_variance)
+
+    @cached_property
+    def _deviation(self) -> float:
+        """Roughly that of ln S at maturity."""
+        bounds = self.bounds
+        return math.sqrt(float(bounds.moments.path.max()) * self._end + bounds.jump_accrual + 1e-12)
+
+    @property
+    def _lowest(self) -> float:
+        """The end of the first band."""
+        widest = math.sqrt(self.starts[1] * self._end) if self.starts else 0.0
+        return 1 / max(self._deviation, widest, abs(self.schedule.drift(self.problem.model)) * self._end)
+
+    def default_window(self) -> Window:
+        """Clear of v = 0, where the asset stands still."""
+        spots = spot_range(self._deviation, self.problem.spot)
+        variances = (float(self.bounds.moments.path.min()) / 9, likely_variance(self.bounds)[1])
+        return Window(default_times(self.problem), {"v": variances, "S": spots})
+
+    @property
+    def _steps(self) -> tuple[float, float]:
+        """Where a surface has its barriers."""
+        return self.contract.barriers[0] * math.exp(-_STEP_SHIFT), self.contract.barriers[1] * math.exp(_STEP_SHIFT)
+
+    @cached_property
+    def _stored_spot(self) -> AxisSpec:
+        """The nodes gather so closely at each step that interpolation across it spoils next to nothing."""
+        assert self.window is not None
+        low, high = self.window.ranges["S"]
+        if low <= 0:
+            raise InputError(f"{low:g} is no price. Start the range above 0.", "window.S")
+        low, high = low / 1.001, high * 1.001
+        steps = [level for level in self._steps if low / 2 < level < 2 * high]
+        return AxisSpec(low, high, low, low / 4, tuple((step, step * _STEP_SHIFT / 10) for step in steps))
+
+    def axes(self, sizes: Sizes) -> tuple[Axis, ...]:
+        return self.stored_variance_axis(sizes), self._stored_spot.axis(sizes["S"])
+
+    @cached_property
+    def _probed(self) -> list[Array]:
+        """A point within the step is moved onto its barrier."""
+        v, spots = super()._probed
+        for level in self.contract.barriers:
+            spots = np.where(np.abs(spots - level) < 2 * _STEP_SHIFT * spots, level, spots)
+        return [v, spots]
+
+    def at_maturity(self, state: Mapping[str, Array]) -> Array:
+        """Only the sum so far still matters, and time through what accrues."""
+        v, spots = np.broadcast_arrays(state["v"], state["S"])
+        values, model = np.zeros((1 + len(self.problem.greeks), *v.shape)), self.bounds.stages[-1].model
+        if "d_time" in self.problem.greeks and not self.schedule.returns:
+            rate = self.contract.inside(spots) * self.schedule.rate(model, v)
+            if jumps := model.jumps:
+                started_inside = self.contract.inside(spots) * jumps.intensity * jumps.mean_square
+                rate += self.schedule.variance * (counted_squares(self.contract, jumps, spots) - started_inside)
+            values[1 + self.problem.greeks.index("d_time")] = -rate
+        return self._with_past(values)

@@ -1,1 +1,0 @@
-"""A model's terms, which several equations share."""

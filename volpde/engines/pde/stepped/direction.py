@@ -1,0 +1,77 @@
+"""A model's coefficients, as the terms of an equation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde.engines.pde.domain.bounds import is_reflecting
+from volpde.engines.pde.margins import PECLET
+from volpde.grids import Axis
+from volpde.models import Dynamics
+from volpde.schemes import Boundary, Closure, Direction, Edge, Linear, Natural, Neumann
+
+
+def variance_direction(
+    model: Dynamics,
+    axis: Axis,
+    parameters: Sequence[str] = (),
+    boundaries: Mapping[str, Boundary] | None = None,
+    floor: Callable[[float], Sequence[float]] | None = None,
+    shape: tuple[int, ...] = (-1, 1),
+    order: int = 0,
+) -> Direction:
+    """½ diffusion²·F_vv + drift·F_v, and its derivative in each of `parameters`.
+
+    If the axis moves, `floor` gives for a time left τ the v at its origin and the rate at which that rises.
+    `shape` says along which dimension of the grid v runs. From `order` 4 up, it leans upwind where the
+    drift so outweighs the diffusion that central differences would leave ripples undamped.
+    """
+    nodes, boundaries = axis.nodes.reshape(shape), boundaries or {}
+
+    def sensitivities(v: Array) -> list[tuple[Array, Array, float]]:
+        derivatives = (model.coefficient_derivatives(name, v) for name in parameters)
+        return [(diffusion, drift, 0.0) for diffusion, drift in derivatives]
+
+    if floor is not None:
+        return Direction(
+            axis,
+            diffusion=lambda tau: model.coefficients(nodes + floor(tau)[0])[0],
+            drift=lambda tau: model.drift(nodes + floor(tau)[0]) - floor(tau)[1] + 0 * nodes,
+            sensitivities=lambda tau: sensitivities(nodes + floor(tau)[0]),
+            upwind=False,
+        )
+    diffusion, drift = model.coefficients(nodes)
+    if axis.lower == 0 and "v_min" not in boundaries and (diffusion.flat[0] > 0 or drift.flat[0] < 0):
+        raise InputError("v can turn negative. At v = 0, make the diffusion 0 and the drift at least 0.", "model")
+    lower = boundaries.get("v_min", Natural() if axis.lower == 0 else Linear())
+    reflects = is_reflecting(model, axis.upper, diffusion.flat[-1], drift.flat[-1])
+    upper = boundaries.get("v_max", Neumann() if reflects else Linear())
+    is_convection_dominated = order >= 4 and abs(drift).max() * (axis.upper - axis.lower) > PECLET * diffusion.max()
+    upwind = True if is_convection_dominated else upwind_near(boundaries, "v")
+    return Direction(axis, diffusion, drift, 0.0, lower, upper, sensitivities(nodes), upwind)
+
+
+def upwind_near(boundaries: Mapping[str, Boundary], coordinate: str) -> bool | None:
+    """`Direction.upwind`: node by node if the user has set an edge, where a boundary layer may form, else central."""
+    return None if f"{coordinate}_min" in boundaries or f"{coordinate}_max" in boundaries else False
+
+
+@dataclass(frozen=True)
+class InCalendarTime(Boundary):
+    """A user's condition, whose datum is a function of t, for an equation that runs in τ = `maturity` − t."""
+
+    boundary: Boundary
+    maturity: float
+
+    @property
+    def is_steady(self) -> bool:
+        return self.boundary.is_steady
+
+    def close(self, edge: Edge) -> Closure:
+        return self.boundary.close(edge)
+
+    def datum(self, t: float, along: Array) -> float | Array:
+        return self.boundary.datum(self.maturity - t, along)

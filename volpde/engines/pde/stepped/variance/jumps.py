@@ -1,0 +1,67 @@
+"""Taking jumps apart from the diffusion: once if they leave v alone, and else on longer steps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from volpde._core.arrays import Array
+from volpde.engines.pde.stepped.jumps import JumpIntegral
+from volpde.engines.pde.tuning import STEPS_BETWEEN_JUMPS
+from volpde.schemes import Equation, Exponential
+from volpde.schemes.protocol import SplitOperator
+
+
+def after_jumps(u: Array, layers: int, stretches: Iterable[tuple[float, float, JumpIntegral]]) -> Array:
+    """The solution with jumps in I alone, from `u` without them, which lacks the last of the `layers`.
+
+    Each stretch gives its years, its intensity and its term. Shifts in I commute with the whole equation and with
+    each other, so the order of the flows is free, and ∂exp(τJ) = τ·∂J·exp(τJ).
+    """
+    stretches = list(stretches)
+    for years, intensity, jumps in stretches:
+        pieces, alone = math.ceil(years * intensity), JumpIntegral(jumps.own, [])
+        for _ in range(pieces):
+            size = 2 * years * intensity / pieces
+            terms = next(n for n in range(1, 30) if size ** (n + 1) < 1e-14 * math.factorial(n + 1))
+            u = alone.flow(years / pieces, u, terms)
+    out = np.zeros((layers, *u.shape[1:]))
+    out[: len(u)] = u
+    for years, _, jumps in stretches:
+        jumps.add_derivatives(u[:1], out, years)
+    return out
+
+
+class BetweenJumps(Equation):
+    """An equation less its `jumps`, which `JumpSplitting` takes by themselves."""
+
+    jumps: JumpIntegral | None = None
+
+
+@dataclass(frozen=True)
+class JumpSplitting(Exponential):
+    """Strang's splitting once more: a step of the jumps between two runs of short steps of the rest.
+
+    Jumps are rare and dear to apply, so they take fewer steps than the diffusion. Their step is so many `terms` of
+    Taylor's series. Even two leave an error of third order after extrapolation, as the error estimate assumes.
+    """
+
+    terms: int = 2
+
+    def node_cost(self, shape: tuple[int, ...]) -> float:
+        return STEPS_BETWEEN_JUMPS * super().node_cost(shape)
+
+    def step(self, operator: SplitOperator, u: Array, t: float, dt: float) -> Array:
+        return self.fused_steps(operator, u, t, dt, 1)
+
+    def fused_steps(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
+        assert isinstance(operator, BetweenJumps)
+        run, short, half = Exponential().advance, dt / STEPS_BETWEEN_JUMPS, STEPS_BETWEEN_JUMPS // 2
+        u = run(operator, u, t, short, half)
+        for n in range(1, steps + 1):
+            u = operator.jumps.flow(dt, u, self.terms) if operator.jumps else u
+            u = run(operator, u, t + (n - 0.5) * dt, short, 2 * half if n < steps else half)
+        return u

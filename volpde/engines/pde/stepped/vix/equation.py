@@ -1,0 +1,188 @@
+"""The equation for the expected payoff F(t, v) of a future or an option on the VIX:
+
+    F_τ = ½ diffusion(v)² F_vv + drift(v) F_v + λ E[F(v + Z) − F],    F(τ = 0) = payoff(VIX(v)).
+
+The VIX depends on the parameters, so each greek starts from the derivative of the payoff, not from 0.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from volpde._core.arrays import Array
+from volpde._core.workspace import reused
+from volpde.contracts import Contract, Payoff, PiecewiseLinear
+from volpde.engines.pde import margins, tuning
+from volpde.engines.pde.domain import choices
+from volpde.engines.pde.domain.axes import AxisSpec, window_variance_spec
+from volpde.engines.pde.domain.bounds import Stage
+from volpde.engines.pde.domain.frame import Frame
+from volpde.engines.pde.infinite import refuse_stuck
+from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
+from volpde.engines.pde.stepped.jumps import JumpIntegral, exponential_rule, moves_variance, variance_jumps
+from volpde.engines.pde.stepped.vix.region import final_range, price_region, window_axis, within_reach
+from volpde.engines.pde.stepped.vix.squared import SquaredVix, squared_vix
+from volpde.grids import sample
+from volpde.schemes import Equation, Exponential, Scheme
+
+
+class _Region(NamedTuple):
+    """The axis, the payoff as far as it can be reached, and the v of its kinks."""
+
+    frame: Frame
+    v: AxisSpec
+    payoff: PiecewiseLinear
+    kinks: tuple[float, ...]
+
+
+class VixEquation(SteppedEquation):
+    """The equation on an axis that `frame` may move."""
+
+    name: ClassVar[str] = "vix"
+    takes_jumps = True
+    underlying: ClassVar[str] = "vix"
+    reads_payoff_alone: ClassVar[bool] = True
+
+    @classmethod
+    def covers(cls, contract: Contract) -> bool:
+        return isinstance(contract.payoff, PiecewiseLinear) and not contract.payoff.root
+
+    @reused(keep=4)
+    def terminal(self, axes: Axes) -> Array:
+        floor = self.frame.at(self.bounds.stages[-1], self.bounds.horizon)[0]
+        kinks, order = [kink - floor for kink in self.region.kinks], 2 * self.problem.solver.order - 2
+
+        known: dict[bytes, Array] = {}
+
+        def layer(k: int, v: Array) -> Array:
+            if (key := v.tobytes()) not in known:
+                known[key] = _payoffs(self.region.payoff, self.squared, v + floor)
+            return np.asarray(known[key][k])
+
+        return np.array([sample(axes[0], partial(layer, k), kinks, order) for k in range(1 + len(self.parameters))])
+
+    def operator(self, axes: Axes, stage: Stage) -> Equation:
+        jumps = self._jumps(axes, stage)
+        direction = self.variance_direction(axes[0], stage)
+        return Equation(direction, order=self.problem.solver.order, integral=jumps, parameters=len(self.parameters))
+
+    def growth(self, axes: Axes, layers: Array, known: Mapping[str, Array], stage: Stage, tau: float) -> Array:
+        jumps = self._jumps(axes, stage)
+        return self.variance_growth(axes[0], known, stage, tau) + (jumps(layers[:1, :, None])[0, :, 0] if jumps else 0)
+
+    @cached_property
+    def squared(self) -> SquaredVix:
+        if self.window is None:
+            return squared_vix(self.problem, self.bounds)
+        low, high = self.window.ranges["v"]
+        return squared_vix(self.problem, self.bounds, (low, max(high, self.bounds.mean_variance)))
+
+    @cached_property
+    def region(self) -> _Region:
+        bounds, squared, whole = self.bounds, self.squared, self.problem.contract.payoff
+        assert isinstance(whole, PiecewiseLinear)
+        if self.window:
+            nearest = self.problem.maturity - self.window.times[-1]
+            spec = window_variance_spec(bounds, *self.window.ranges["v"], nearest)
+            payoff, kinks = within_reach(whole, squared, spec.lower, spec.upper)
+            return _Region(Frame(), window_axis(bounds, squared, kinks, spec, nearest), payoff, kinks)
+        may_move = not choices.fixes_region(self.problem.solver)
+        payoff, kinks = within_reach(whole, squared, *(final_range(bounds) if may_move else (0.0, math.inf)))
+        return _Region(*price_region(bounds, squared, kinks, may_move), payoff, kinks)
+
+    @cached_property
+    def domain(self) -> Mapping[str, AxisSpec]:
+        return {"v": self.region.v}
+
+    @cached_property
+    def frame(self) -> Frame:
+        return self.region.frame
+
+    @cached_property
+    def has_kink(self) -> bool:
+        return bool(self.region.kinks)
+
+    @property
+    def known_error(self) -> float:  # type: ignore[override]
+        return self.squared.error
+
+    @property
+    def tolerance_share(self) -> float:  # type: ignore[override]
+        return margins.VARIANCE_JUMP_SHARE if self.bounds.v_jump_reach else 1.0
+
+    @cached_property
+    def splits_jumps(self) -> bool:
+        solver = self.problem.solver
+        return bool(self.problem.model.jumps) and not (solver.scheme or solver.boundaries or solver.damping)
+
+    def default_scheme(self) -> Scheme:
+        return Exponential()
+
+    def first_sizes(self) -> Mapping[str, float]:
+        bounds, finer = self.bounds, tuning.finer(self.problem.solver.tolerance, 0.25)
+        nodes = finer * (tuning.VIX_KINKED if self.has_kink else tuning.VIX_SMOOTH).of(bounds, self.region.v.stretch)
+        by_reversion = tuning.VIX_STEPS_PER_REVERSION * bounds.moments.reversion
+        steps = finer * max(tuning.VIX_STEPS, by_reversion, tuning.STEPS_PER_JUMP * bounds.jump_count)
+        is_exact = self.scheme.is_exact(1, self.frame.is_steady) and not self._moves_v(self.parameters)
+        return {"v": min(nodes, 300), "t": 1 if is_exact else steps}
+
+    def jump_cost(self, shape: tuple[int, ...]) -> float:
+        return 30.0 * shape[0] * self._moves_v(())
+
+    def forward(self, values: Array) -> float:
+        """A little less than the future, by Hölder's inequality."""
+        mean, deviation = self.bounds.moments.path[-1], self.bounds.moments.deviations[-1]
+        level, higher = np.maximum(self.squared.stack(np.array([mean, mean + deviation]))[0], 1e-300)
+        return 100 * math.sqrt(level) / math.hypot(1, higher / level - 1)
+
+    def infinite_greeks(self) -> tuple[list[str], str]:
+        problem, (floor, *shifts) = self.problem, self.squared.stack(np.zeros(1))[:, 0]
+        if floor > 0 or not problem.contract.payoff.derivative(np.zeros(1))[0]:
+            return [], ""
+        refuse_stuck(problem)
+        lifting = [f"d_{name}" for name, shift in zip(problem.parameters, shifts, strict=True) if shift]
+        return lifting if problem.model.affine and not self.bounds.v_range[0] else [], "the VIX can end at exactly 0"
+
+    def at_maturity(self, state: Mapping[str, Array]) -> Array:
+        """At a strike the greeks are those from above."""
+        problem, bounds, v = self.problem, self.bounds, np.asarray(state["v"], dtype=float)
+        payoff, model = problem.contract.payoff, bounds.stages[-1].model
+        squared = squared_vix(problem, bounds, (float(v.min()), max(float(v.max()), bounds.mean_variance)))
+        names = ("", *(f"d_{name}" for name in problem.parameters))
+        known = dict(zip(names, _payoffs(payoff, squared, v), strict=True)) | {"d_rate": 0 * v}
+
+        step = 1e-3 * (v + bounds.mean_variance)
+        level, near, far = (squared.stack(v + k * step)[0] for k in range(3))
+        slope, curvature = (4 * near - 3 * level - far) / (2 * step), (far - 2 * near + level) / step**2
+        root = np.sqrt(np.maximum(level, 1e-30))
+        outer = 50 * payoff.derivative(100 * root) / root
+        known |= {"d_v0": outer * slope, "d_v0_v0": outer * (curvature - slope**2 / (2 * root**2))}
+
+        diffusion, drift = model.coefficients(v)
+        known["d_time"] = -diffusion * known["d_v0_v0"] - drift * known["d_v0"]
+        if model.jumps and "d_time" in problem.greeks:
+            sizes, weights = exponential_rule(model.jumps.variance_mean, 400)
+            jumped = _payoffs(payoff, squared, v[..., None] + sizes)[0] @ weights
+            known["d_time"] -= model.jumps.intensity * (jumped - known[""])
+        return np.array([known[name] for name in ("", *problem.greeks)])
+
+    def _moves_v(self, parameters: tuple[str, ...]) -> bool:
+        """Whether jumps move v, or would under a change in one of `parameters`."""
+        return any(moves_variance(stage.model, parameters) for stage in self.bounds.stages)
+
+    def _jumps(self, axes: Axes, stage: Stage) -> JumpIntegral | None:
+        build = partial(variance_jumps, stage.model, self.parameters, axes[0])
+        return self.workspace.fetch("jumps", (stage.model.jumps, axes), build, keep=16)
+
+
+def _payoffs(payoff: Payoff, squared: SquaredVix, v: Array) -> Array:
+    """The payoff at `v`, then its derivative in each parameter."""
+    stack = squared.stack(v)
+    vix = 100 * np.sqrt(np.maximum(stack[0], 0.0))
+    slope = payoff.derivative(vix) * 5e3 / np.where(vix > 0, vix, np.inf)
+    return np.concatenate([payoff(vix)[None], slope * stack[1:]])
