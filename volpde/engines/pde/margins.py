@@ -75,15 +75,15 @@ LADDER_TOLERANCE = 1e-6
 LADDER_DISPERSION = 0.035
 """A law of I narrower than this, relative to its mean, needs a grid of its own around each strike."""
 
-# Surfaces in the frame of a lognormal law. Each margin widens as the grid grows, so the error estimate covers it.
+# Surfaces in the moving frame. Each margin widens as the grid grows, so the error estimate covers it.
 
-LAW_ORDER = 5.0
+FRAME_ORDER = 5.0
 """At which the error falls when the nodes and the steps all grow together."""
-LAW_REACH = (-6.5, 9.0)
+FRAME_REACH = (-6.5, 9.0)
 """The ends of the y axis."""
-LAW_START = 20
+FRAME_START = 20
 """For a narrow law the solve starts this many times nearer to maturity than any kept time."""
-LAW_CLEARANCE = 1.6
+FRAME_CLEARANCE = 1.6
 """The least factor between an edge in v and the window."""
 TIME_VALUE = 0.3
 """An option at the money is worth at least this share of the mean times the width s."""

@@ -134,14 +134,14 @@ FIXINGS_GREEKS_SHARE = 0.66
 """Of a window's nodes, what the greeks in the parameters and in time usually need."""
 FIXINGS_LIKELY_ORDER = 6.0
 
-# Surfaces in the frame of a lognormal law.
-LAW_NODES, LAW_V_DENSITY = (56, 28), (4.6, 0.6)
+# Surfaces in the moving frame.
+FRAME_NODES, FRAME_V_DENSITY = (56, 28), (4.6, 0.6)
 """The nodes in y, and those in each unit of ln v: for a narrow law, and more for each unit of the width s."""
-LAW_CLUSTER = (0.5, 2.0)
+FRAME_CLUSTER = (0.5, 2.0)
 """The center and the width at which the nodes in y gather."""
-LAW_STEP = 0.085
+FRAME_STEP = 0.085
 """In ln τ."""
-LAW_FOCUS = 0.1
+FRAME_FOCUS = 0.1
 """For a narrow law the nodes in v are even within this share of what the drift lifts v by in the least time left."""
-LAW_NODE_COST = 1.2
+FRAME_NODE_COST = 1.2
 """For a step, a node in y and a cubed node in v."""

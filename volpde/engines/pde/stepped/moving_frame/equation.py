@@ -35,7 +35,7 @@ _NEAR_KINK = np.array([0, -1, 1, -4, -3, -2.5, -2, -1.5, -0.7, -0.35, 0.35, 0.7,
 _ACROSS = np.array([0, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 0.6, 1])
 
 
-class LawEquation(PricingEquation):
+class MovingFrameEquation(PricingEquation):
     """The payoff's hinges are read from `Calls`, and what is left of it is straight.
 
     Its one size is the nodes in y. The nodes in v, the steps and the reach of each grow along with it.
@@ -57,13 +57,13 @@ class LawEquation(PricingEquation):
     @cached_property
     def dimensions(self) -> dict[str, Dimension]:
         """The wider the law, the further it is from lognormal."""
-        finer = max(tuning.finer(self.problem.solver.tolerance, 1 / margins.LAW_ORDER), 0.5)
+        finer = max(tuning.finer(self.problem.solver.tolerance, 1 / margins.FRAME_ORDER), 0.5)
         nodes = finer * self._usual_nodes
-        return {"y": Dimension(2 * round(nodes / 2), margins.LAW_ORDER, 400, ratio=1.3, multiple=2, least=16)}
+        return {"y": Dimension(2 * round(nodes / 2), margins.FRAME_ORDER, 400, ratio=1.3, multiple=2, least=16)}
 
     def cost(self, sizes: Sizes) -> float:
         march = self._march(sizes["y"])
-        return 1e-9 * march.steps * sizes["y"] * len(march.equation.v) ** 3 * tuning.LAW_NODE_COST
+        return 1e-9 * march.steps * sizes["y"] * len(march.equation.v) ** 3 * tuning.FRAME_NODE_COST
 
     def report(self, sizes: Sizes) -> dict[str, Any]:
         march = self._march(sizes["y"])
@@ -135,22 +135,22 @@ class LawEquation(PricingEquation):
         bounds, (low, high), finer = self.bounds, self.window.ranges["v"], nodes / self._usual_nodes
         spec, lift = window_variance_spec(bounds, low, high, self._nearest), bounds.drift_from_zero(self._nearest)
         # The edges keep clear of the window, since the equation is incomplete on them.
-        lower = min(spec.lower, low / margins.LAW_CLEARANCE) or (0.0 if lift else 1e-3 * low)
-        upper = max(spec.upper, margins.LAW_CLEARANCE * high)
-        focus = tuning.LAW_FOCUS * math.exp(-min(self._width**2, 6) / 4)
+        lower = min(spec.lower, low / margins.FRAME_CLEARANCE) or (0.0 if lift else 1e-3 * low)
+        upper = max(spec.upper, margins.FRAME_CLEARANCE * high)
+        focus = tuning.FRAME_FOCUS * math.exp(-min(self._width**2, 6) / 4)
         spec = spec._replace(lower=lower, upper=upper, width=focus * (lower + lift))
-        v = spec.axis(1 + round(finer * max(spec.stretch, 7) * self._by_width(tuning.LAW_V_DENSITY)))
-        bottom, top = (end * finer**0.15 for end in margins.LAW_REACH)
-        y = SinhAxis(bottom, top, nodes, *tuning.LAW_CLUSTER)
-        first = self._nearest / (margins.LAW_START * math.exp(min(self._width**2, 12) / 2) * finer**2)
-        return March(self.problem, bounds, Correction(v, y), first, self._nearest, tuning.LAW_STEP / finer**1.25)
+        v = spec.axis(1 + round(finer * max(spec.stretch, 7) * self._by_width(tuning.FRAME_V_DENSITY)))
+        bottom, top = (end * finer**0.15 for end in margins.FRAME_REACH)
+        y = SinhAxis(bottom, top, nodes, *tuning.FRAME_CLUSTER)
+        first = self._nearest / (margins.FRAME_START * math.exp(min(self._width**2, 12) / 2) * finer**2)
+        return March(self.problem, bounds, Correction(v, y), first, self._nearest, tuning.FRAME_STEP / finer**1.25)
 
     def _by_width(self, weights: tuple[float, float]) -> float:
         return weights[0] + weights[1] * self._width
 
     @property
     def _usual_nodes(self) -> float:
-        return self._by_width(tuning.LAW_NODES)
+        return self._by_width(tuning.FRAME_NODES)
 
     def _widths(self, kinks: Kinks, times: Array) -> Array:
         weights = interpolation_matrix(kinks.calls.v, self._probed_v, READ_POINTS - 2)

@@ -63,10 +63,10 @@ class VarianceEquation(SteppedEquation):
 
     @classmethod
     def over(cls, problem: Problem, window: Window) -> PricingEquation:
-        from volpde.engines.pde.stepped.moving_frame.equation import LawEquation
+        from volpde.engines.pde.stepped.moving_frame.equation import MovingFrameEquation
 
-        law = LawEquation(problem, window)
-        return law if law.suits(problem, law.bounds, window) else cls(problem, window)
+        moving = MovingFrameEquation(problem, window)
+        return moving if moving.suits(problem, moving.bounds, window) else cls(problem, window)
 
     @classmethod
     def expect_together(cls, problems: Sequence[Problem]) -> list[Estimate | None]:
