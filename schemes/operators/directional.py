@@ -181,8 +181,8 @@ class DirectionalOperator:
         for side, first in enumerate((0, count - near)):
             entry = range(2 * near - 1 + side, 2 * near + side)
             term = self._assemble(self._coefficients, range(first, first + near), entry)[:, :, 0] * data[side]
-            if (felt := np.flatnonzero(term.any(axis=(0, 2, 3)))).size:
-                low, high = felt[0], felt[-1] + 1
+            if (reached := np.flatnonzero(term.any(axis=(0, 2, 3)))).size:
+                low, high = reached[0], reached[-1] + 1
                 place = (slice(len(term)), *[slice(None)] * self._axis, slice(first + low, first + high))
                 terms.append((place, back(term[:, low:high], self._axis).copy()))
         return terms

@@ -150,7 +150,7 @@ def trade_convexity(trade: Trade) -> Convexity:
     moments, notes = _central_moments(claims, mean)
     if tail > _SAFE_TAIL:
         notes.append(f"The expansions are unreliable: twice the mean is exceeded over {_SAFE_TAIL:.0%} of the time.")
-    doubts = [warning for estimate in claims.estimates for warning in estimate.warnings]
+    of_prices = [warning for estimate in claims.estimates for warning in estimate.warnings]
     verdicts = [estimate.converged for estimate in claims.estimates]
     return Convexity(
         underlying=problem.contract.underlying,
@@ -164,7 +164,7 @@ def trade_convexity(trade: Trade) -> Convexity:
         method=problem.solver.method,
         converged=False if False in verdicts else exact.converged,
         notes=notes,
-        warnings=list(dict.fromkeys((*doubts, *trade.warnings))),
+        warnings=list(dict.fromkeys((*of_prices, *trade.warnings))),
     )
 
 

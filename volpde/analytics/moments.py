@@ -7,20 +7,22 @@ the return since the last fixing, then solve a linear system.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 
 import numpy as np
+import scipy
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.engines import Problem
+from volpde.engines.linear_mean import has_linear_mean
 from volpde.engines.polynomial import drift_polynomial, variance_polynomial
-from volpde.engines.segments import periods
+from volpde.engines.segments import Segment, periods, segments
 from volpde.engines.transform import three_halves
 from volpde.engines.transform.state import State
 from volpde.engines.vix_level import vix_coefficients
-from volpde.models import Dynamics, Jumps
+from volpde.models import Jumps
 
 Powers = tuple[int, int, int]
 
@@ -29,8 +31,7 @@ def has_exact_moments(problem: Problem) -> bool:
     """Whether `raw_moment` covers this problem."""
     if problem.accrual.returns is not None:
         return problem.model.affine is not None and problem.accrual.return_type == "log"
-    pieces = [piece for _, _, piece in problem.model.pieces(problem.accrual.horizon + 1)]
-    return all(drift_polynomial(piece) is not None and variance_polynomial(piece) is not None for piece in pieces)
+    return has_linear_mean(segments(problem.model, problem.accrual, end=problem.accrual.horizon + 1))
 
 
 def raw_moment(problem: Problem, order: int) -> float:
@@ -40,7 +41,7 @@ def raw_moment(problem: Problem, order: int) -> float:
         if problem.contract.underlying == "vix":
             slope, level = (1e4 * term for term in vix_coefficients(model, accrual.horizon))
             system = _System([(i, 0, 0) for i in range(order + 1)], problem)
-            means = system.advance(system.initial, 0.0, accrual.horizon, accruing=False)
+            means = system.means(accrual.horizon)
             moment = sum(math.comb(order, i) * slope**i * level ** (order - i) * means[i] for i in range(order + 1))
         else:
             system, means = (_continuous if accrual.returns is None else _sampled)(problem, order)
@@ -72,28 +73,21 @@ def transform_moments(problem: Problem) -> dict[int, float] | None:
 
 def _continuous(problem: Problem, order: int) -> tuple[_System, Array]:
     system = _System([(i, 0, m) for m in range(order + 1) for i in range(order - m + 1)], problem)
-    means = system.advance(system.initial, 0.0, problem.accrual.start, accruing=False)
-    return system, system.advance(means, problem.accrual.start, problem.accrual.horizon, accruing=True)
+    return system, system.means(problem.accrual.horizon)
 
 
 def _sampled(problem: Problem, order: int) -> tuple[_System, Array]:
-    from scipy.linalg import expm
-
     powers = product(range(2 * order + 1), repeat=3)
     system = _System([(i, j, m) for i, j, m in powers if i + j + 2 * m <= 2 * order], problem)
-    means = system.advance(system.initial, 0.0, problem.accrual.start, accruing=False)
+    means = system.means(problem.accrual.start)
     # A fixing adds R² to I and sets R to 0.
     fixing = np.zeros((len(means), len(means)))
     for (i, j, m), row in system.index.items():
         for k in range(m + 1) if j == 0 else ():
             fixing[row, system.index[i, 2 * k, m - k]] = math.comb(m, k)
-    carry = problem.market.rate - problem.market.dividend_yield
     pieces = problem.model.pieces(problem.accrual.horizon, problem.accrual.start)
-    for segments, count, _ in periods(pieces, problem.accrual, carry):
-        step = np.eye(len(means))
-        for part in segments:
-            step = expm(part.length * system.generator(part.model, accruing=True, carry=part.carry)) @ step
-        means = np.linalg.matrix_power(fixing @ step, count) @ means
+    for parts, count, _ in periods(pieces, problem.accrual, problem.carry):
+        means = np.linalg.matrix_power(fixing @ system.through(parts, np.eye(len(means))), count) @ means
     return system, means
 
 
@@ -104,35 +98,37 @@ class _System:
         self.index, self.problem = {power: row for row, power in enumerate(powers)}, problem
         self.initial = np.array([problem.model.v0**i * (j == 0) * problem.accrual.accrued**m for i, j, m in powers])
 
-    def advance(self, means: Array, start: float, end: float, accruing: bool) -> Array:
-        """The means at `end` from those at `start`, with no fixing between."""
-        from scipy.linalg import expm
+    def means(self, end: float) -> Array:
+        """Those `end` years from today, with no fixing between."""
+        return self.through(segments(self.problem.model, self.problem.accrual, end=end), self.initial)
 
-        for begin, finish, piece in self.problem.model.pieces(end, start):
-            means = expm((finish - begin) * self.generator(piece, accruing)) @ means
+    def through(self, parts: Iterable[Segment], means: Array) -> Array:
+        """The means after `parts`, from those before."""
+        for part in parts:
+            means = scipy.linalg.expm(part.length * self._generator(part)) @ means
         return means
 
-    def generator(self, model: Dynamics, accruing: bool, carry: float = 0.0) -> Array:
-        """G such that means′ = G·means. `carry`, r − q, moves only the return between fixings."""
+    def _generator(self, part: Segment) -> Array:
+        """G such that means′ = G·means. The carry moves only the return between fixings."""
         matrix = np.zeros((len(self.index), len(self.index)))
         for power, row in self.index.items():
-            for image, coefficient in self._image(model, power, accruing, carry):
+            for image, coefficient in self._image(part, power):
                 if coefficient:
                     matrix[row, self.index[image]] += coefficient
         return matrix
 
-    def _image(self, model: Dynamics, power: Powers, accruing: bool, carry: float) -> Iterator[tuple[Powers, float]]:
+    def _image(self, part: Segment, power: Powers) -> Iterator[tuple[Powers, float]]:
         """The generator applied to one monomial."""
-        (i, j, m), jumps = power, model.jumps
+        (i, j, m), model, jumps = power, part.model, part.model.jumps
         drift, variance = drift_polynomial(model), variance_polynomial(model)
         assert drift is not None and variance is not None
         yield from (((i - 1 + k, j, m), i * term) for k, term in enumerate(drift))
         yield from (((i - 2 + k, j, m), i * (i - 1) / 2 * term) for k, term in enumerate(variance))
         sampled = self.problem.accrual.returns is not None
-        moving_R, moving_I = j * (accruing and sampled), m * (accruing and not sampled)
+        moving_R, moving_I = j * (part.accruing and sampled), m * (part.accruing and not sampled)
         yield (i + 1, j, m - 1), moving_I
         if moving_R:
-            carry -= jumps.compensation if jumps else 0.0
+            carry = part.carry - (jumps.compensation if jumps else 0.0)
             rho = model.correlation("the law of the asset's returns") if variance[1] else 0.0
             yield (i, j - 1, m), j * (carry + i * rho * math.sqrt(variance[1]))
             yield (i + 1, j - 1, m), -j / 2

@@ -16,11 +16,11 @@ from volpde.contracts import Accrual, VarianceSwap
 from volpde.curves import Clock, Quotes
 from volpde.engines import expect
 from volpde.engines.business_time import in_business_time, life_in_business_time
-from volpde.engines.polynomial import drift_polynomial, variance_polynomial
+from volpde.engines.linear_mean import has_linear_mean, jump_inflow, linear_means
+from volpde.engines.segments import segments
 from volpde.engines.settings import Market, Solver
 from volpde.engines.transform.discrete import return_moments
 from volpde.engines.transform.state import State
-from volpde.engines.vix_level import decay_integrals
 from volpde.models import Heston, Model
 
 _FIELD = "market.variance_curve"
@@ -47,53 +47,35 @@ def fit_clock(model: Model, quotes: Quotes, market: Market, until: float, tolera
 
 def expected_variance(model: Model, clock: Clock, years: float) -> float | None:
     """E[v] after so many `years`, with jumps in v at the rate gλ. None unless the drift is linear in v."""
-    if not _has_linear_mean(model, years):
+    v, life = model.v0, Accrual(years)
+    if not has_linear_mean(segments(model, life)):
         return None
-    v, lift = model.v0, model.jumps.intensity * model.jumps.variance_mean if model.jumps else 0.0
     for start, end in pairwise(clock.between(0.0, years)):
-        v = _mean(model, v, start, end, None)[1] + clock.speed(start) * _mean(model, 0.0, start, end, lift)[1]
+        final, _ = linear_means(segments(model, life, start=start, end=end))
+        v = final.at(v, clock.speed(start) * jump_inflow(model))
     return v
 
 
 def _continuous(model: Model, times: tuple[float, ...], totals: list[float], tolerance: float) -> Clock:
     """Between two pillars the quadratic variation gains g·(A + B·g): B is what jumps in v, at the rate gλ, add."""
-    knots, speeds, jumps = (0.0, *times), [], model.jumps
-    squares, lift = (
-        (jumps.intensity * jumps.mean_square, jumps.intensity * jumps.variance_mean) if jumps else (0.0, 0.0)
-    )
-    v, is_linear = model.v0, _has_linear_mean(model, times[-1])
-    if lift and not is_linear:
+    knots, speeds, life, v = (0.0, *times), [], Accrual(times[-1]), model.v0
+    squares = model.jumps.intensity * model.jumps.mean_square if model.jumps else 0.0
+    inflow, is_linear = jump_inflow(model), has_linear_mean(segments(model, life))
+    if inflow and not is_linear:
         raise InputError("cannot scale jumps in v unless the drift is linear in v. Remove one of the two.", _FIELD)
     for start, end, gain in zip(knots, times, np.diff([0.0, *totals]).tolist(), strict=False):
         if is_linear:
-            (first, later), (second, raised) = _mean(model, v, start, end, None), _mean(model, 0.0, start, end, lift)
+            final, total = linear_means(segments(model, life, start=start, end=end))
+            first, second = total.at(v) + squares * (end - start), total.per_inflow * inflow
         else:
-            first = _solved_total(model, end, tolerance) - _solved_total(model, start, tolerance)
-            first, later, second, raised = first - squares * (end - start), 0.0, 0.0, 0.0
-        first += squares * (end - start)
+            first, second = _solved_total(model, end, tolerance) - _solved_total(model, start, tolerance), 0.0
         if gain <= 0 or first <= 1e-12 * gain:
             cause = "the model has no variance to scale. Raise v0 or theta" if gain > 0 else "its total variance falls"
             raise InputError(f"cannot be met from {start:.4g} to {end:.4g} years: {cause}.", _FIELD)
         speeds.append(2 * gain / (first + math.sqrt(first**2 + 4 * second * gain)))
-        v = later + speeds[-1] * raised
+        if is_linear:
+            v = final.at(v, speeds[-1] * inflow)
     return Clock(knots[:-1], tuple(speeds))
-
-
-def _has_linear_mean(model: Model, end: float) -> bool:
-    return all(drift_polynomial(p) is not None and variance_polynomial(p) is not None for _, _, p in model.pieces(end))
-
-
-def _mean(model: Model, v: float, start: float, end: float, lift: float | None) -> tuple[float, float]:
-    """E∫v dt, and E[v] at the end. A `lift` stands in for the drift at v = 0."""
-    total = 0.0
-    for begin, finish, piece in model.pieces(end, start):
-        drift = drift_polynomial(piece)
-        assert drift is not None
-        pull, kappa, length = float(drift[0]) if lift is None else lift, -float(drift[1]), finish - begin
-        once, twice = decay_integrals(kappa * length)
-        total += length * (v * once + pull * length * twice)
-        v = v * math.exp(-kappa * length) + pull * length * once
-    return total, v
 
 
 @lru_cache(maxsize=512)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from volpde._core.arrays import Array
@@ -43,16 +41,3 @@ def square_root_law(model: Dynamics) -> Reversion | None:
 def _if_exact(coefficients: Array, values: Array) -> Array | None:
     fitted = np.polynomial.polynomial.polyval(_PROBES, coefficients)
     return coefficients if np.allclose(values, fitted, rtol=1e-10, atol=1e-13) else None
-
-
-def mean_slope(model: Dynamics, start: float, end: float) -> float | None:
-    """∂E[∫v dt]/∂v0 from `start` to `end`, if the mean of v is straight in v0."""
-    weight, total = 1.0, 0.0
-    for counts, pieces in ((0, model.pieces(start) if start else []), (1, model.pieces(end, start))):
-        for begin, finish, piece in pieces:
-            if (drift := drift_polynomial(piece)) is None or variance_polynomial(piece) is None:
-                return None
-            growth = float(drift[1]) * (finish - begin)
-            total += counts * weight * (finish - begin) * (math.expm1(growth) / growth if growth else 1.0)
-            weight *= math.exp(growth)
-    return total

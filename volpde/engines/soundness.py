@@ -6,10 +6,11 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde.contracts import PiecewiseLinear
+from volpde.contracts import Accrual, PiecewiseLinear
 from volpde.contracts.weighted import GammaSwap, WeightedSwap
 from volpde.engines.polynomial import square_root_law
 from volpde.engines.problem import Problem
+from volpde.engines.segments import segments
 from volpde.engines.share_measure import refuse_lost_mass
 from volpde.models import Dynamics
 
@@ -55,13 +56,12 @@ def _explodes(model: Dynamics, start: float, end: float) -> bool:
 
     jumps, rho, d = model.jumps, model.correlation("the mean of a squared return"), 0.0
     rise, coupling = (jumps.variance_mean, jumps.coupling) if jumps and jumps.intensity else (0.0, 0.0)
-    stretches = [(*piece, 0) for piece in model.pieces(start)] + [(*piece, 1) for piece in model.pieces(end, start)]
-    for begin, finish, piece, within in reversed(stretches):
-        if finish == begin or not (law := square_root_law(piece)):
+    for part in reversed(segments(model, Accrual(end, start=start))):
+        if not (law := square_root_law(part.model)):
             continue
-        kappa, _, sigma = law
+        (kappa, _, sigma), within = law, part.accruing
         terms = (within, 2 * rho * sigma * within - kappa, sigma**2 / 2)
-        path = solve_ivp(_slope, (0, finish - begin), [d], "LSODA", args=terms, events=_escape, rtol=1e-8, atol=1e-12)
+        path = solve_ivp(_slope, (0, part.length), [d], "LSODA", args=terms, events=_escape, rtol=1e-8, atol=1e-12)
         if path.status != 0 or rise * (2 * coupling * within + path.y.max()) >= 1:
             return True
         d = path.y[0, -1]

@@ -57,10 +57,10 @@ def observe(history: History, first: np.datetime64, last: np.datetime64) -> tupl
     ]
     if gaps := [f"{dates[at]} to {dates[at + 1]}" for at in np.flatnonzero(is_next & ~linked)]:
         notes.append(f"left out the return across {counted(len(gaps), 'gap')} in both series: {listed(gaps)}")
-    return dates, seen, [*notes, *_doubts(dates, seen)]
+    return dates, seen, [*notes, *_data_warnings(dates, seen)]
 
 
-def _doubts(dates: Array, seen: Observations) -> Iterator[str]:
+def _data_warnings(dates: Array, seen: Observations) -> Iterator[str]:
     """Signs that the two series do not belong together."""
     sizes = seen.returns[1:] / np.sqrt(seen.levels[:-1] * TRADING_DAY)
     if (wild := dates[1:][np.abs(sizes) > _LARGEST_RETURN]).size:

@@ -118,11 +118,11 @@ def transport(p: Parameters, seen: Observations, guide: Guide, path: Array, shoc
         implied, noise = _implied(p, seen, guide, t)
         if seen.linked[t]:
             push, added = _approximate(p, seen, guide, t)
-            forecast, doubt = decay * mean + push, decay**2 * variance + added
-            gain[t - 1], variances[t - 1] = decay * variance / doubt, variance * added / doubt
+            forecast, spread = decay * mean + push, decay**2 * variance + added
+            gain[t - 1], variances[t - 1] = decay * variance / spread, variance * added / spread
             base[t - 1] -= gain[t - 1] * forecast
-            trust = doubt / (doubt + noise)
-            mean, variance = forecast + trust * (implied - forecast), trust * noise
+            weight = spread / (spread + noise)
+            mean, variance = forecast + weight * (implied - forecast), weight * noise
         else:
             mean, variance = implied, noise
         base[t], variances[t] = mean, variance
@@ -160,8 +160,8 @@ def sweep(
     for t in range(n):
         old, before, after = path[t], path[max(t - 1, 0)], path[min(t + 1, n - 1)]
         implied, of_vix = (seen.levels[t] - p.floor) / p.slope, (p.slope / p.noise) ** 2
-        alone, doubt = _implied(p, seen, guide, t)
-        precision, weighted = 1 / doubt, alone / doubt
+        alone, noise = _implied(p, seen, guide, t)
+        precision, weighted = 1 / noise, alone / noise
         if seen.linked[t]:
             push, added = _approximate(p, seen, guide, t)
             precision, weighted = precision + 1 / added, weighted + (decay * before + push) / added

@@ -110,7 +110,7 @@ def estimate(
         converged=not unmixed,
         returns=int(seen.linked.sum()),
         seed=asked.seed,
-        warnings=[*unmixed, *history.notes, *notes, *_doubts(fitted, seen, variance["median"]), *misfit],
+        warnings=[*unmixed, *history.notes, *notes, *_fit_warnings(fitted, seen, variance["median"]), *misfit],
         dates=dates,
         vix=np.sqrt(seen.levels),
         variance=variance,
@@ -142,7 +142,7 @@ def _misfit_drift(drawn: dict[str, Array], seen: Observations) -> Iterator[str]:
         )
 
 
-def _doubts(model: Heston, seen: Observations, variance: Array) -> Iterator[str]:
+def _fit_warnings(model: Heston, seen: Observations, variance: Array) -> Iterator[str]:
     """What a sound posterior can still get wrong in a price."""
     (kappa, theta, sigma_v), jumps = model.reversion, model.jumps
     if (returns := seen.linked.sum()) < 2 * TRADING_DAYS_A_YEAR:

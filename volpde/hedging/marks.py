@@ -136,10 +136,10 @@ def through_lattice(read: Callable[[Array, Array], Array], v: Array, I: Array, t
     table = read(*(x.ravel() for x in np.meshgrid(*lines, indexing="ij"))).reshape(_LATTICE.count, -1)
     values = interpolate((_LATTICE, _LATTICE), table, *places, order=6)
     fine, rough = (weights @ table @ weights.T for weights in _to_cells())
-    # Both orders agree in the middle of a step, so a cell is doubted along with its neighbours.
-    is_doubted = maximum_filter(np.abs(fine - rough) > tolerance * np.abs(values).mean(), size=3)
+    # Both orders agree in the middle of a step, so a cell counts as rough if a neighbour does.
+    is_rough = maximum_filter(np.abs(fine - rough) > tolerance * np.abs(values).mean(), size=3)
     cells = tuple(np.minimum(_LATTICE.index(x).astype(int), _LATTICE.count - 2) for x in places)
-    if (direct := is_doubted[cells]).any():
+    if (direct := is_rough[cells]).any():
         values[direct] = read(v[direct], I[direct])
     return values
 

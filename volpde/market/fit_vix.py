@@ -9,9 +9,10 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde.contracts import Accrual
 from volpde.curves import Clock
+from volpde.engines.linear_mean import decay_integrals
 from volpde.engines.transform.affine import terminal_variance
 from volpde.engines.transform.state import State
-from volpde.engines.vix_level import decay_integrals, vix_coefficients
+from volpde.engines.vix_level import vix_coefficients
 from volpde.grids.quadrature import euler_weights, gauss_legendre
 from volpde.market.fit_level import on_clock
 from volpde.models import Model

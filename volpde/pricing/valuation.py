@@ -21,7 +21,7 @@ from volpde.engines import Estimate, Problem, expect
 from volpde.engines.conditional import conditional_with_fair_cap, expect_conditional
 from volpde.engines.expiry import at_maturity
 from volpde.engines.fair_cap import expect_with_fair_cap
-from volpde.engines.polynomial import mean_slope
+from volpde.engines.linear_mean import mean_slope
 from volpde.engines.settings import Market, Method, Scheme, Solver
 from volpde.grids import Grid
 from volpde.models import Model
@@ -195,7 +195,7 @@ def hedge_delta(trade: Trade) -> tuple[float, float]:
         return math.inf, 0.0
     accrual = problem.accrual
     is_continuous = problem.solver.method == "pde" and accrual.returns is None
-    if is_continuous and (slope := mean_slope(problem.model, accrual.start, accrual.horizon)) is not None:
+    if is_continuous and (slope := mean_slope(problem.model, accrual)) is not None:
         return slope / accrual.period if slope > 1e-9 * accrual.period else math.inf, 0.0
     hedge = expect(problem.variance_swap())
     delta = hedge.greeks["d_v0"]

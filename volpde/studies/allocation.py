@@ -86,7 +86,10 @@ class AllocationStudy(Description):
                 "target",
             )
         best, frontier = program.solve(self.target), self._frontier(program)
-        doubts = [*(_unproven(each) for each in (best, *frontier) if not each.proven), *_merged(moments.doubts)]
+        failures = [
+            *(_unproven(each) for each in (best, *frontier) if not each.proven),
+            *_merged(moments.sample_warnings),
+        ]
         return_error, risk_error = self._errors(moments, best.weights) if settings else (None, None)
         return Allocation(
             weights=self._named(moments, best.weights),
@@ -105,8 +108,8 @@ class AllocationStudy(Description):
             frontier=tuple(FrontierPoint(p.mean, p.risk, self._named(moments, p.weights)) for p in frontier),
             paths=self.paths if settings else None,
             seed=self.seed if settings else None,
-            converged=not doubts,
-            warnings=(*doubts, *_merged(moments.warnings)),
+            converged=not failures,
+            warnings=(*failures, *_merged(moments.warnings)),
         )
 
     def _program(self, blocks: list[Block], case: str) -> Program:

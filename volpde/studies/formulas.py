@@ -119,7 +119,7 @@ def skew_fair_variance(
     vol : float
         The implied volatility at the forward, or for delta at the put of delta −½.
     skew : float
-        The slope b. It is positive if low strikes are dear.
+        The slope b. It is positive if low strikes have the higher volatility.
     maturity : float
         In years.
     method : str

@@ -19,8 +19,8 @@ from volpde._core.errors import InputError, unknown
 from volpde._core.slips import meant
 from volpde.engines.settings import Market
 from volpde.studies.candidates import MAX_CASES, Candidate
-from volpde.studies.doubts import smile_doubts, thin_samples
 from volpde.studies.least_risk import Block
+from volpde.studies.reliability import smile_warnings, thin_samples
 from volpde.studies.returns import ReturnSettings, Sale, joint_returns
 
 MAX_COMBINATIONS = 4096
@@ -32,7 +32,7 @@ Correlations = float | Mapping[str, Mapping[str, float]]
 class JointMoments:
     """`groups` holds the names of the markets in each block.
 
-    `doubts` about the sample and `warnings` about the smiles are pairs of a market and a message.
+    `sample_warnings`, and `warnings` about the smiles, are pairs of a market and a message.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class JointMoments:
                     f" {MAX_COMBINATIONS:,}. List fewer alternatives, or link fewer markets.",
                     "correlation",
                 )
-        self.doubts: list[tuple[str, str]] = []
+        self.sample_warnings: list[tuple[str, str]] = []
         self.warnings: list[tuple[str, str]] = []
         self._returns = self._simulate(settings) if settings else {}
 
@@ -102,7 +102,7 @@ class JointMoments:
             for key, model in zip(keys[name], market.models, strict=True):
                 held = {instrument: found[key][instrument] for instrument in market.instruments}
                 returns[name].append(list(held.values()))
-                self.doubts += [(name, doubt) for doubt in thin_samples(model, settings, held)]
+                self.sample_warnings += [(name, text) for text in thin_samples(model, settings, held)]
         return returns
 
     def _sales(self, markets: Mapping[str, Candidate], settings: ReturnSettings) -> Iterator[tuple[str, Sale]]:
@@ -115,8 +115,8 @@ class JointMoments:
                 sale = Sale.at(market.smile, settings, carry)
             except InputError as error:
                 raise error.under(f"markets.{name}") from None
-            self.warnings += [(name, doubt) for doubt in smile_doubts(sale)]
-            self.warnings += [(name, doubt) for model in market.models for doubt in model._fitted.warnings(None)]
+            self.warnings += [(name, text) for text in smile_warnings(sale)]
+            self.warnings += [(name, text) for model in market.models for text in model._fitted.warnings(None)]
             yield name, sale
 
 

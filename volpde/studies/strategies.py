@@ -18,8 +18,8 @@ from volpde.engines.settings import Market
 from volpde.hedging.keywords import sections
 from volpde.hedging.portfolio import Portfolio
 from volpde.models import BlackScholes, Model
-from volpde.studies.doubts import coarse_replica, smile_doubts, thin_samples
 from volpde.studies.formulas import straddle_mean_pnl
+from volpde.studies.reliability import coarse_replica, smile_warnings, thin_samples
 from volpde.studies.returns import ReturnSettings, Sale, intervals, joint_returns
 from volpde.studies.smile import SmileSection
 
@@ -154,7 +154,7 @@ class StrategiesStudy(ReturnSettings):
         """The returns with `model` as the real world."""
         sale = Sale.at(self.smile, self, market)
         (returns,) = joint_returns([model], [sale], self)
-        doubts = list(thin_samples(model, self, returns))
+        sample_warnings = list(thin_samples(model, self, returns))
         fixings, rebalancings = intervals(self)
         return StrategiesReport(
             strategies={name: Performance._of(values, sale.vols[name]) for name, values in returns.items()},
@@ -167,8 +167,8 @@ class StrategiesStudy(ReturnSettings):
             exact_straddle_mean=self._exact_mean(model.vol, sale) if type(model) is BlackScholes else None,
             paths=self.paths,
             seed=self.seed,
-            converged=not doubts,
-            warnings=(*doubts, *smile_doubts(sale), *coarse_replica(sale), *model._fitted.warnings(None)),
+            converged=not sample_warnings,
+            warnings=(*sample_warnings, *smile_warnings(sale), *coarse_replica(sale), *model._fitted.warnings(None)),
         )
 
     def _exact_mean(self, vol: float, sale: Sale) -> float:

@@ -61,7 +61,7 @@ def expect(problem: Problem) -> Estimate:
     steps = sampler.schedule().moves
     if not sound:
         warnings.append(f"{steps:,} time steps may leave a bias above the standard error. Use the method pde.")
-    warnings += _doubts(problem, found, errors, allowed)
+    warnings += _error_warnings(problem, found, errors, allowed)
     if unseen := _unseen(problem, seen, found):
         errors[0] = unseen
         warnings.append(
@@ -100,18 +100,20 @@ def _unseen(problem: Problem, seen: pilot.Survey, found: Statistics) -> float:
     return 3 * float(np.ptp(around)) / problem.solver.paths
 
 
-def _doubts(problem: Problem, found: Statistics, errors: Array, allowed: Array) -> list[str]:
+def _error_warnings(problem: Problem, found: Statistics, errors: Array, allowed: Array) -> list[str]:
     """Warnings for the figures whose standard error does not tell the whole story."""
-    names, doubts = np.array(["the value", *problem.greeks]), []
+    names, warnings = np.array(["the value", *problem.greeks]), []
     negligible = 1e-9 * allowed / problem.solver.tolerance
     if (thin := (found.support < _LEAST_SUPPORT) & (found.errors > negligible)).any():
-        doubts.append(
+        warnings.append(
             f"A handful of paths dominate {', '.join(names[thin])}, so the standard error may be too small."
             " Raise solver.paths, or use the method pde."
         )
     if (unsettled := (errors > np.maximum(found.errors, allowed))[1:]).any():
-        doubts.append(f"{', '.join(names[1:][unsettled])} kept changing as the bump shrank, and may be infinite here.")
-    return doubts
+        warnings.append(
+            f"{', '.join(names[1:][unsettled])} kept changing as the bump shrank, and may be infinite here."
+        )
+    return warnings
 
 
 def _check_greeks(problem: Problem) -> None:

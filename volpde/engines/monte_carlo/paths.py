@@ -46,7 +46,7 @@ class Motion:
         if growth is not None:
             model.correlation("the law of the asset's returns")
         laws = tuple(filter(None, map(square_root_law, models)))
-        return cls(models, laws if len(laws) == len(models) else (), starts[1:], model.v0, growth)
+        return cls(models, laws if len(laws) == len(models) else (), starts[1:], model.factors[0].start, growth)
 
     @property
     def exact(self) -> bool:
@@ -88,7 +88,7 @@ class Paths:
             return
         piece = bisect_right(self.motion.changes, (start + end) / 2)
         model, law = self.motion.models[piece], self.motion.laws[piece] if self.motion.exact else None
-        moves = square_root_step(law, self.v, h, noise) if law else splitting_step(model, self.v, h, noise[0])
+        moves = square_root_step(law, self.v, h, noise) if law else splitting_step(model, self.v, start, h, noise[0])
         self.v, integral, shock = moves
         self.variation = self.variation + integral
         growth, jumps = self.motion.growth, self.motion.jumps

@@ -105,11 +105,11 @@ def measured_steps(sampler: Sampler, seen: Survey) -> tuple[Sampler, float, bool
         finer = replace(sampler, halvings=sampler.halvings + 1)
         found = finer.statistics([base], np.eye(2), paths, STEPS, compare=True)
         error = max(found.errors[0] * math.sqrt(paths / problem.solver.paths), 3 * floor)
-        bias, doubt = _BIAS_PER_CHANGE * abs(found.means[1]), _BIAS_PER_CHANGE * found.errors[1]
+        bias, noise = _BIAS_PER_CHANGE * abs(found.means[1]), _BIAS_PER_CHANGE * found.errors[1]
         # Where noise hides the bias, the bound from the longer steps carries on at first order.
-        bound = max(min(math.hypot(bias, doubt), bound / 2), bias - 2 * doubt)
+        bound = max(min(math.hypot(bias, noise), bound / 2), bias - 2 * noise)
         if bound <= _BIAS_ALLOWED * error or finer.schedule().moves > MAX_STEPS:
-            return sampler, max(bias - 2 * doubt, 0.0), bound <= error and needed <= 2 * MAX_STEPS
+            return sampler, max(bias - 2 * noise, 0.0), bound <= error and needed <= 2 * MAX_STEPS
         sampler = finer
 
 
@@ -130,10 +130,10 @@ def choose_bumps(sampler: Sampler, seen: Survey) -> tuple[list[tuple[str, float]
         scenarios, matrix = differences(base, [(name, bumps[name] / part) for part in (1, 4) for name in open_])
         wide, narrow = np.split(matrix[1:], 2)
         found = sampler.statistics(scenarios, np.vstack([wide, wide - narrow]), paths, BUMPS)
-        (greeks, gaps), (errors, doubts) = np.split(found.means, 2), np.split(found.errors, 2)
+        (greeks, gaps), (errors, gap_errors) = np.split(found.means, 2), np.split(found.errors, 2)
         asked = replace(problem, greeks=tuple(open_))
         floors = allowed_errors(asked, np.array([seen.value, *greeks]), seen.mean, seen.typical_v)[1:] / 10
-        shown = np.maximum(np.abs(gaps) - 4 * doubts, 0)
+        shown = np.maximum(np.abs(gaps) - 4 * gap_errors, 0)
         left |= dict(zip(open_, shown, strict=True))
         too_wide = shown > np.maximum(errors * math.sqrt(paths / problem.solver.paths) / 3, floors)
         open_ = [name for name, wider in zip(open_, too_wide, strict=True) if wider]

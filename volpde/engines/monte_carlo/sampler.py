@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import xlogy
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
@@ -106,8 +107,6 @@ class Sampler:
         """The likelihood ratio of the scenario's number of jumps to the number drawn."""
         if not scenario.motion.jumps:
             return np.ones_like(counts)
-        from scipy.special import xlogy
-
         wanted, drawn = scenario.motion.jumps.intensity * scenario.accrual.horizon, self.expected_jumps
         return np.exp(xlogy(counts, wanted / drawn) + drawn - wanted)
 

@@ -44,7 +44,7 @@ class Scenario:
     @classmethod
     def of(cls, problem: Problem, with_asset: bool) -> Scenario:
         """The problem's own inputs. Without the asset, only the variance is simulated."""
-        growth = problem.market.rate - problem.market.dividend_yield if with_asset else None
+        growth = problem.carry if with_asset else None
         motion = Motion.of(problem.model, problem.accrual.horizon, growth)
         if growth is not None and problem.accrual.uneven:
             motion = replace(motion, lead=_lead(problem.accrual, growth))

@@ -7,6 +7,7 @@ variance and skewness to second order, so the scheme is of weak order 2 away fro
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtr
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
@@ -16,11 +17,11 @@ _NUDGE = 1e-3
 _FLOOR = 1e-14
 
 
-def splitting_step(model: Dynamics, v: Array, h: float, z: Array) -> tuple[Array, Array, Array]:
-    """The new v, ∫v dt and ∫√v dW, from one normal `z` a path."""
+def splitting_step(model: Dynamics, v: Array, t: float, h: float, z: Array) -> tuple[Array, Array, Array]:
+    """The new v, and ∫V dt and ∫√V dW of the asset's variance V, from `t` to t + h and one normal `z` a path."""
     with np.errstate(all="ignore"):
         before = _drifted(model, v, h / 2)
-        after, shock = _diffused(model, before, h, z)
+        after, unit_shock = _diffused(model, before, h, z)
         end = _drifted(model, after, h / 2)
     if not end.max() < 1e12:
         where = v[~(end < 1e12)][0]
@@ -29,7 +30,9 @@ def splitting_step(model: Dynamics, v: Array, h: float, z: Array) -> tuple[Array
             " all v ≥ 0, and weaken them if they make v explode.",
             "model",
         )
-    return end, (v + end + 2 * (before + after)) * (h / 6), shock
+    first, last = model.spot_variance(t, v), model.spot_variance(t + h, end)
+    early, late = (model.spot_variance(t + h / 2, middle) for middle in (before, after))
+    return end, (first + last + 2 * (early + late)) * (h / 6), np.sqrt(early * h) * unit_shock
 
 
 def stiffness(model: Dynamics, v: float) -> float:
@@ -46,7 +49,7 @@ def _drifted(model: Dynamics, v: Array, h: float) -> Array:
 
 
 def _diffused(model: Dynamics, v: Array, h: float, z: Array) -> tuple[Array, Array]:
-    """v after dv = b(v) dW, and ∫√v dW. Near each v, b is like v^power."""
+    """v after dv = b(v) dW, and ∫√v dW in units of its deviation. Near each v, b is like v^power."""
     u = np.maximum(v, _FLOOR)
     b = model.diffusion(u) + np.zeros_like(u)
     square = b * b + 1e-200
@@ -65,7 +68,7 @@ def _diffused(model: Dynamics, v: Array, h: float, z: Array) -> tuple[Array, Arr
     else:
         move = _quadratic_exponential(variance, power, signed)
     skew = np.copysign(np.sqrt(relative_variance), b) / 4
-    return np.maximum(v + v * move, 0.0), np.sqrt(v * h / (1 + 2 * skew**2)) * (z + skew * (z * z - 1))
+    return np.maximum(v + v * move, 0.0), (z + skew * (z * z - 1)) / np.sqrt(1 + 2 * skew**2)
 
 
 def _lognormal(variance: Array, power: Array, z: Array) -> Array:
@@ -76,8 +79,6 @@ def _lognormal(variance: Array, power: Array, z: Array) -> Array:
 
 def _quadratic_exponential(variance: Array, power: Array, z: Array) -> Array:
     """The same by Andersen's QE law, which has the mass at 0 that a diffusion like √v needs."""
-    from scipy.special import ndtr
-
     psi = 4 * power**2 * variance
     half = np.minimum(psi, 1.5) / 2
     share = half / (1 + np.sqrt(1 - half))

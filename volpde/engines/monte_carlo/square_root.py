@@ -16,6 +16,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import gammainccinv, ndtr
 
 from volpde._core.arrays import Array
 from volpde._core.jit import kernel
@@ -44,8 +45,6 @@ def _gamma_quantiles(shape: float) -> Array:
         s = shape**-0.5
         w = _NORMALS / 3 - s / 9
         return 3 * w + 3 * s * w**2 + s**2 * w**3
-    from scipy.special import gammainccinv, ndtr
-
     return (gammainccinv(shape, ndtr(-_NORMALS)) - shape) / math.sqrt(shape)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.contracts.timer import TimerOption
+from volpde.engines.black import black_price
 from volpde.engines.monte_carlo.paths import Paths
 from volpde.engines.monte_carlo.underlyings import PathReader
 from volpde.engines.timer_life import check_timer, likely_life
@@ -65,17 +66,8 @@ class AssetAtExercise(PathReader):
         variance = np.maximum((budget if self.contract.is_perpetual else np.minimum(now, budget)) - self.held[done], 0)
         forward = self.scenario.spot * np.exp(self.log_forward[done] + growth * exercise)
         discount = np.exp(-(self.problem.market.rate + self.scenario.rate_shift) * exercise)
-        self.total[done], self.previous[done] = discount * self._black(forward, variance), forward
-
-    def _black(self, forward: Array, variance: Array) -> Array:
-        from scipy.special import ndtr
-
-        strike, deviation = self.contract.strike, np.sqrt(variance) + 1e-100
-        d = np.abs(np.log(forward / strike)) / deviation
-        small, large = np.minimum(forward, strike), np.maximum(forward, strike)
-        return np.asarray(
-            self.contract.payoff(forward) + small * ndtr(deviation / 2 - d) - large * ndtr(-deviation / 2 - d)
-        )
+        time_value = black_price(forward, self.contract.strike, variance, 1.0, forward < self.contract.strike)
+        self.total[done], self.previous[done] = discount * (self.contract.payoff(forward) + time_value), forward
 
     @property
     def level(self) -> Array:

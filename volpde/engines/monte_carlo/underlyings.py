@@ -149,7 +149,7 @@ class AverageVolatility(_OnReturns):
         )
         count = max(_LEAST_NODES, _NODES // len(pieces)) + min(math.ceil(3 * math.sqrt(longest)), _MOST_EXTRA_NODES)
         (root, weights), lengths = gauss_legendre(count), np.diff(edges)[:, None]
-        scales = np.array([[volatility_weight(piece)] for _, _, piece in self.scenario.model.pieces(horizon)])
+        scales = np.array([[volatility_weight(piece)] for piece in motion.models])
         self.weights = np.append(2 * lengths * scales * weights * root, 0.0)
         return np.append(edges[:-1, None] + lengths * root**2, horizon)
 

@@ -28,7 +28,7 @@ def expect(problem: Problem) -> Estimate:
     """The expected payoff and its greeks."""
     check_payoff(problem, "transform")
     model, accrual, pricer = problem.model, problem.accrual, PRICERS[problem.contract.underlying]
-    state = State(model, model.v0, accrual, problem.market.rate - problem.market.dividend_yield)
+    state = State(model, model.v0, accrual, problem.carry)
     if model.affine is None:
         if accrual.returns is not None:
             raise refusal(f"discrete sampling under {type(model).__name__}, which is not affine", "monte_carlo")

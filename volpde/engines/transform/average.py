@@ -81,8 +81,7 @@ def _integrated_volatility(jets: Jets, typical_v: float) -> tuple[Array, Array]:
     shares = 2 * roots * widths
 
     total = np.zeros((2, jets.size))
-    pieces = jets.state.model.pieces(jets.state.accrual.horizon, jets.state.start)[::-1]
-    for index, (_, _, piece) in enumerate(pieces):
+    for index, part in enumerate(part for part in reversed(jets.state.segments) if part.accruing):
 
         def exponent(state: State, index: int = index) -> Array:
             stretch, *earlier = state.accruing[index:]
@@ -96,7 +95,7 @@ def _integrated_volatility(jets: Jets, typical_v: float) -> tuple[Array, Array]:
         # The node nearest to the start shows whether a greek diverges there.
         mean = np.array([volatility @ shares, errors @ shares + np.abs(volatility[:, 0]) * shares[0]])
         length = jets.of(lambda state, index=index: state.accruing[index].length)  # type: ignore[misc]
-        mean *= volatility_weight(piece)
+        mean *= volatility_weight(part.model)
         total += length[0] * mean
         total[0, 1:] += length[1:] * mean[0, 0]
     return total[0], total[1]

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.contracts.accrual import Run
-from volpde.engines.segments import periods
-from volpde.engines.transform.state import State, Stretch
+from volpde.contracts.accrual import Accrual, Run
+from volpde.engines.segments import periods, segments
+from volpde.engines.transform.state import State, Stretch, stretches
 
 _NODES = 10
 
@@ -34,11 +34,11 @@ def runs(state: State) -> tuple[Run, ...]:
 def sampling_periods(state: State, every: bool = False) -> Iterator[Periods]:
     """The periods to come. Unless `every` one is wanted, a few with weights stand for each long run."""
     pieces = state.model.pieces(state.accrual.horizon, state.start)
-    for segments, count, length in periods(pieces, state.life, state.carry):
-        start, growth = segments[0].start, segments[0].carry * length
-        during = [Stretch(part.length, *law) for part in reversed(segments) if (law := part.model.affine)]
+    for parts, count, length in periods(pieces, state.life, state.carry):
+        earlier = segments(state.model, Accrual(parts[0].start, start=state.now), start=state.now)
+        during, growth = stretches(parts), parts[0].carry * length
         offsets, weights = (np.arange(count), np.ones(count)) if every else _sum_rule(count)
-        before = [during[-1]._replace(length=offsets[:, None] * length), *state.stretches(state.now, start)]
+        before = [during[-1]._replace(length=offsets[:, None] * length), *stretches(earlier)]
         yield Periods(weights, before, during, growth)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from volpde.contracts import Accrual
-from volpde.engines.segments import AT_A_FIXING
+from volpde.engines.segments import AT_A_FIXING, Segment, segments
 from volpde.models import Dynamics, Jumps
 from volpde.models.jumps import NO_JUMPS
 
-# Differences reach 1/500 of a scale, and so stay within the room that they have.
-_ROOMS_IN_A_SCALE = 400
+# Differences reach 1/500 of a scale, so this multiple of the longest safe bump in time is a safe scale.
+_SCALE_PER_TIME_BUMP = 400
 
 
 class Stretch(NamedTuple):
@@ -25,6 +26,11 @@ class Stretch(NamedTuple):
     kappa: float
     theta: float
     sigma_v: float
+
+
+def stretches(parts: Sequence[Segment]) -> list[Stretch]:
+    """The last first, since transforms are solved backwards."""
+    return [Stretch(part.length, *law) for part in reversed(parts) if (law := part.model.affine)]
 
 
 @dataclass(frozen=True)
@@ -60,19 +66,19 @@ class State:
         return self.model.correlation("the law of the asset's returns")
 
     @cached_property
+    def segments(self) -> list[Segment]:
+        """From now to the horizon. Carry is left out, since it moves only the forward."""
+        return segments(self.model, Accrual(self.accrual.horizon, start=self.start), start=self.now)
+
+    @cached_property
     def waiting(self) -> list[Stretch]:
-        """The stretches before accrual begins, the last first."""
-        return self.stretches(self.now, self.start)
+        """The stretches before accrual begins."""
+        return stretches([part for part in self.segments if not part.accruing])
 
     @cached_property
     def accruing(self) -> list[Stretch]:
-        """The stretches from then to the horizon, the last first."""
-        return self.stretches(self.start, self.accrual.horizon)
-
-    def stretches(self, start: float, end: float) -> list[Stretch]:
-        """The stretches of [start, end], the last first, since transforms are solved backwards."""
-        pieces = self.model.pieces(end, start) if end > start else []
-        return [Stretch(b - a, *piece.affine) for a, b, piece in reversed(pieces) if piece.affine]
+        """The stretches from then to the horizon."""
+        return stretches([part for part in self.segments if part.accruing])
 
     def moved(self, name: str, by: float) -> State:
         """A copy with the variable of the greek `d_<name>` moved."""
@@ -87,16 +93,16 @@ class State:
                 return replace(self, carry=self.carry + (by if name == "rate" else -by))
         return replace(self, model=self.model.shifted(name, by))
 
-    def _room_in_time(self) -> tuple[float, float]:
+    def _longest_time_bumps(self) -> tuple[float, float]:
         """How far time can move, back and ahead, before a fixing passes a change of parameters and the price kinks.
 
         The returns share the time left, so a fixing that is the share x of the way moves at the speed 1 − x. One that
-        is on a change has no room back, which makes d_time the derivative forwards.
+        is on a change cannot move back, which makes d_time the derivative forwards.
         """
         back, ahead, n, horizon = math.inf, math.inf, self.accrual.returns, self.accrual.horizon
         if n and not self.accrual.start:
             fixings = self.accrual.fixing_times()
-            for change, _, _ in self.model.pieces(horizon)[1:]:
+            for change in (part.start for part in self.segments[1:]):
                 k = max(int(np.searchsorted(fixings, change - AT_A_FIXING * horizon / n)), 1)
                 ahead = min(ahead, (change - fixings[k - 1]) / (1 - fixings[k - 1] / horizon))
                 if k < n:
@@ -107,9 +113,9 @@ class State:
         """A move in `name` that changes the transforms appreciably, signed so that it leads away from any bound."""
         horizon, length = self.accrual.horizon, self.accrual.horizon - self.start
         if name == "time":
-            _, first, piece = self.model.pieces(self.accrual.start or horizon)[0]
-            size = min(max(first, 1e-3 * length), 10 / max(piece.affine.kappa if piece.affine else 0.0, 1e-9))
-            back, ahead = (_ROOMS_IN_A_SCALE * room for room in self._room_in_time())
+            first, law = self.segments[0].length, self.segments[0].model.affine
+            size = min(max(first, 1e-3 * length), 10 / max(law.kappa if law else 0.0, 1e-9))
+            back, ahead = (_SCALE_PER_TIME_BUMP * bump for bump in self._longest_time_bumps())
             return -size if back >= size else -back if back > ahead else min(size, ahead)
         if name == "rho":
             return -math.copysign(0.2, self.model.rho or 0.0)
@@ -126,5 +132,5 @@ class State:
             "variance_jump_mean": 0.1 * typical_v,
             "jump_coupling": 0.5,
         }.get(name, 0.01)
-        size = max(least, min(abs(piece.size(name)) for _, _, piece in self.model.pieces(horizon)))
+        size = max(least, min(abs(part.model.size(name)) for part in self.segments))
         return -size if name == "jump_coupling" else size

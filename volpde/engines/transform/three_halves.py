@@ -28,8 +28,7 @@ def check(state: State) -> None:
         raise refusal(f"the model {kind.__name__}, whose transform has no closed form")
     if state.accrual.start:
         raise refusal("a forward start under the 3/2 model")
-    pieces = model.pieces(state.accrual.horizon)
-    if len({(piece.size("kappa"), piece.size("sigma_v")) for _, _, piece in pieces}) > 1:
+    if len({(part.model.size("kappa"), part.model.size("sigma_v")) for part in state.segments}) > 1:
         raise refusal("the 3/2 model with a kappa or sigma_v that changes in time")
     if not _is_certain(state) and max(_log_argument(state), _log_stiffness(state)) > math.log(_MAX_ARGUMENT):
         raise refusal("the 3/2 model with a variance that is so nearly certain")
@@ -95,10 +94,10 @@ def _certain_integral(state: State) -> float:
 def _log_growth(state: State) -> float:
     """ln ∫exp(∫κθ) dt."""
     terms, reached = [], 0.0
-    for start, end, piece in state.model.pieces(state.accrual.horizon, state.now):
-        rise = piece.size("kappa") * piece.size("theta") * (end - start) + 1e-100
+    for part in state.segments:
+        rise = part.model.size("kappa") * part.model.size("theta") * part.length + 1e-100
         reached += rise
-        terms.append(reached + math.log(-math.expm1(-rise) / rise * (end - start)))
+        terms.append(reached + math.log(-math.expm1(-rise) / rise * part.length))
     return float(np.logaddexp.reduce(terms))
 
 

@@ -97,7 +97,7 @@ def test_every_scheme(scheme):
 @pytest.mark.parametrize("is_recognised", [True, False])
 def test_a_users_model_gets_its_vix_from_its_drift_or_from_a_solve(is_recognised, monkeypatch):
     if not is_recognised:
-        monkeypatch.setattr("volpde.engines.pde.stepped.vix.squared.drift_polynomial", lambda model: None)
+        monkeypatch.setattr("volpde.engines.pde.stepped.vix.squared.has_linear_mean", lambda parts: False)
     model, call = Undeclared(v0=0.101**2, kappa=6.21, theta=0.019, sigma_v=0.61), VixCall(maturity=1, strike=13)
     ours, exact = price(model, call, greeks="all"), price(LIAN_SV, call, greeks="all", method="transform")
     assert ours.value == pytest.approx(exact.value, rel=1e-5)

@@ -11,17 +11,16 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde.contracts import VIX_WINDOW
 from volpde.engines.business_time import business_years
+from volpde.engines.linear_mean import has_linear_mean
 from volpde.engines.pde.domain.bounds import StateBounds
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
 from volpde.engines.pde.modes.integrals import Integral
-from volpde.engines.polynomial import drift_polynomial, variance_polynomial
 from volpde.engines.problem import Problem
 from volpde.engines.settings import GridSettings
-from volpde.engines.vix_level import vix_coefficients, vix_jump_term
+from volpde.engines.vix_level import vix_jump_term, vix_line, vix_window
 from volpde.models import Dynamics
 from volpde.models.dynamics import sensitivities
-from volpde.schemes.kernels.matrix_exponential import exponential
 
 _COUNTS = (36, 48, 64, 96, 144)
 
@@ -51,12 +50,15 @@ class SquaredVix:
 def squared_vix(problem: Problem, bounds: StateBounds, starts: tuple[float, float] | None = None) -> SquaredVix:
     """For every v that can be reached from today's or, if given, from the range `starts`."""
     model, at = problem.model, problem.accrual.horizon
-    if all(_has_linear_mean(one, at) for one in (model, *(model.shifted(name, 1e-3) for name in problem.parameters))):
-        slope, level = sensitivities(partial(_coefficients, at=at), model, problem.parameters).T
+    moved = (model.shifted(name, 1e-3) for name in problem.parameters)
+    if all(has_linear_mean(vix_window(one, at)) for one in (model, *moved)):
+        slope, level = sensitivities(
+            lambda one: np.array(vix_line(one, vix_window(one, at))), model, problem.parameters
+        ).T
         top = 10 * replace(bounds, v0=starts[1] if starts else model.v0).v_range[1]
         return SquaredVix(lambda v: np.moveaxis(np.multiply.outer(v, slope) + level, -1, 0), top)
 
-    later, moments = replace(bounds, horizon=_window_end(model, at)), bounds.moments
+    later, moments = replace(bounds, horizon=vix_window(model, at)[-1].end), bounds.moments
     axis = chebyshev_rule(later, GridSettings(), 0.05 * max(moments.path[-1], 1e-2 * later.mean_variance), 0.1, starts)
     mean = moments.path[-1]
     probes = np.clip(mean + moments.deviations[-1] * np.array([0, -1, 1]), mean / 3, 10 * mean)
@@ -72,40 +74,17 @@ def squared_vix(problem: Problem, bounds: StateBounds, starts: tuple[float, floa
     return min(found, key=lambda squared: squared.error)
 
 
-def _has_linear_mean(model: Dynamics, at: float) -> bool:
-    """A linear drift gives one, unless the diffusion grows so fast that v is no true martingale."""
-    pieces = (piece for _, _, piece in model.pieces(_window_end(model, at), at))
-    return all(drift_polynomial(one) is not None and variance_polynomial(one) is not None for one in pieces)
-
-
-def _coefficients(model: Dynamics, at: float) -> Array:
-    """The slope and the level, for a model with a linear mean."""
-    if model.affine:
-        return np.array(vix_coefficients(model, at))
-    jumps, state = model.jumps, np.array([0.0, 0.0, 1.0])
-    for start, end, piece in reversed(model.pieces(_window_end(model, at), at)):
-        lift, higher = piece.drift(np.array([0.0, 1.0]))
-        pull, lift = higher - lift, lift + (jumps.intensity * jumps.variance_mean if jumps else 0.0)
-        generator = np.array([[[pull, 0.0, 1 / VIX_WINDOW], [lift, 0.0, 0.0], [0.0, 0.0, 0.0]]])
-        state = exponential((end - start) * generator)[0] @ state
-    return np.array([state[0], state[1] + _log_contract(model, at)])
-
-
 def _solved(problem: Problem, axis: ChebyshevAxis) -> SquaredVix:
     integral, at = Integral(axis, lambda _: axis.nodes / VIX_WINDOW, problem.parameters), problem.accrual.horizon
     u = integral.nothing
-    for start, end, piece in reversed(problem.model.pieces(_window_end(problem.model, at), at)):
-        u = integral.back(u, piece, end - start)
+    for part in reversed(vix_window(problem.model, at)):
+        u = integral.back(u, part.model, part.length)
     u += sensitivities(partial(_log_contract, at=at), problem.model, problem.parameters)[:, None]
 
     def stack(v: Array) -> Array:
         return (u @ axis.interpolation(np.clip(v.ravel(), axis.spec.lower, axis.spec.upper)).T).reshape(-1, *v.shape)
 
     return SquaredVix(stack, axis.spec.upper)
-
-
-def _window_end(model: Dynamics, at: float) -> float:
-    return at + business_years(model, at, VIX_WINDOW)
 
 
 def _log_contract(model: Dynamics, at: float) -> Array:

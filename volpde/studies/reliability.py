@@ -27,7 +27,7 @@ def thin_samples(model: Model, settings: ReturnSettings, returns: dict[str, Arra
         )
 
 
-def smile_doubts(sale: Sale) -> Iterator[str]:
+def smile_warnings(sale: Sale) -> Iterator[str]:
     """Whether the smile allows arbitrage, or leaves much of the variance strike to extrapolation."""
     quotes = sale.quotes
     low, high = quotes.edges(4)
