@@ -14,6 +14,7 @@ from volpde._core.limits import VERSION
 from volpde.config.loader import ModelSection
 from volpde.config.plugins import load_installed_plugins
 from volpde.contracts import CONTRACTS
+from volpde.engines.settings import FrameScheme
 from volpde.grids.axes import AXES
 from volpde.models import MODELS
 from volpde.schemes.base import SCHEMES
@@ -53,7 +54,7 @@ def config_schema(kinds: Sequence[type[Description]]) -> Schema:
         definitions[section] = _by_type(cases, ["object", "string"] if section == "model" else ["object"])
     if "Solver" in definitions:
         solver = definitions["Solver"]["properties"]
-        solver["scheme"] = _named(SCHEMES.classes)
+        solver["scheme"] = _named(SCHEMES.classes | {FrameScheme.label: FrameScheme})
         solver["boundaries"]["additionalProperties"] = _named(BOUNDARIES.classes)
         definitions["GridSettings"]["properties"]["spacing"]["examples"] = sorted(AXES.classes.keys() - {"custom"})
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -197,6 +198,13 @@ class GridSettings(Description):
         return given.steps if name == "t" else len(given)
 
 
+@dataclass(frozen=True)
+class FrameScheme:
+    """The steps of a surface in the moving frame. They can be named, but are no `Scheme` for other equations."""
+
+    label: ClassVar[str] = "bdf4"
+
+
 class Solver(Description):
     """How a price is computed."""
 
@@ -210,8 +218,8 @@ class Solver(Description):
     scheme: Annotated[Any, WithJsonSchema({"anyOf": _NAME_OR_MAPPING})] = Field(
         default=None, description="the time-stepping scheme: a name such as douglas, a mapping with a type, or a Scheme"
     )
-    order: Annotated[Literal[2, 4], BeforeValidator(parse_count)] = Field(
-        default=4, description="the order of the finite differences in space"
+    order: Annotated[Literal[2, 4], BeforeValidator(parse_count)] | None = Field(
+        default=None, description="the order of the finite differences in space; by default 4 to 8, as suits the trade"
     )
     damping: Count | None = Field(
         default=None, ge=0, le=100, description="how many of the first time steps are damped; by default as needed"
@@ -233,8 +241,10 @@ class Solver(Description):
     @field_validator("scheme")
     @classmethod
     def _build_scheme(cls, spec: Any) -> Any:
-        if spec is None:
-            return None
+        if spec is None or isinstance(spec, FrameScheme):
+            return spec
+        if spec in (FrameScheme.label, {"type": FrameScheme.label}):
+            return FrameScheme()
         from volpde.schemes.base import as_scheme
 
         return as_scheme(spec)

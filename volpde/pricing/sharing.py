@@ -47,16 +47,16 @@ def price_trades(trades: Sequence[Trade]) -> list[Result]:
 
 
 def _together(trades: Sequence[Trade]) -> list[Result]:
-    from volpde.engines.pde.solver import equation_for
+    from volpde.engines.pde.stepped.variance.ladder import expect_ladder
 
-    started, first = time.perf_counter(), trades[0].problem
+    started = time.perf_counter()
     # A swap's tolerance is relative to another scale than an option's with the same payoff.
     keys = [(trade.problem.contract.payoff, trade.problem.contract.is_swap) for trade in trades]
     problems = {key: trade.problem for key, trade in zip(keys, trades, strict=True)}
     estimates: dict[Hashable, Estimate] = {}
     strikes = [key for key in problems if isinstance(key[0], PiecewiseLinear) and key[0].kinks]
     if len(strikes) >= _LEAST_STRIKES:
-        shared = equation_for(first).expect_together([problems[key] for key in strikes])
+        shared = expect_ladder([problems[key] for key in strikes])
         estimates = {key: estimate for key, estimate in zip(strikes, shared, strict=True) if estimate}
     estimates |= {key: expect(problem) for key, problem in problems.items() if key not in estimates}
     delta = hedge_delta(trades[0])

@@ -47,7 +47,7 @@ def price(
     method: Method = "pde",
     tolerance: float | None = None,
     scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int = 4,
+    order: int | None = None,
     damping: int | None = None,
     grid: Grid | Mapping[str, Any] | None = None,
     boundaries: Mapping[str, Any] | None = None,

@@ -20,12 +20,14 @@ from volpde.engines.pde.domain.axes import likely_variance
 from volpde.engines.pde.domain.bounds import StateBounds, bounds_of
 from volpde.engines.pde.domain.window import READ_POINTS, Window, default_times, probes
 from volpde.engines.pde.refinement import Dimension, Sizes
-from volpde.engines.problem import Estimate, Problem
+from volpde.engines.problem import Problem
 from volpde.grids import Axis
 from volpde.grids.interpolation import gather, local_weights
 from volpde.models import Dynamics
 
 EQUATIONS: Registry[PricingEquation] = Registry("equation")
+FORMS: dict[str, type[PricingEquation]] = {}
+"""By the name of an equation, the same in other coordinates, which is quicker on the problems that it `suits`."""
 
 
 class PricingEquation:
@@ -36,6 +38,8 @@ class PricingEquation:
     """
 
     name: ClassVar[str]
+    form_of: ClassVar[str]
+    """In place of a `name`, that of the equation of which this is one of the `FORMS`."""
     underlying: ClassVar[str]
     coordinates: ClassVar[tuple[str, ...]] = ("v",)
     """The names of the state variables, v first."""
@@ -59,6 +63,8 @@ class PricingEquation:
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         EQUATIONS.add(cls)
+        if "form_of" in vars(cls):
+            FORMS[cls.form_of] = cls
 
     def __init__(self, problem: Problem, window: Window | None = None) -> None:
         self.problem, self.window, self.workspace = problem, window, Workspace()
@@ -68,15 +74,9 @@ class PricingEquation:
         """Whether this is the equation for `contract`."""
         return contract.underlying == cls.underlying
 
-    @classmethod
-    def at(cls, problem: Problem) -> PricingEquation:
-        """The equation for one price, which may be another form of this one."""
-        return cls(problem)
-
-    @classmethod
-    def over(cls, problem: Problem, window: Window) -> PricingEquation:
-        """The equation for a surface, which may be another form of this one."""
-        return cls(problem, window)
+    def suits(self) -> bool:
+        """For a form of another equation: whether it takes this problem in that one's place."""
+        return True
 
     @classmethod
     def covers(cls, contract: Contract) -> bool:
@@ -92,11 +92,6 @@ class PricingEquation:
         names += [f"d_{name}" for name in model.parameters] + ["d_rho"] * (sees_returns and "rho" in fields)
         names += ["d_accrued"] * contract.accrues + ["d_time", "d_rate"] + ["d_dividend_yield"] * sees_returns
         return (*names, *["hedge_ratio"] * cls.has_hedge_ratio)
-
-    @classmethod
-    def expect_together(cls, problems: Sequence[Problem]) -> list[Estimate | None]:
-        """Estimates from one solve, for problems that differ in their payoffs alone. None for those left out."""
-        return [None] * len(problems)
 
     @cached_property
     def bounds(self) -> StateBounds:

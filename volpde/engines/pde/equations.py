@@ -6,6 +6,8 @@ from volpde.engines.pde.modes.corridor import equation as _corridor  # noqa: F40
 from volpde.engines.pde.modes.fixings import equation as _fixings  # noqa: F401
 from volpde.engines.pde.modes.gamma import equation as _gamma  # noqa: F401
 from volpde.engines.pde.modes.timer import equation as _timer  # noqa: F401
+from volpde.engines.pde.stepped.moving_frame import equation as _moving_frame  # noqa: F401
 from volpde.engines.pde.stepped.spot import equation as _asset  # noqa: F401
+from volpde.engines.pde.stepped.spot import sheared as _sheared  # noqa: F401
 from volpde.engines.pde.stepped.variance import equation as _variance  # noqa: F401
 from volpde.engines.pde.stepped.vix import equation as _vix  # noqa: F401

@@ -16,7 +16,7 @@ from volpde.engines.coverage import check_payoff
 from volpde.engines.pde import margins
 from volpde.engines.pde.domain.choices import fixes_region
 from volpde.engines.pde.domain.window import MAX_STORED, Window, cropped
-from volpde.engines.pde.equation import EQUATIONS, PricingEquation
+from volpde.engines.pde.equation import EQUATIONS, FORMS, PricingEquation
 from volpde.engines.pde.refinement import Refined, Refinement, Sizes
 from volpde.engines.pde.ringing import ringing
 from volpde.engines.pde.threads import single_threaded
@@ -63,7 +63,9 @@ def equation_for(problem: Problem, window: Window | None = None) -> PricingEquat
     kind = equation_class(problem.contract, problem.accrual)
     if kind is None:
         raise InputError(f"pde has no equation for this sampling of {type(problem.contract).__name__}.", "contract")
-    return kind.over(problem, window) if window else kind.at(problem)
+    if kind.name in FORMS and (form := FORMS[kind.name](problem, window)).suits():
+        return form
+    return kind(problem, window)
 
 
 def expect(problem: Problem) -> Estimate:

@@ -122,7 +122,7 @@ class SpectralEquation(PricingEquation):
             f"grid.{key}" for key in ("I", "I_max", "S", "t", "v_min", "spacing") if getattr(grid, key) is not None
         ]
         given += [f"boundaries.{edge}" for edge in solver.boundaries]
-        given += ["order"] * (solver.order != 4) + ["damping"] * bool(solver.damping)
+        given += ["order"] * (solver.order not in (None, 4)) + ["damping"] * bool(solver.damping)
         if given:
             raise InputError(
                 f"cannot be honoured: {how}. Remove it; grid.v and grid.v_max can be set.", f"solver.{given[0]}"

@@ -21,7 +21,7 @@ from volpde.engines.pde.domain.window import graded_steps
 from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.stepped.direction import InCalendarTime, variance_direction
-from volpde.engines.settings import MAX_NODES, MAX_STEPS
+from volpde.engines.settings import MAX_NODES, MAX_STEPS, FrameScheme
 from volpde.grids import Axis, Stencil, TimeGrid
 from volpde.grids.interpolation import interpolation_matrix
 from volpde.schemes import Boundary, Direction, Equation, ModifiedCraigSneyd, Rannacher, Scheme, StepCondition
@@ -94,7 +94,7 @@ class SteppedEquation(PricingEquation):
     @cached_property
     def order(self) -> int:
         """Of the operator's stencils."""
-        return self.problem.solver.order
+        return self.problem.solver.order or 4
 
     @property
     def reading_order(self) -> int:
@@ -194,6 +194,12 @@ class SteppedEquation(PricingEquation):
 
     def check(self) -> None:
         choices.refuse_foreign(self.problem.solver, self.coordinates)
+        if isinstance(self.problem.solver.scheme, FrameScheme):
+            raise InputError(
+                f"{FrameScheme.label} steps only surfaces in the moving frame, which does not suit this trade with"
+                " these settings. Remove it.",
+                "solver.scheme",
+            )
 
     @cached_property
     def dimensions(self) -> dict[str, Dimension]:

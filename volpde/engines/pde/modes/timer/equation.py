@@ -86,7 +86,7 @@ class TimerEquation(PricingEquation):
             raise InputError("no variance accrues, so no budget is spent. Price a European option.", "model")
         given = [f"grid.{key}" for key in solver.grid.given]
         given += ["scheme"] * (solver.scheme is not None) + ["boundaries"] * bool(solver.boundaries)
-        given += ["order"] * (solver.order != 4) + ["damping"] * bool(solver.damping)
+        given += ["order"] * (solver.order not in (None, 4)) + ["damping"] * bool(solver.damping)
         if given:
             raise InputError(
                 "cannot be honoured: a timer is solved by Fourier modes in ln S and Laplace transforms, on a grid that"

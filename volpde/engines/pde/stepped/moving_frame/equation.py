@@ -24,12 +24,13 @@ from volpde.engines.pde.stepped.moving_frame import jumps
 from volpde.engines.pde.stepped.moving_frame.correction import Correction
 from volpde.engines.pde.stepped.moving_frame.kinks import Kinks
 from volpde.engines.pde.stepped.moving_frame.march import March
-from volpde.engines.problem import Problem
+from volpde.engines.settings import FrameScheme
 from volpde.grids import Axis, SinhAxis, UniformAxis
 from volpde.grids.interpolation import interpolation_matrix
 
 # A multiple of √V is a call struck at this share of its usual size.
 _TINY_STRIKE = 1e-6
+_LEAST_NODES = 16
 # The error is judged at these y around each kink. The first three give a greek's size at the money.
 _NEAR_KINK = np.array([0, -1, 1, -4, -3, -2.5, -2, -1.5, -0.7, -0.35, 0.35, 0.7, 1.5, 2, 2.5, 3, 4, 5.5])
 _ACROSS = np.array([0, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 0.6, 1])
@@ -38,18 +39,22 @@ _ACROSS = np.array([0, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 0.6, 1])
 class MovingFrameEquation(PricingEquation):
     """The payoff's hinges are read from `Calls`, and what is left of it is straight.
 
-    Its one size is the nodes in y. The nodes in v, the steps and the reach of each grow along with it.
+    Its one size is the nodes in y. The steps, the reach and, unless they are given, the nodes in v grow with it.
     """
 
     coordinates: ClassVar[tuple[str, ...]] = ("v", "I")
-    scheme_name = "bdf4"
+    form_of: ClassVar[str] = "variance"
+    scheme_name = FrameScheme.label
     window: Window
 
-    @staticmethod
-    def suits(problem: Problem, bounds: StateBounds, window: Window) -> bool:
-        """The frame needs a mean above 0 everywhere, and a free hand."""
-        solver, payoff = problem.solver, problem.contract.payoff
-        is_free = solver == solver.automatic() and solver.order == 4
+    def suits(self) -> bool:
+        """It needs a positive expected variance everywhere. Of the settings, only a count in v has a meaning in it."""
+        problem, window, solver = self.problem, self.window, self.problem.solver
+        if window is None or solver.scheme not in (None, FrameScheme()):
+            return False
+        grid, payoff, bounds = solver.grid, problem.contract.payoff, self.bounds
+        has_room = not grid.given or (grid.given == ["v"] and isinstance(grid.v, int) and grid.v >= _LEAST_NODES)
+        is_free = has_room and not (solver.order or solver.damping or solver.boundaries)
         is_bent = isinstance(payoff, PiecewiseLinear) and bool(payoff.kinks or (payoff.root and payoff.slope))
         is_lifted = window.ranges["v"][0] > 0 or bounds.drift_from_zero(bounds.horizon) > 0
         return is_free and is_bent and is_lifted and (problem.model.jumps is None or jumps.supports(problem))
@@ -59,14 +64,16 @@ class MovingFrameEquation(PricingEquation):
         """The wider the law, the further it is from lognormal."""
         finer = max(tuning.finer(self.problem.solver.tolerance, 1 / margins.FRAME_ORDER), 0.5)
         nodes = finer * self._usual_nodes
-        return {"y": Dimension(2 * round(nodes / 2), margins.FRAME_ORDER, 400, ratio=1.3, multiple=2, least=16)}
+        y = Dimension(2 * round(nodes / 2), margins.FRAME_ORDER, 400, ratio=1.3, multiple=2, least=_LEAST_NODES)
+        count = self.problem.solver.grid.v
+        return {"y": y, "v": replace(y, size=count, limit=count)} if count else {"y": y}
 
     def cost(self, sizes: Sizes) -> float:
-        march = self._march(sizes["y"])
+        march = self._march(*sizes.values())
         return 1e-9 * march.steps * sizes["y"] * len(march.equation.v) ** 3 * tuning.FRAME_NODE_COST
 
     def report(self, sizes: Sizes) -> dict[str, Any]:
-        march = self._march(sizes["y"])
+        march = self._march(*sizes.values())
         return {"v": len(march.equation.v), "y": sizes["y"], "t": march.steps}
 
     def forward(self, values: Array) -> float:
@@ -78,7 +85,7 @@ class MovingFrameEquation(PricingEquation):
         return self._jumps.error if self._jumps else 0.0
 
     def kinks(self, sizes: Sizes) -> Kinks:
-        return self._kinks(sizes["y"])
+        return self._kinks(*sizes.values())
 
     def axes(self, sizes: Sizes) -> tuple[Axis, ...]:
         low, high = self.window.ranges["I"]
@@ -126,12 +133,12 @@ class MovingFrameEquation(PricingEquation):
         return values
 
     @reused(keep=4)
-    def _kinks(self, nodes: int) -> Kinks:
-        problem, calls = self.problem, self._march(nodes).calls(self.window.times)
+    def _kinks(self, *counts: int) -> Kinks:
+        problem, calls = self.problem, self._march(*counts).calls(self.window.times)
         return Kinks(calls, problem.greeks, self._hinges, self._payoff.root, problem.accrual.period, self._jumps)
 
     @reused()
-    def _march(self, nodes: int) -> March:
+    def _march(self, nodes: int, v_nodes: int = 0) -> March:
         bounds, (low, high), finer = self.bounds, self.window.ranges["v"], nodes / self._usual_nodes
         spec, lift = window_variance_spec(bounds, low, high, self._nearest), bounds.drift_from_zero(self._nearest)
         # The edges keep clear of the window, since the equation is incomplete on them.
@@ -139,7 +146,7 @@ class MovingFrameEquation(PricingEquation):
         upper = max(spec.upper, margins.FRAME_CLEARANCE * high)
         focus = tuning.FRAME_FOCUS * math.exp(-min(self._width**2, 6) / 4)
         spec = spec._replace(lower=lower, upper=upper, width=focus * (lower + lift))
-        v = spec.axis(1 + round(finer * max(spec.stretch, 7) * self._by_width(tuning.FRAME_V_DENSITY)))
+        v = spec.axis(v_nodes or 1 + round(finer * max(spec.stretch, 7) * self._by_width(tuning.FRAME_V_DENSITY)))
         bottom, top = (end * finer**0.15 for end in margins.FRAME_REACH)
         y = SinhAxis(bottom, top, nodes, *tuning.FRAME_CLUSTER)
         first = self._nearest / (margins.FRAME_START * math.exp(min(self._width**2, 12) / 2) * finer**2)

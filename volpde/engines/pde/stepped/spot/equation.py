@@ -31,7 +31,6 @@ from volpde.engines.pde.stepped.spot import region as regions
 from volpde.engines.pde.stepped.spot.axis import AssetAxis
 from volpde.engines.pde.stepped.spot.jumps import asset_jump_term, coupled_terms, normal_matrix
 from volpde.engines.pde.stepped.spot.terms import compensation_slope, covariance, covariance_slope, growth
-from volpde.engines.problem import Problem
 from volpde.grids import Axis, TimeGrid, sample
 from volpde.models import Jumps
 from volpde.schemes import Direction, Equation
@@ -52,16 +51,6 @@ class AssetEquation(SteppedEquation):
     @classmethod
     def covers(cls, contract: Contract) -> bool:
         return isinstance(contract.payoff, PiecewiseLinear) and contract.payoff.is_vanilla
-
-    @classmethod
-    def at(cls, problem: Problem) -> AssetEquation:
-        from volpde.engines.pde.stepped.spot.sheared import ShearedEquation
-
-        if cls is AssetEquation and regions.may_shear(problem):
-            sheared = ShearedEquation(problem)
-            if regions.gains_by_shear(sheared.bounds):
-                return sheared
-        return cls(problem)
 
     def terminal(self, axes: Axes) -> Array:
         layers = np.zeros((1 + len(self.parameters), *map(len, axes)))
@@ -87,7 +76,7 @@ class AssetEquation(SteppedEquation):
         return Equation(
             self.variance_direction(axes[0], stage),
             across,
-            order=self.problem.solver.order,
+            order=self.order,
             mixed=mixed if np.any(covariances) else None,
             mixed_sensitivities=slopes if np.any(covariances) else (),
             integral=self._jumps(axes, stage, names),
@@ -266,7 +255,7 @@ class AssetEquation(SteppedEquation):
     def _payoff_on(self, axis: Axis) -> Array:
         asset, strike = self._asset(axis), self._strike
         sign = 1 if self._forwards or self.problem.contract.payoff(np.array(0.0)) else -1
-        kinks, order = [float(asset.coordinate(np.array(strike)))], 2 * self.problem.solver.order - 2
+        kinks, order = [float(asset.coordinate(np.array(strike)))], 2 * self.order - 2
         return sample(axis, lambda x: np.maximum(sign * (strike - asset.price(x)), 0.0), kinks, order)
 
     def _jumps(self, axes: Axes, stage: Stage, parameters: tuple[str, ...]) -> JumpIntegral | None:

@@ -49,7 +49,7 @@ def may_shear(problem: Problem) -> bool:
     """Whether a shear removes the mixed derivative, and the user has left the grid and the scheme to the engine."""
     model, solver = problem.model, problem.solver
     is_plain = type(model) in (Heston, Bates) and model.rho is not None and model.size("sigma_v") > 0
-    return is_plain and solver.order == 4 and solver == solver.automatic()
+    return is_plain and solver.order is None and solver == solver.automatic()
 
 
 def gains_by_shear(bounds: StateBounds) -> bool:

@@ -11,6 +11,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class ShearedEquation(AssetEquation):
 
     The layer of a parameter is the derivative at a fixed y. Since a moves with ρ and σ, theirs do not start at 0.
     """
+
+    form_of: ClassVar[str] = "asset"
+
+    def suits(self) -> bool:
+        return not self.window and regions.may_shear(self.problem) and regions.gains_by_shear(self.bounds)
 
     def operator(self, axes: Axes, stage: Stage) -> Equation:
         asset, model, v = self._asset(axes[1]), stage.model, axes[0].nodes[:, None]

@@ -6,7 +6,7 @@ F_τ = ½ diffusion(v)² F_vv + drift(v) F_v + v F_I + λ E[F(v + Z, I + J²) �
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import ClassVar
@@ -23,7 +23,6 @@ from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.domain.bounds import Stage, is_superlinear
 from volpde.engines.pde.domain.frame import Frame
 from volpde.engines.pde.domain.window import Window
-from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.ringing import ringing
 from volpde.engines.pde.solver import expect
@@ -31,7 +30,6 @@ from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
 from volpde.engines.pde.stepped.jumps import JumpIntegral, accrual_jumps, moves_variance
 from volpde.engines.pde.stepped.variance import region as regions
 from volpde.engines.pde.stepped.variance.jumps import BetweenJumps, JumpSplitting, after_jumps
-from volpde.engines.problem import Estimate, Problem
 from volpde.engines.settings import Solver
 from volpde.grids import Axis, TimeGrid, sample
 from volpde.grids.axes import MAX_AXIS_NODES, MIN_NODES
@@ -60,19 +58,6 @@ class VarianceEquation(SteppedEquation):
     @classmethod
     def solves(cls, contract: Contract, accrual: Accrual) -> bool:
         return super().solves(contract, accrual) and accrual.returns is None
-
-    @classmethod
-    def over(cls, problem: Problem, window: Window) -> PricingEquation:
-        from volpde.engines.pde.stepped.moving_frame.equation import MovingFrameEquation
-
-        moving = MovingFrameEquation(problem, window)
-        return moving if moving.suits(problem, moving.bounds, window) else cls(problem, window)
-
-    @classmethod
-    def expect_together(cls, problems: Sequence[Problem]) -> list[Estimate | None]:
-        from volpde.engines.pde.stepped.variance.ladder import expect_ladder
-
-        return expect_ladder(problems)
 
     def terminal(self, axes: Axes) -> Array:
         layers = np.zeros((1 + len(self._carried), *map(len, axes)))
@@ -149,7 +134,7 @@ class VarianceEquation(SteppedEquation):
     @cached_property
     def order(self) -> int:
         """A dense exponential costs the same however wide the stencils are."""
-        return 8 if self._is_tuned else self.problem.solver.order
+        return 8 if self._is_tuned else self.problem.solver.order or 4
 
     @property
     def extrapolates_twice(self) -> bool:  # type: ignore[override]
@@ -164,7 +149,7 @@ class VarianceEquation(SteppedEquation):
         solver = self.problem.solver
         is_free = not (solver.scheme or solver.boundaries or solver.grid.given or solver.damping)
         is_straight = self.region.is_linear and self.problem.model.affine
-        return is_free and solver.order == 4 and not (self.window or is_straight) and self.frame.is_steady
+        return is_free and solver.order is None and not (self.window or is_straight) and self.frame.is_steady
 
     @cached_property
     def frame(self) -> Frame:
@@ -275,7 +260,7 @@ class VarianceEquation(SteppedEquation):
             return Dimension(size, order, usual.limit, ratio, 2, least, True, spare, tuning.LIKELY_ORDER, jointly)
         if not self.region.is_linear or solver.grid.I or solver.grid.spacing or solver.boundaries:
             # The stencils and the interpolation in I are finer than those in v.
-            return usual if name == "v" else replace(usual, order=1.25 * solver.order - 0.5)
+            return usual if name == "v" else replace(usual, order=1.25 * self.order - 0.5)
         # Any I axis is exact. An affine model's solution is then straight in v too, and only reading it errs.
         exact = Dimension(MIN_NODES, math.inf, MAX_AXIS_NODES)
         return replace(usual, confirm=not self.problem.model.affine) if name == "v" else exact

@@ -20,7 +20,7 @@ from volpde.contracts import PiecewiseLinear, VolatilityPut
 from volpde.engines.pde import margins, tuning
 from volpde.engines.pde.domain.axes import AxisSpec, variance_spec
 from volpde.engines.pde.refinement import Refined, Sizes
-from volpde.engines.pde.solver import expect, refine, to_estimate
+from volpde.engines.pde.solver import equation_for, expect, refine, to_estimate
 from volpde.engines.pde.stepped.variance.equation import VarianceEquation
 from volpde.engines.pde.stepped.variance.region import Region, scale_over_time_value, small_gain
 from volpde.engines.problem import Estimate, Problem
@@ -67,7 +67,9 @@ class _Calls(VarianceEquation):
 def expect_ladder(problems: Sequence[Problem]) -> list[Estimate | None]:
     """Estimates for problems that differ only in their kinked payoffs; None where one is better priced alone."""
     first, payoffs = problems[0], [p for one in problems if isinstance(p := one.contract.payoff, PiecewiseLinear)]
-    accrual, single = first.accrual, VarianceEquation(first)
+    accrual, single = first.accrual, equation_for(first)
+    if not isinstance(single, VarianceEquation):
+        return [None] * len(problems)
     bounds, is_fine = single.bounds, first.solver.tolerance < margins.LADDER_TOLERANCE
     if bounds.dispersion <= margins.LADDER_DISPERSION or (is_fine and any(payoff.root for payoff in payoffs)):
         return [None] * len(problems)

@@ -55,7 +55,7 @@ class VixEquation(SteppedEquation):
     @reused(keep=4)
     def terminal(self, axes: Axes) -> Array:
         floor = self.frame.at(self.bounds.stages[-1], self.bounds.horizon)[0]
-        kinks, order = [kink - floor for kink in self.region.kinks], 2 * self.problem.solver.order - 2
+        kinks, order = [kink - floor for kink in self.region.kinks], 2 * self.order - 2
 
         known: dict[bytes, Array] = {}
 
@@ -69,7 +69,7 @@ class VixEquation(SteppedEquation):
     def operator(self, axes: Axes, stage: Stage) -> Equation:
         jumps = self._jumps(axes, stage)
         direction = self.variance_direction(axes[0], stage)
-        return Equation(direction, order=self.problem.solver.order, integral=jumps, parameters=len(self.parameters))
+        return Equation(direction, order=self.order, integral=jumps, parameters=len(self.parameters))
 
     def growth(self, axes: Axes, layers: Array, known: Mapping[str, Array], stage: Stage, tau: float) -> Array:
         jumps = self._jumps(axes, stage)
