@@ -14,6 +14,7 @@ from numpy.random import Generator
 
 from benchmarks.common import Config, Rows
 from volpde._core.errors import InputError
+from volpde._core.slips import meant
 from volpde.engines import Problem, expect
 from volpde.engines.tolerance import allowed_errors
 from volpde.pricing.trade import from_keywords
@@ -107,7 +108,7 @@ def on_variance(rng: Generator) -> tuple[Config, Config]:
         }
     elif stage < 0.4:
         contract["forward_start"] = maturity * rng.uniform(0.1, 0.8)
-    return model, contract
+    return meant(model), meant(contract)
 
 
 # (how to draw a trade, how many)

@@ -12,6 +12,7 @@ import numpy as np
 import volpde
 from benchmarks.common import Config, Rows
 from benchmarks.edges import between, on_variance
+from volpde._core.slips import meant
 
 COUNT, TOLERANCE = 60, 1e-4
 JUDGED = ("value", "d_v0", "d_v0_v0", "d_kappa", "d_theta", "d_sigma_v", "d_jump_intensity", "d_accrued", "d_time")
@@ -33,7 +34,9 @@ def exact(model: Config, contract: Config, t: float, v: float, I: float) -> dict
     life = {"maturity": contract["maturity"] - min(t, start), "forward_start": max(start - t, 0.0)}
     life |= {"elapsed": t - start, "realized_variance": I / (t - start)} if t > start else {}
     state = {"vol": math.sqrt(v)} if "vol" in model else {"v0": v}
-    result = volpde.price(model | state, contract | life, greeks="all", method="transform", tolerance=1e-7)
+    result = volpde.price(
+        meant(model | state), meant(contract | life), greeks="all", method="transform", tolerance=1e-7
+    )
     errors = {"value": result.error_estimate} | result.greek_errors
     values = {"value": result.fair_strike or result.value} | result.greeks
     return {name: x for name, x in values.items() if name in JUDGED and errors[name] <= TOLERANCE * abs(x) + 1e-12}
@@ -44,7 +47,7 @@ def at_the_money(model: Config, contract: Config) -> float:
     underlying, kind = contract["type"].split("_")
     swap = {key: x for key, x in contract.items() if key != "cap"} | {"type": f"{underlying}_swap"}
     fair = volpde.price(model, swap, method="transform").fair_strike
-    struck = contract | {"variance_strike": fair ** (2 if underlying == "volatility" else 1)}
+    struck = contract | {"variance_strike": meant(fair ** (2 if underlying == "volatility" else 1))}
     return fair if kind == "swap" else max(volpde.price(model, struck, method="transform").value, fair / 100)
 
 
