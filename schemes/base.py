@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
@@ -14,7 +13,7 @@ from volpde._core.arrays import Array, real
 from volpde._core.errors import InputError
 from volpde._core.registry import Registry
 from volpde.grids import TimeGrid
-from volpde.schemes.conditions import NOT_FINITE, StepCondition, Timetable, as_conditions
+from volpde.schemes.conditions import NOT_FINITE, StepCondition, Timetable
 from volpde.schemes.interval import Interval, between
 from volpde.schemes.protocol import SplitOperator
 from volpde.schemes.steppers.corrections import douglas_correction
@@ -157,7 +156,7 @@ class Scheme:
             one of a condition's `times`.
         """
         with np.errstate(all="ignore"):
-            final = deque(march_with(self, operator, u, times, as_conditions(conditions)), maxlen=1)[0]
+            final = deque(self.march(operator, u, times, conditions), maxlen=1)[0]
         if not np.isfinite(final).all():
             raise InputError(NOT_FINITE)
         return final
@@ -206,20 +205,6 @@ def _refuse_a_change(operator: SplitOperator) -> None:
             " lambda t: values. To keep the first value, bind it, as in lambda x, a=a: ..., or copy the array.",
             name,
         )
-
-
-def march_with(
-    scheme: Scheme, operator: SplitOperator, u: ArrayLike, times: TimeGrid, conditions: tuple[StepCondition, ...]
-) -> Iterator[Array]:
-    """`scheme.march`, which in a subclass need not take conditions unless there are some."""
-    if not conditions:
-        return scheme.march(operator, u, times)
-    try:
-        inspect.signature(scheme.march).bind(operator, u, times, conditions=conditions)
-    except TypeError:
-        name = type(scheme).__name__
-        raise InputError(f"{name}.march takes none. Give it the argument conditions=None.", "conditions") from None
-    return scheme.march(operator, u, times, conditions=conditions)
 
 
 def as_scheme(spec: object) -> Scheme:

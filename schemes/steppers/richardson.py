@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from volpde._core.arrays import Array
 from volpde.grids import TimeGrid
-from volpde.schemes.base import Scheme, as_scheme, march_with
+from volpde.schemes.base import Scheme, as_scheme
 from volpde.schemes.conditions import StepCondition, as_conditions
 from volpde.schemes.protocol import SplitOperator
 
@@ -88,5 +88,5 @@ class Richardson(Scheme):
         self, operator: SplitOperator, u: ArrayLike, times: TimeGrid, conditions: tuple[StepCondition, ...]
     ) -> Iterator[Array]:
         order = self.scheme.order(operator)
-        runs = (march_with(self.scheme, operator, u, grid, conditions) for grid in (times, times.refined()))
+        runs = (self.scheme.march(operator, u, grid, conditions) for grid in (times, times.refined()))
         return (extrapolate(fine, coarse, order) for coarse, fine in zip(*runs, strict=True))

@@ -152,17 +152,15 @@ def test_a_declared_form_stands_for_the_step_beside_it():
     assert [scheme.advance(None, 0, 0.0, 1.0, steps) for scheme, steps in runs] == [300, 2, 6]
 
 
-def test_a_march_without_the_argument_for_conditions_serves_until_there_are_some():
+def test_a_replaced_march_serves_solve():
     class Own(Douglas):
-        def march(self, operator, u, times):
-            return (field + 1 for field in super().march(operator, u, times))
+        def march(self, operator, u, times, conditions=None):
+            return (field + 1 for field in super().march(operator, u, times, conditions))
 
     equation = Equation(*TERMS)
     for wrap in (lambda scheme: scheme, Richardson):
         expected = wrap(Douglas()).solve(equation, START, TIMES) + 1
-        assert wrap(Own()).solve(equation, START, TIMES, conditions=[]) == pytest.approx(expected)
-        with pytest.raises(volpde.InputError, match=r"Own\.march takes none"):
-            wrap(Own()).solve(equation, START, TIMES, conditions=[Same()])
+        assert wrap(Own()).solve(equation, START, TIMES, conditions=[Same()]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("conditions", "runs"), [([], [3, 3]), ([Same()], [1] * 6)])
