@@ -191,15 +191,15 @@ class DirectionalOperator:
         """exp(dt·A) for each distinct line: a square, if the last one was for half the step."""
         self.require_forwards(dt)
         latest, half = self._flows.get("latest", (None, None))
-        flow = product(half, half) if latest == _rounded(dt / 2) else exponential(self._generator(dt))
+        flow = product(half, half) if latest == _rounded(dt / 2) else exponential(self.generator(dt))
         self._flows["latest"] = _rounded(dt), flow
         return flow
 
     def _integral(self, dt: float) -> Array:
         """∫exp(s·A)ds from 0 to dt, which is what a constant source adds."""
-        return dt * phi(self._generator(dt)[..., :-2, :-2])
+        return dt * phi(self.generator(dt)[..., :-2, :-2])
 
-    def _generator(self, dt: float) -> Array:
+    def generator(self, dt: float) -> Array:
         """dt·A as a dense matrix for each distinct line, with the two data carried as states that never change."""
         (layers, _, _, blocks, lines), count = self._coefficients.shape, len(self._differences.axis)
         if layers * blocks * lines * count**2 > _MAX_DENSE_ENTRIES:

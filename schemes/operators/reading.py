@@ -86,6 +86,12 @@ def directional_term(
     return Term(name, partial(_coefficients, direction, axes, name), build, direction.is_steady)
 
 
+def dense_matrices(direction: Direction, order: int) -> Array:
+    """The matrix of a steady direction on its own axis, without boundary data, and then those of its sensitivities."""
+    operator = directional_term(direction, [direction.axis], 0, Differences.of(direction, order), (1, 1), False).at(0.0)
+    return operator.generator(1.0)[:, 0, 0, :-2, :-2]
+
+
 def _coefficients(direction: Direction, axes: list[Axis], name: str, t: float) -> Values:
     return evaluated(direction._coefficients(t), axes, name, t)
 

@@ -9,6 +9,7 @@ from volpde.grids import ClusterAxis, SinhAxis, Stencil, TimeGrid, UniformAxis
 from volpde.grids.interpolation import interpolation_matrix
 from volpde.grids.kernels import stretched
 from volpde.schemes import Direction, Dirichlet, Equation, Exponential, Natural, Neumann, Periodic
+from volpde.schemes.kernels import wide_band
 from volpde.schemes.kernels.matrix_exponential import exponential, multiply
 
 
@@ -95,3 +96,14 @@ def test_a_compiled_run_carries_a_straight_line_in_through_either_edge(order, st
 def test_an_axis_too_short_for_the_order_is_refused(build):
     with pytest.raises(InputError, match=r"order: .*needs \d+ nodes, and the axis has 8"):
         build(UniformAxis(0, 1, 8))
+
+
+def test_the_wide_band_solver_agrees_with_a_dense_one():
+    rng, size, reach = np.random.default_rng(0), 37, 8
+    rows, columns = np.nonzero(np.abs(np.subtract.outer(np.arange(size), np.arange(size))) <= reach)
+    dense, right = 10 * np.eye(size), rng.normal(size=(2, size))
+    dense[rows, columns] += rng.uniform(-1, 1, len(rows))
+    matrix, stride, offset = wide_band.identity_beyond(size, reach)
+    matrix[rows * stride + columns + offset] = dense[rows, columns]
+    wide_band.factor(matrix, size, stride, offset)
+    assert wide_band.substitute(matrix, stride, offset, right) == pytest.approx(np.linalg.solve(dense, right.T).T)

@@ -79,11 +79,11 @@ LADDER_DISPERSION = 0.035
 
 FRAME_ORDER = 5.0
 """At which the error falls when the nodes and the steps all grow together."""
-FRAME_REACH = (-6.5, 9.0)
-"""The ends of the y axis."""
+FRAME_REACH, FRAME_WIDENING = (-6.5, 9.0), 0.15
+"""The ends of the y axis, and the power of the nodes as which they move out."""
 FRAME_START = 20
 """For a narrow law the solve starts this many times nearer to maturity than any kept time."""
 FRAME_CLEARANCE = 1.6
 """The least factor between an edge in v and the window."""
-TIME_VALUE = 0.3
-"""An option at the money is worth at least this share of the mean times the width s."""
+TIME_VALUE, TIME_VALUE_WIDTH = 0.3, 1.5
+"""An option at the money is worth at least this share of the mean times the width s, up to this width."""

@@ -137,10 +137,16 @@ FIXINGS_LIKELY_ORDER = 6.0
 # Surfaces in the moving frame.
 FRAME_NODES, FRAME_V_DENSITY = (56, 28), (4.6, 0.6)
 """The nodes in y, and those in each unit of ln v: for a narrow law, and more for each unit of the width s."""
+FRAME_COARSEST, FRAME_LEAST_STRETCH = 0.5, 7.0
+"""No tolerance takes less than this share of those nodes, and no v axis counts as shorter than this."""
+FRAME_WIDEST = 3.0
+"""A wider law gets the first step and the focus of this width."""
 FRAME_CLUSTER = (0.5, 2.0)
 """The center and the width at which the nodes in y gather."""
 FRAME_STEP = 0.085
 """In ln τ."""
+FRAME_REVERSION_STEPS = {True: 0.6, False: 1.8}
+"""The share of steps more once v has had time to revert: in an affine model, and in one with a heavier tail."""
 FRAME_FOCUS = 0.1
 """For a narrow law the nodes in v are even within this share of what the drift lifts v by in the least time left."""
 FRAME_NODE_COST = 1.2

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from volpde import SVJJ, Bates, BlackScholes, Garch, Heston, Merton, ThreeHalves, VarianceCall, price, solve
-from volpde.engines.pde.stepped.moving_frame import band
 
 FITTED = {"v0": 0.03, "kappa": 4.0, "theta": 0.06, "sigma_v": 1.2}
 JUMPS = {"jump_intensity": 0.8, "jump_mean": -0.08, "jump_std": 0.06}
@@ -78,14 +77,3 @@ def test_a_call_is_convex_and_rises_in_both_variances():
 def test_a_grid_of_the_users_keeps_its_fixed_axes():
     call = VarianceCall(maturity=1, vol_strike=0.2)
     assert solve(Heston(**FITTED), call, times=0, tolerance=1e-2, scheme="douglas").scheme == "douglas"
-
-
-def test_the_band_solver_agrees_with_a_dense_one():
-    rng, size, reach = np.random.default_rng(0), 37, 8
-    rows, columns = np.nonzero(np.abs(np.subtract.outer(np.arange(size), np.arange(size))) <= reach)
-    dense, right = 10 * np.eye(size), rng.normal(size=(2, size))
-    dense[rows, columns] += rng.uniform(-1, 1, len(rows))
-    matrix, stride, offset = band.identity_beyond(size, reach)
-    matrix[rows * stride + columns + offset] = dense[rows, columns]
-    band.factor(matrix, size, stride, offset)
-    assert band.substitute(matrix, stride, offset, right) == pytest.approx(np.linalg.solve(dense, right.T).T)

@@ -20,22 +20,26 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy
 
 from volpde._core.arrays import Array
 from volpde._core.jit import kernel
-from volpde.engines.pde.stepped.moving_frame import band
 from volpde.engines.pde.stepped.moving_frame.moments import ORDER
 from volpde.grids import Axis, Stencil
+from volpde.grids.fitted import fitted_bands
+from volpde.grids.stencils import dense, derivative_bands
 from volpde.grids.weights import uniform_weights
+from volpde.schemes.kernels import wide_band
 
 REACH = ORDER // 2
 # Wider stencils in v do not widen the band of the matrix.
 _V_REACH = 4
+# A one-sided row in v reads this many nodes.
+_EDGE_NODES = ORDER + 2
 _LOWEST_LOG_STRIKE = -25.0
+_NARROW = 1e-2
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Shape:
         """(Φ(y) − Φ(d))/s. For a narrow law a series keeps the digits."""
         middle, s = self.y - self.s / 2, self.s
         series = np.exp(-(middle**2) / 2) / math.sqrt(2 * math.pi) * (1 + (middle**2 - 1) * s**2 / 24)
-        return np.where(s < 1e-2, series, (scipy.special.ndtr(self.y) - scipy.special.ndtr(self.d)) / s)
+        return np.where(s < _NARROW, series, (scipy.special.ndtr(self.y) - scipy.special.ndtr(self.d)) / s)
 
     @cached_property
     def surplus(self) -> Array:
@@ -85,21 +89,13 @@ class Correction:
     @cached_property
     def along_v(self) -> Array:
         """∂v, ∂vv, and the lean."""
-        count, inside, nodes = len(self.v), slice(_V_REACH, -_V_REACH), self.v.nodes
-        matrices = np.array(
-            [Stencil(self.v, 1, ORDER).matrix, Stencil(self.v, 2, ORDER).matrix, _lean(self.v, _V_REACH)]
-        )
-        matrices[2, :_V_REACH] = matrices[2, -_V_REACH:] = 0.0
-        first, second = (_toeplitz(count, uniform_weights(n, range(-_V_REACH, _V_REACH + 1)))[inside] for n in (1, 2))
-        stretch = (first @ nodes)[:, None]
-        matrices[:2, inside] = first / stretch, (second - (second @ nodes)[:, None] * first / stretch) / stretch**2
+        bands = np.array([derivative_bands(self.v, n, 2 * _V_REACH, 0, _EDGE_NODES + 1, ORDER) for n in (1, 2)])
         if not self.v.lower:
             # Next to 0 the solution is a polynomial in v itself, which one-sided rows in the axis's own map would miss.
-            nodes = nodes[: ORDER + 2]
-            for i in range(REACH):
-                powers = np.vander((nodes - nodes[i]) / nodes[-1], increasing=True)
-                matrices[:2, i, : len(nodes)] = np.linalg.inv(powers)[1:3] * [[1 / nodes[-1]], [2 / nodes[-1] ** 2]]
-        return matrices
+            bands[:, :REACH] = [fitted_bands(self.v.nodes, bands[1], n)[:REACH] for n in (1, 2)]
+        lean = _lean(self.v, _V_REACH)
+        lean[:_V_REACH] = lean[-_V_REACH:] = 0.0
+        return np.array([*dense(bands), lean])
 
     @cached_property
     def along_y(self) -> Array:
@@ -126,12 +122,12 @@ class Correction:
         )
         count, size = len(self.v), history[0].size
         # One-sided rows reach a little further. The loops run fastest on a multiple of 8.
-        matrix, *layout = band.identity_beyond(size, 8 * math.ceil((REACH * (count + 2) + 1) / 8))
+        matrix, *layout = wide_band.identity_beyond(size, 8 * math.ceil((REACH * (count + 2) + 1) / 8))
         _assemble(matrix, *layout, fields[0], self.along_v, self.along_y, self._cells, weight)
-        band.factor(matrix, size, *layout)
+        wide_band.factor(matrix, size, *layout)
 
         def solve(right: Array) -> Array:
-            solved = band.substitute(matrix, *layout, right.swapaxes(1, 2).reshape(len(right), -1))
+            solved = wide_band.substitute(matrix, *layout, right.swapaxes(1, 2).reshape(len(right), -1))
             return np.asarray(solved.reshape(len(right), -1, count).swapaxes(1, 2))
 
         G = solve(history[:1] + fields[0, -1])
@@ -144,13 +140,8 @@ class Correction:
 
 def _lean(axis: Axis, reach: int) -> Array:
     """Added to a central first derivative, this leans it upwind and costs one order."""
-    weights = [(-1) ** (reach + k + 1) * math.comb(2 * reach, k) for k in range(2 * reach + 1)]
-    size = reach * math.comb(2 * reach, reach) * np.gradient(axis.nodes)[:, None]
-    return np.asarray(_toeplitz(len(axis), weights) / size)
-
-
-def _toeplitz(count: int, weights: Any) -> Array:
-    return np.asarray(sum(weight * np.eye(count, k=k - len(weights) // 2) for k, weight in enumerate(weights)))
+    differences = (-1) ** (reach + 1) * uniform_weights(2 * reach, range(-reach, reach + 1))
+    return dense(np.outer(1 / np.gradient(axis.nodes), differences / (reach * math.comb(2 * reach, reach))))
 
 
 @kernel
@@ -193,8 +184,8 @@ def _assemble(
             # The lean grows with the cell's Péclet number.
             lean = by_v * by_v * cells[i] / (abs(by_v) * cells[i] + 4 * vv + 1e-300)
             row = matrix[(j * rows + i) * stride + offset :]
-            low = min(max(i - _V_REACH, 0), rows - 8)
-            high = min(max(i + _V_REACH + 1, 8), rows)
+            low = min(max(i - _V_REACH, 0), rows - _EDGE_NODES)
+            high = min(max(i + _V_REACH + 1, _EDGE_NODES), rows)
             row[j * rows + i] += weight - own
             for k in range(low, high):
                 row[j * rows + k] -= vv * along_v[1, i, k] + by_v * along_v[0, i, k] + lean * along_v[2, i, k]

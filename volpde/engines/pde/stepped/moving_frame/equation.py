@@ -23,7 +23,7 @@ from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.stepped.moving_frame import jumps
 from volpde.engines.pde.stepped.moving_frame.correction import Correction
 from volpde.engines.pde.stepped.moving_frame.kinks import Kinks
-from volpde.engines.pde.stepped.moving_frame.march import March
+from volpde.engines.pde.stepped.moving_frame.march import BDF_ORDER, March
 from volpde.engines.settings import FrameScheme
 from volpde.grids import Axis, SinhAxis, UniformAxis
 from volpde.grids.interpolation import interpolation_matrix
@@ -31,8 +31,12 @@ from volpde.grids.interpolation import interpolation_matrix
 # A multiple of √V is a call struck at this share of its usual size.
 _TINY_STRIKE = 1e-6
 _LEAST_NODES = 16
+# If nothing lifts v off 0 the mean vanishes there, so the axis starts at this share of the window's lowest v.
+_ABOVE_ZERO = 1e-3
 # The error is judged at these y around each kink. The first three give a greek's size at the money.
 _NEAR_KINK = np.array([0, -1, 1, -4, -3, -2.5, -2, -1.5, -0.7, -0.35, 0.35, 0.7, 1.5, 2, 2.5, 3, 4, 5.5])
+# And at these shares of the window in I, for so many values of v.
+_PROBES_IN_V = 19
 _ACROSS = np.array([0, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 0.6, 1])
 
 
@@ -62,7 +66,7 @@ class MovingFrameEquation(PricingEquation):
     @cached_property
     def dimensions(self) -> dict[str, Dimension]:
         """The wider the law, the further it is from lognormal."""
-        finer = max(tuning.finer(self.problem.solver.tolerance, 1 / margins.FRAME_ORDER), 0.5)
+        finer = max(tuning.finer(self.problem.solver.tolerance, 1 / margins.FRAME_ORDER), tuning.FRAME_COARSEST)
         nodes = finer * self._usual_nodes
         y = Dimension(2 * round(nodes / 2), margins.FRAME_ORDER, 400, ratio=1.3, multiple=2, least=_LEAST_NODES)
         count = self.problem.solver.grid.v
@@ -119,7 +123,7 @@ class MovingFrameEquation(PricingEquation):
         if not self.problem.contract.is_swap:
             # Less than the time value of a lognormal law with the same deviation.
             share = self._mean / (self._mean + self.problem.accrual.accrued + bounds.jump_accrual)
-            level *= margins.TIME_VALUE * min(_width_of(bounds), 1.5) * share / (1 + payoff.root)
+            level *= margins.TIME_VALUE * min(_width_of(bounds), margins.TIME_VALUE_WIDTH) * share / (1 + payoff.root)
         floors[0] = np.maximum(sizes[0, ..., :3].min(axis=-1, keepdims=True) * bool(payoff.kinks), level)
         return floors
 
@@ -139,18 +143,24 @@ class MovingFrameEquation(PricingEquation):
 
     @reused()
     def _march(self, nodes: int, v_nodes: int = 0) -> March:
-        bounds, (low, high), finer = self.bounds, self.window.ranges["v"], nodes / self._usual_nodes
+        """Every margin widens as the nodes grow, so that the error estimate covers it."""
+        finer = nodes / self._usual_nodes
+        bottom, top = (end * finer**margins.FRAME_WIDENING for end in margins.FRAME_REACH)
+        equation = Correction(self._v_axis(finer, v_nodes), SinhAxis(bottom, top, nodes, *tuning.FRAME_CLUSTER))
+        first = self._nearest * self._median / (margins.FRAME_START * finer**2)
+        step = tuning.FRAME_STEP / finer ** (margins.FRAME_ORDER / BDF_ORDER)
+        return March(self.problem, self.bounds, equation, first, self._nearest, step)
+
+    def _v_axis(self, finer: float, count: int) -> Axis:
+        bounds, (low, high) = self.bounds, self.window.ranges["v"]
         spec, lift = window_variance_spec(bounds, low, high, self._nearest), bounds.drift_from_zero(self._nearest)
         # The edges keep clear of the window, since the equation is incomplete on them.
-        lower = min(spec.lower, low / margins.FRAME_CLEARANCE) or (0.0 if lift else 1e-3 * low)
+        lower = min(spec.lower, low / margins.FRAME_CLEARANCE) or (0.0 if lift else _ABOVE_ZERO * low)
         upper = max(spec.upper, margins.FRAME_CLEARANCE * high)
-        focus = tuning.FRAME_FOCUS * math.exp(-min(self._width**2, 6) / 4)
+        focus = tuning.FRAME_FOCUS * math.sqrt(self._median)
         spec = spec._replace(lower=lower, upper=upper, width=focus * (lower + lift))
-        v = spec.axis(v_nodes or 1 + round(finer * max(spec.stretch, 7) * self._by_width(tuning.FRAME_V_DENSITY)))
-        bottom, top = (end * finer**0.15 for end in margins.FRAME_REACH)
-        y = SinhAxis(bottom, top, nodes, *tuning.FRAME_CLUSTER)
-        first = self._nearest / (margins.FRAME_START * math.exp(min(self._width**2, 12) / 2) * finer**2)
-        return March(self.problem, bounds, Correction(v, y), first, self._nearest, tuning.FRAME_STEP / finer**1.25)
+        stretch = max(spec.stretch, tuning.FRAME_LEAST_STRETCH)
+        return spec.axis(count or 1 + round(finer * stretch * self._by_width(tuning.FRAME_V_DENSITY)))
 
     def _by_width(self, weights: tuple[float, float]) -> float:
         return weights[0] + weights[1] * self._width
@@ -165,7 +175,7 @@ class MovingFrameEquation(PricingEquation):
 
     @cached_property
     def _probed_v(self) -> Array:
-        return probes([self._march(self.dimensions["y"].size).equation.v], [self.window.ranges["v"]], 19)[0]
+        return probes([self._march(self.dimensions["y"].size).equation.v], [self.window.ranges["v"]], _PROBES_IN_V)[0]
 
     @cached_property
     def _nearest(self) -> float:
@@ -177,6 +187,11 @@ class MovingFrameEquation(PricingEquation):
         """Roughly the largest s in the window."""
         ends = [replace(self.bounds, v0=v) for v in self.window.ranges["v"]]
         return max(_width_of(bounds) for bounds in (*ends, replace(ends[0], horizon=self._nearest, start=0.0)))
+
+    @property
+    def _median(self) -> float:
+        """Over the mean, in a lognormal law of that width. A wide law has its mass at small values and early times."""
+        return math.exp(-(min(self._width, tuning.FRAME_WIDEST) ** 2) / 2)
 
     @cached_property
     def _payoff(self) -> PiecewiseLinear:

@@ -14,12 +14,17 @@ from volpde.engines.pde.stepped.moving_frame.jump_law import JumpLaw, reach
 from volpde.engines.pde.stepped.moving_frame.spanning import LOG_PANEL, TERMS
 from volpde.engines.problem import Problem
 from volpde.grids.quadrature import gauss_legendre, gauss_panels
+from volpde.models.dynamics import bumps
 
 # The tables span at most this many deviations of a jump.
 _MOST_DEVIATIONS = 700
 # The probability that a panel's polynomial may misplace, and that which may lie beyond the last panel.
 _MISPLACED, _BEYOND = 3e-8, 2e-10
 _MOST_HALVINGS, _MOST_PANELS = 12, 1000
+# The first panels are so many deviations of a jump wide. In the tail they grow by this factor, up to this far.
+_FIRST_WIDTH, _TAIL_GROWTH, _LONGEST_TAIL = 3, 1.4, 1e4
+# Above a root's kink the table runs to this multiple of the largest Y.
+_FAR_ABOVE = 1e7
 # The relative error of the transform and its inversion.
 _INVERSION_ERROR = 2e-8
 
@@ -62,7 +67,7 @@ def supports(problem: Problem) -> bool:
     if jumps.variance_mean and model.affine is None:
         return False
     # From no jumps in v, the derivative of the law in their size is too singular for a table.
-    moved = (model.shifted(name, 1e-6).jumps for name in problem.parameters)
+    moved = (other.jumps for name in problem.parameters for _, other in bumps(model, name))
     if not jumps.variance_mean and any(other and other.variance_mean for other in moved):
         return False
     return reach(jumps, horizon) < _MOST_DEVIATIONS * jumps.std
@@ -101,7 +106,7 @@ def jump_tables(problem: Problem, hinges: Sequence[tuple[float, float]], root: b
     error *= sum(abs(weight) / (2 * max(strike, least) if root else 1) for strike, weight in hinges)
 
     if kinks:
-        panels = max(math.ceil(math.log(1e7 * edges[-1] ** 2 / min(kinks)) / LOG_PANEL), 1)
+        panels = max(math.ceil(math.log(_FAR_ABOVE * edges[-1] ** 2 / min(kinks)) / LOG_PANEL), 1)
         below = np.array([_root_below(kink, edges, density) for kink in kinks])
         above = np.array([_root_above(kink, panels, u**2, masses, one) for kink in kinks])
     else:
@@ -113,14 +118,14 @@ def jump_tables(problem: Problem, hinges: Sequence[tuple[float, float]], root: b
 
 def _first_edges(law: JumpLaw, kinks: Sequence[float]) -> Array:
     """Edges in √Y that no peak can hide between, up to where the law ends. A root bends on the scale of its kink."""
-    std, usual = law.jumps.std, reach(law.jumps, law.horizon)
-    edges = list(np.arange(0, usual + 3 * std, 3 * std))
+    width, usual = _FIRST_WIDTH * law.jumps.std, reach(law.jumps, law.horizon)
+    edges = list(np.arange(0, usual + width, width))
 
     def beyond(u: Array) -> Array:
         return np.asarray(np.abs(law.at(u**2)[1][:, [0, -1]]).max(axis=(0, 1)))
 
-    while beyond(np.array(edges[-1:]))[0] > _BEYOND and edges[-1] < 1e4 * (1 + usual):
-        edges.append(1.4 * edges[-1])
+    while beyond(np.array(edges[-1:]))[0] > _BEYOND and edges[-1] < _LONGEST_TAIL * (1 + usual):
+        edges.append(_TAIL_GROWTH * edges[-1])
     edges = edges[: 2 + np.count_nonzero(beyond(np.array(edges[1:-1])) > _BEYOND)]
     bends = [math.sqrt(kink) * 2.0**k for kink in kinks for k in range(-1, 60)]
     near = [x for x in bends if x < edges[1] or any(x == math.sqrt(kink) < edges[-1] for kink in kinks)]

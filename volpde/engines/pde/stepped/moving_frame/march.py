@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde.engines.pde import tuning
 from volpde.engines.pde.domain.bounds import Stage, StateBounds
 from volpde.engines.pde.stepped.moving_frame.calls import Calls
 from volpde.engines.pde.stepped.moving_frame.correction import REACH, Correction, Shape
@@ -17,13 +18,17 @@ from volpde.engines.pde.stepped.moving_frame.moments import ORDER, Moments, in_t
 from volpde.engines.problem import Problem
 from volpde.grids import Axis, Stencil, UniformAxis
 from volpde.grids.interpolation import interpolation_matrix
+from volpde.grids.weights import weights
 
 # The payoff is blurred by this share of the mean, so that the frame has a width even without noise.
 _BLUR = 1e-9
 # The relative move of a parameter, and of the time left, from which a derivative is taken.
 _NUDGE = 1e-6
-_BDF_ORDER = 4
+BDF_ORDER, _LEAST_STEPS = 4, 6
+# The first shape is found by one step of τ over this.
 _SETTLING = 0.01
+# The moments take steps of this share of the relaxation time, unless that makes more than so many.
+_MOMENT_STEP, _MOST_MOMENT_STEPS = 0.25, 1000
 # Where the parameters change, the steps start afresh from these shares of their length.
 _RESTART = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 
@@ -44,7 +49,7 @@ class March:
         horizon, kept = self.bounds.horizon, self.problem.maturity - np.array(times[::-1])
         start = np.zeros((2 + len(self._parameters), len(self._moment_axis)))
         G = np.zeros((1 + len(self._parameters), len(self.equation.v), len(self.equation.inner)))
-        longest = max(self.bounds.relaxation_time / 4, horizon / 1000)
+        longest = max(_MOMENT_STEP * self.bounds.relaxation_time, horizon / _MOST_MOMENT_STEPS)
         found: list[tuple[Array, Array, Array]] = []
         for stage in self.bounds.stages[::-1]:
             begin, end = horizon - stage.end, min(horizon - stage.start, kept[-1])
@@ -54,7 +59,7 @@ class March:
                 taus = self._nodes(begin, end)
                 layers = self._through(stage, moments, begin, taus, G)
                 here = kept[len(found) : np.searchsorted(kept, end * (1 + 1e-10))]
-                between = in_time(np.log(taus), layers, np.log(here), 6)
+                between = in_time(np.log(taus), layers, np.log(here), ORDER)
                 found += map(self._quantities, here, moments.at(here - begin), between)
                 G = layers[-1]
             if len(found) == len(kept):
@@ -79,11 +84,11 @@ class March:
         logs = np.linspace(math.log(max(begin, self.first) - origin), math.log(end - origin), 200)
         # Early errors fade, so early steps are longer. Mean reversion and a heavy tail need shorter ones later.
         early = np.logaddexp(0.0, math.log(self.nearest) - 1 - np.log(origin + np.exp(logs)))
-        later = (0.6 if self.problem.model.affine else 1.8) * np.minimum(np.exp(logs) / bounds.relaxation_time, 1.0)
-        density = 1 / (1 + early / 2) + later
+        reverted = np.minimum(np.exp(logs) / bounds.relaxation_time, 1.0)
+        density = 1 / (1 + early / 2) + tuning.FRAME_REVERSION_STEPS[bool(bounds.model.affine)] * reverted
         clock = np.append(0.0, np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(logs)))
         short = _RESTART if is_restart else ()
-        count = max(math.ceil(clock[-1] / self.step - sum(short)), 1 if short else 6)
+        count = max(math.ceil(clock[-1] / self.step - sum(short)), 1 if short else _LEAST_STEPS)
         shares = np.cumsum([0.0, *short, *[1.0] * count])
         return np.asarray(origin + np.exp(np.interp(shares / shares[-1], clock / clock[-1], logs)))
 
@@ -110,10 +115,10 @@ class March:
             start = equation.step(Shape(equation.inner, log_width[0]), terms[0], _SETTLING / taus[0], start)
         layers[0] = start
         for n in range(1, len(taus)):
-            back = max(n - _BDF_ORDER, 0)
-            weights = _backward_weights(clock[back : n + 1]) / taus[n]
-            history = -np.tensordot(weights[:-1], layers[back:n], 1)
-            layers[n] = equation.step(Shape(equation.inner, log_width[n]), terms[n], weights[-1], history)
+            back = max(n - BDF_ORDER, 0)
+            backward = weights(1, (clock[back : n + 1] - clock[n]).tolist()) / taus[n]
+            history = -np.tensordot(backward[:-1], layers[back:n], 1)
+            layers[n] = equation.step(Shape(equation.inner, log_width[n]), terms[n], backward[-1], history)
         return layers
 
     def _quantities(self, tau: float, moments: Array, layers: Array) -> tuple[Array, Array, Array]:
@@ -176,7 +181,7 @@ class March:
     @cached_property
     def _moment_axis(self) -> Axis:
         """An affine model's moments are straight in v, so that any axis is exact."""
-        return UniformAxis(self._fine.lower, self._fine.upper, 8) if self.problem.model.affine else self._fine
+        return UniformAxis(self._fine.lower, self._fine.upper, ORDER + 2) if self.problem.model.affine else self._fine
 
     @cached_property
     def _onto(self) -> Array:
@@ -184,12 +189,3 @@ class March:
         axis = self._moment_axis
         reading = interpolation_matrix(axis, self._fine.nodes) if axis is not self._fine else np.eye(len(axis))
         return np.array([reading, *(reading @ Stencil(axis, n, ORDER).matrix for n in (1, 2))])
-
-
-def _backward_weights(clock: Array) -> Array:
-    """The weights of the derivative at the last of these times."""
-    gaps = clock[:, None] - clock + np.eye(len(clock))
-    products = gaps.prod(axis=1)
-    weights = products[-1] / products / gaps[-1]
-    weights[-1] -= weights.sum()
-    return np.asarray(weights)

@@ -9,15 +9,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.engines.pde.domain.bounds import Stage, is_reflecting
+from volpde.engines.pde.domain.bounds import Stage
+from volpde.engines.pde.stepped.direction import variance_direction
 from volpde.grids import Axis, Stencil
 from volpde.grids.kernels import lagrange_weights, scatter
 from volpde.schemes.kernels.matrix_exponential import exponential, product
+from volpde.schemes.operators.reading import dense_matrices
 
 ORDER = 6
 # Steps double after this many, so that one exponential and its squares serve them all.
@@ -80,21 +82,8 @@ def in_time(knots: Array, values: Array, wanted: Array, points: int) -> Array:
 
 def _generator(v: Axis, stage: Stage, parameters: Sequence[str]) -> Array:
     """The stack of L, with the source v riding along as a state that never changes."""
-    model, nodes = stage.model, v.nodes
-    terms = np.array([model.coefficients(nodes), *(model.coefficient_derivatives(name, nodes) for name in parameters)])
-    diffusion, drift = terms[0]
-    first, second = Stencil(v, 1, ORDER).matrix.copy(), Stencil(v, 2, ORDER).matrix.copy()
-    for bias in (1, -1):
-        is_upwind = bias * drift * np.gradient(nodes) > 2 * diffusion
-        first[is_upwind] = Stencil(v, 1, ORDER, bias).matrix[is_upwind]
-    for edge, inner in ((0, 1), (-1, -2)):
-        second[edge], gap = 0.0, nodes[inner] - nodes[edge]
-        if drift[edge] * gap < 0:
-            first[edge] = 0.0
-            first[edge, [edge, inner]] = -1 / gap, 1 / gap
-    if is_reflecting(model, v.upper, diffusion[-1], drift[-1]):
-        first[-1], second[-1, -2:] = 0.0, np.array([2.0, -2.0]) / gap**2
-    stack = np.zeros((len(terms), len(v) + 1, len(v) + 1))
-    stack[:, :-1, :-1] = terms[:, 0, :, None] * second + terms[:, 1, :, None] * first
-    stack[0, :-1, -1] = nodes * stage.accruing
+    direction = replace(variance_direction(stage.model, v, parameters, shape=(-1,)), upwind=None)
+    stack = np.zeros((1 + len(parameters), len(v) + 1, len(v) + 1))
+    stack[:, :-1, :-1] = dense_matrices(direction, ORDER)
+    stack[0, :-1, -1] = v.nodes * stage.accruing
     return stack

@@ -180,8 +180,8 @@ def span(rows: Array, points: Any, calls: Any, rule: Any, hinges: Any, jumps: An
             lower, end = breaks[0], breaks[-1] if root else min(breaks[-1], at_kink)
             panel, next_break, next_edge = -1, 1, at_kink
             if has_jumps and lower < at_kink:
-                room = -strike * math.expm1(s * (lower - at_kink))
-                panel = min(max(np.searchsorted(edges, math.sqrt(room)) - 1, 0), panels)
+                distance = -strike * math.expm1(s * (lower - at_kink))
+                panel = min(max(np.searchsorted(edges, math.sqrt(distance)) - 1, 0), panels)
                 next_edge = at_kink + math.log1p(-min(edges[panel] ** 2 / strike, 1.0)) / s
             while lower < end:
                 is_below = lower < at_kink

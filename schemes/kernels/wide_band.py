@@ -1,5 +1,6 @@
-"""Gaussian elimination on one wide band. LAPACK's pivots, which this operator does not need, and is slower.
+"""Gaussian elimination on one wide band, without pivoting, which makes it quicker than LAPACK's.
 
+It vectorises along the band, where `banded` vectorises across many narrow ones.
 Entry (i, j) of a matrix is at i·stride + j + offset of a flat array.
 """
 
@@ -38,18 +39,8 @@ def factor(matrix: Array, size: int, stride: int, offset: int) -> None:
         a, b, c, d = matrix[top:], matrix[top + stride :], matrix[top + 2 * stride :], matrix[top + 3 * stride :]
         for j in range(reach):
             first[j], second[j], third[j], fourth[j] = a[j + 4], b[j + 4], c[j + 4], d[j + 4]
-        a0, a1, a2, a3, b1, b2, b3, c2, c3, d3 = (
-            1 / a[0],
-            a[1],
-            a[2],
-            a[3],
-            1 / b[1],
-            b[2],
-            b[3],
-            1 / c[2],
-            c[3],
-            1 / d[3],
-        )
+        a0, b1, c2, d3 = 1 / a[0], 1 / b[1], 1 / c[2], 1 / d[3]
+        a1, a2, a3, b2, b3, c3 = a[1], a[2], a[3], b[2], b[3], c[3]
         for i in range(4, reach + 4):
             at = np.uint64(top + i * stride)
             one, two, three, four = at + np.uint64(1), at + np.uint64(2), at + np.uint64(3), at + np.uint64(4)
