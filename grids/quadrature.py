@@ -34,6 +34,12 @@ def gauss_laguerre(count: int) -> Rule:
     return _read_only(*np.polynomial.laguerre.laggauss(count))
 
 
+def exponential_rule(mean: float, count: int) -> Rule:
+    """Points and probabilities for an exponential law: Gauss's rule in u, where Z = −4·mean·ln u."""
+    u, weights = gauss_legendre(count)
+    return -4 * mean * np.log(u), 4 * u**3 * weights
+
+
 def euler_weights(terms: int, averaged: int) -> NDArray[np.float64]:
     """Euler's sum of an alternating series: the weight of each term in the binomial mean of the last partial sums.
 

@@ -28,7 +28,7 @@ class Segment(NamedTuple):
     model: Dynamics
     accruing: bool
     carry: float
-    stretch: float = -1.0
+    stretch: float
 
     @property
     def end(self) -> float:
@@ -56,7 +56,7 @@ def segments(
 
     It is cut where accrual begins, where the model or the carry changes, and at `cuts`. `carry` is the flat r − q.
     """
-    end, slack, found = life.horizon if end is None else end, _SAME_CUT * life.horizon, []
+    end, slack, found = life.horizon if end is None else end, _SAME_CUT * life.horizon, list[Segment]()
     knots, growths = life.forwards or ((), ())
     inner = sorted({*cuts, *knots})
     phases = (start, life.start, end) if start < life.start < end else (start, end)
@@ -68,7 +68,7 @@ def segments(
                 if knots:
                     k = min(bisect_right(knots, (early + cut) / 2), len(knots) - 1)
                     carry = (growths[k] - growths[k - 1]) / (knots[k] - knots[k - 1])
-                found.append(Segment(early, cut - early, piece, first >= life.start, carry))
+                found.append(Segment(early, cut - early, piece, first >= life.start, carry, -float(not found)))
                 early = cut
     return found
 

@@ -15,7 +15,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import PiecewiseLinear
 from volpde.curves import Quotes, RateCurve
-from volpde.engines.pde.modes.equation import SpectralEquation
+from volpde.engines.pde.modes.equation import ModeEquation
 from volpde.engines.pde.solver import equation_class
 from volpde.engines.settings import Solver
 from volpde.engines.tolerance import parameter_scale
@@ -161,8 +161,8 @@ class _Risk(Repricer):
         contract = self.inputs.contract
         if self.solver.method != "pde" or not contract.needs_spot:
             return None
-        # Only a spectral equation reports its grid as the sizes that it solves on.
-        if not issubclass(equation_class(contract, self.inputs.accrual) or object, SpectralEquation):
+        # Only an equation by modes reports its grid as the sizes that it solves on.
+        if not issubclass(equation_class(contract, self.inputs.accrual) or object, ModeEquation):
             return None
         tolerance = self.needed(np.array([1 / (0.02 * self.width * self._level)]), self._level)
         solver = self.solver.automatic().model_copy(update={"tolerance": tolerance})

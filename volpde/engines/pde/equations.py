@@ -1,10 +1,11 @@
 """The equations that are built in, a folder each."""
 
-from volpde.engines.pde.modes.asset_variance import equation as _asset_variance  # noqa: F401
-from volpde.engines.pde.modes.average import equation as _average  # noqa: F401
+from volpde.engines.pde.modes import average as _average  # noqa: F401
+from volpde.engines.pde.modes import gamma as _gamma  # noqa: F401
+from volpde.engines.pde.modes import knockout as _knockout  # noqa: F401
+from volpde.engines.pde.modes import target_volatility as _target_volatility  # noqa: F401
 from volpde.engines.pde.modes.corridor import equation as _corridor  # noqa: F401
 from volpde.engines.pde.modes.fixings import equation as _fixings  # noqa: F401
-from volpde.engines.pde.modes.gamma import equation as _gamma  # noqa: F401
 from volpde.engines.pde.modes.timer import equation as _timer  # noqa: F401
 from volpde.engines.pde.stepped.moving_frame import equation as _moving_frame  # noqa: F401
 from volpde.engines.pde.stepped.spot import equation as _asset  # noqa: F401

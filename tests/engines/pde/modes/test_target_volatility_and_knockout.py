@@ -187,7 +187,6 @@ def test_a_spot_move_also_accrues():
     ("model", "contract", "words"),
     [
         (CALM, TARGET.replace(sampling={"returns": 10}), "continuous sampling only.*monte_carlo"),
-        (vp.SVJJ(**DIFFUSION, **JUMPS, variance_jump_mean=0.05), KNOCKOUT, "jumps in the variance.*monte_carlo"),
         (CALM.replace(rho=None), KNOCKOUT, "model.rho"),
         (vp.BlackScholes(vol=0), vp.TargetVolatilityPut(maturity=1, strike=110, target_vol=0.2), "infinite"),
         (CALM, TARGET.replace(elapsed=1, realized_vol=0), "infinite"),

@@ -1,24 +1,23 @@
-"""The v axis for equations whose solutions are smooth in v: Chebyshev nodes, with exact flows in time.
-
-A stack holds a matrix or a vector at index 0, and its derivatives in some parameters after it.
-"""
+"""Chebyshev nodes in v, for solutions that are smooth in it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde._core.workspace import Workspace, reused
 from volpde.engines.pde.domain.axes import AxisSpec
+from volpde.engines.pde.modes.nodes import Nodes
 from volpde.grids import Axis
-from volpde.models import Dynamics
+from volpde.grids.quadrature import exponential_rule
 
 
 @dataclass(frozen=True)
-class ChebyshevAxis:
+class ChebyshevAxis(Nodes):
     """`count` Chebyshev nodes in the coordinate in which the sinh `spec` is uniform."""
 
     spec: AxisSpec
@@ -26,6 +25,7 @@ class ChebyshevAxis:
     fading: tuple[float, float]
     """The distance from each edge over which the equation fades out, in the coordinate `measure` of v."""
     measure: Callable[[Array], Array] = np.asarray
+    workspace: Workspace = field(default_factory=Workspace, init=False, compare=False)
 
     @cached_property
     def _axis(self) -> Axis:
@@ -59,27 +59,20 @@ class ChebyshevAxis:
         return np.hypot(self.spec.width or 0.0, v - self.spec.center)[:, None]
 
     @cached_property
-    def first(self) -> Array:
-        """∂v as a matrix."""
-        return self._along / self._speed(self.nodes)
+    def matrices(self) -> tuple[Array, Array, Array]:
+        first = self._along / self._speed(self.nodes)
+        second = first @ first
+        return np.eye(self.count), first, second - np.diag(second.sum(axis=1))
 
     @cached_property
-    def second(self) -> Array:
-        """∂vv as a matrix."""
-        matrix = self.first @ self.first
-        return matrix - np.diag(matrix.sum(axis=1))
-
-    @cached_property
-    def _fades(self) -> Array:
-        """For each edge, a factor that falls from 1 to 0 there, smoothly so as to leave no boundary layer."""
+    def fades(self) -> Array:
+        """They are smooth, so as to leave no boundary layer."""
         x = self.measure(self.nodes)
         below = -np.expm1((x[0] - x) / self.fading[0]) if self.spec.lower else np.ones(self.count)
         return np.array([below, -np.expm1((x - x[-1]) / self.fading[1])])
 
-    @cached_property
-    def fade(self) -> Array:
-        """What multiplies the diffusion."""
-        return np.asarray(self._fades.prod(axis=0))
+    def diagonal(self, matrices: Array) -> Array:
+        return np.asarray(np.einsum("...ii->...i", matrices))
 
     @property
     def ends(self) -> dict[str, float]:
@@ -107,24 +100,25 @@ class ChebyshevAxis:
         shares = -np.expm1(-30 * (degrees / self.count) ** 8)
         return np.asarray((waves * shares * halves) @ waves.T * halves * 2 / (self.count - 1))
 
-    def generator(self, model: Dynamics, parameters: Sequence[str]) -> Array:
-        """The stack of ½ diffusion²·∂vv + drift·∂v. The drift fades too at an edge through which it would leave."""
-        terms = np.array(
-            [model.coefficients(self.nodes), *(model.coefficient_derivatives(name, self.nodes) for name in parameters)]
-        )
-        terms[:, 0] *= self.fade
-        terms[:, 1] *= self._fades[[terms[0, 1, 0] < 0, terms[0, 1, -1] > 0]].prod(axis=0)
-        return terms[:, 0, :, None] * self.second + terms[:, 1, :, None] * self.first
-
     def jump(self, mean: float, tilts: Array) -> Array:
-        """For each tilt c, the matrix of F ↦ G = E[e^{cZ} F(v + Z)], with F flat beyond the axis.
+        """F is flat beyond the axis. Then G = E[e^{cZ} F(v + Z)] solves (1 − c·mean)G − mean·G_v = F."""
+        rise = np.vstack([self.matrices[1][:-1], np.zeros(self.count)])
+        scale = 1 - tilts * mean if tilts.any() else np.ones(1)
+        return np.linalg.inv(scale[:, None, None] * self.identity - mean * rise)
 
-        For an exponential Z of `mean` μ this is the solution of (1 − cμ)G − μG_v = F.
-        """
-        scaled = (1 - tilts * mean)[:, None, None] * np.eye(self.count)
-        return np.linalg.inv(scaled - mean * self.rise) if mean else scaled
+    @reused(keep=4)
+    def shifts(self, mean: float) -> tuple[Array, Array, Array]:
+        """There are more sizes on more nodes, whose error estimate thus covers them."""
+        sizes, chances = exponential_rule(mean, 2 * self.count)
+        targets = np.minimum(sizes[:, None] + self.nodes, self.spec.upper)
+        return sizes, chances, self.interpolation(targets.ravel()).reshape(-1, self.count, self.count)
+
+
+class StillAxis(ChebyshevAxis):
+    """For a variance that stands still. Every matrix is then diagonal, and is held as one column."""
 
     @cached_property
-    def rise(self) -> Array:
-        """∂v, but 0 on the upper edge."""
-        return np.vstack([self.first[:-1], np.zeros(self.count)])
+    def matrices(self) -> tuple[Array, Array, Array]:
+        return np.ones((self.count, 1)), np.zeros((self.count, 1)), np.zeros((self.count, 1))
+
+    diagonal = Nodes.diagonal

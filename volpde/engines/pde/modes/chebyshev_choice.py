@@ -9,16 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from volpde._core.arrays import Array
-from volpde._core.errors import InputError
-from volpde.engines.pde.domain import choices
 from volpde.engines.pde.domain.axes import AxisSpec, variance_spec
 from volpde.engines.pde.domain.bounds import StateBounds
-from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
-from volpde.engines.pde.refinement import Dimension
+from volpde.engines.pde.modes.chebyshev import ChebyshevAxis, StillAxis
+from volpde.engines.pde.modes.operator import stands_still
+from volpde.engines.problem import Problem
 from volpde.engines.settings import GridSettings
 
-MAX_NODES = 160
 _USUAL_NODES = 24
 
 
@@ -40,8 +37,6 @@ def chebyshev_rule(
         lower, upper = variance_spec(low, least_deviation).lower, variance_spec(high, least_deviation).upper
         spec = AxisSpec(lower, upper, 0.0, 0.7 * bounds.mean_variance + starts[0])
     lowest, highest = float(low.moments.path.min()), float(high.moments.path.max())
-    if grid.v_max is not None and grid.v_max <= (needed := starts[1] if starts else bounds.v0):
-        raise InputError(f"{grid.v_max:g} is not above v = {needed:g}. Raise it, or leave it out.", "solver.grid.v_max")
     width, is_log = (spec.width or spec.upper) * (1.0 if spec.center else focus), _is_proportional(bounds, lowest)
 
     @lru_cache(maxsize=4)
@@ -82,20 +77,6 @@ def _edges(bounds: StateBounds, lower: float, upper: float, lowest: float, highe
     return max(turn, lower) if lower > lowest / 4 else turn, upper
 
 
-def chebyshev_dimension(grid: GridSettings, start: float, most: int = MAX_NODES) -> Dimension:
-    """The number of nodes."""
-    usual = choices.space_dimension(grid, "v", start, 4.0, most)
-    size = grid.count("v") or min(usual.size, max(4 * round(start / 4), 12))
-    return _Nodes(size, usual.order, usual.limit, 4 / 3, usual.multiple, confirm=usual.confirm)
-
-
-class _Nodes(Dimension):
-    """The error usually falls faster than any power. Where it takes many nodes it does not, so it counts more."""
-
-    def error(self, size: int, difference: Array) -> Array:
-        return super().error(size, difference) * min(max(size / 32, 1.0), 3.0)
-
-
-def product_cost(nodes: int, derivatives: int) -> float:
-    """Roughly the seconds that a product of two complex stacks takes. An exponential is about 25 of them."""
-    return (1 + 2 * derivatives) * (2e-6 + 2e-10 * nodes**3)
+def stilled(axis: ChebyshevAxis, problem: Problem) -> ChebyshevAxis:
+    """`axis`, with diagonal matrices if v stands still."""
+    return StillAxis(axis.spec, axis.count, axis.fading, axis.measure) if stands_still(problem) else axis

@@ -1,7 +1,8 @@
-"""Equations that are solved on Chebyshev nodes in v, and exactly in time. They can be read at any v and I."""
+"""What the equations that are solved by modes have in common."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
@@ -10,20 +11,24 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde.engines.pde import margins, tuning
+from volpde.engines.pde import tuning
 from volpde.engines.pde.domain.axes import AxisSpec
+from volpde.engines.pde.domain.window import READ_POINTS
 from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
-from volpde.engines.pde.modes.chebyshev_choice import MAX_NODES
+from volpde.engines.pde.modes.schedule import Schedule
+from volpde.engines.pde.modes.sizes import MAX_NODES, storing_cost
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.grids import Axis
 from volpde.schemes import Exponential
 
+Times = tuple[float, ...]
 
-class SpectralEquation(PricingEquation):
+
+class ModeEquation(PricingEquation):
     """A subclass gives its `chebyshev` axis, its `resolutions`, and the quantities by `evaluate`.
 
-    Over a window, two more axes store the solution, and their error is estimated too.
+    They can be read at any state. Over a window two axes store them, and their error is estimated too.
     """
 
     coordinates: ClassVar[tuple[str, ...]] = ("v", "I")
@@ -41,18 +46,20 @@ class SpectralEquation(PricingEquation):
         """The sizes of the solve itself."""
         raise NotImplementedError
 
-    @cached_property
-    def stored_accrual(self) -> tuple[AxisSpec, int]:
-        """The I axis of a window, and a first number of nodes."""
-        raise NotImplementedError
-
-    def evaluate(self, sizes: Sizes, times: Sequence[float], v: Array, accrued: Array) -> Array:
-        """The quantities, of shape (quantities, times, v, accrued). `times` are years from today."""
+    def evaluate(self, sizes: Sizes, times: Times, v: Array, others: Array, /) -> Array:
+        """The quantities, of shape (quantities, times, v, others). `times` are years from today."""
         raise NotImplementedError
 
     def solve_cost(self, sizes: Sizes) -> float:
         """Roughly the seconds that `evaluate` takes at one point."""
         raise NotImplementedError
+
+    @cached_property
+    def stored_other(self) -> tuple[AxisSpec, Dimension]:
+        """A window's second axis and its size. By default the solution is a straight line along it."""
+        assert self.window is not None
+        low, high = self.window.ranges[self.coordinates[1]]
+        return AxisSpec(low, max(high, 1.001 * low + 1e-3)), Dimension(READ_POINTS + 1, math.inf, READ_POINTS + 1)
 
     @cached_property
     def stored_variance(self) -> AxisSpec:
@@ -69,58 +76,44 @@ class SpectralEquation(PricingEquation):
         return (self.stored_variance.lower, self.stored_variance.upper) if self.window else None
 
     @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self.problem)
+
+    @cached_property
     def dimensions(self) -> dict[str, Dimension]:
-        if self.window is None:
-            return self.resolutions
-        return self.resolutions | {"I": Dimension(self.stored_accrual[1], margins.SPECTRAL_ORDER, 2000)}
+        return self.resolutions | ({self.coordinates[1]: self.stored_other[1]} if self.window else {})
 
     def cost(self, sizes: Sizes) -> float:
         if self.window is None:
             return self.solve_cost(sizes)
         states = (1 + len(self.problem.greeks)) * len(self.window.times) * sizes["v"]
-        return self.solve_cost(sizes) + sizes["I"] * sizes.get("s", 1) * (1e-6 + 5e-10 * states)
+        return self.solve_cost(sizes) + storing_cost(states, sizes[self.coordinates[1]], sizes.get("s", 1))
 
     def today(self, sizes: Sizes) -> Array:
-        return self.evaluate(sizes, [0.0], *(np.array([x]) for x in self.state.values())).ravel()
-
-    def stored_variance_axis(self, sizes: Sizes) -> Axis:
-        """With more nodes than the solve has, since local interpolation is less exact than Chebyshev's."""
-        return self.stored_variance.axis(max(sizes["v"] + min(sizes["v"] // 2, 32), 24))
+        return self.evaluate(sizes, (0.0,), *(np.array([x]) for x in self.state.values())).ravel()
 
     def axes(self, sizes: Sizes) -> tuple[Axis, ...]:
-        return self.stored_variance_axis(sizes), self.stored_accrual[0].axis(sizes["I"])
+        """v has more nodes than in the solve, since local interpolation is less exact than Chebyshev's."""
+        v = self.stored_variance.axis(max(sizes["v"] + min(sizes["v"] // 2, 32), 24))
+        return v, self.stored_other[0].axis(sizes[self.coordinates[1]])
 
     def slices(self, sizes: Sizes, times: Sequence[float]) -> Iterator[Array]:
         values = self.evaluate(sizes, self.ahead(times), *(axis.nodes for axis in self.axes(sizes)))
         return iter(values.swapaxes(0, 1)[::-1])
 
-    def ahead(self, times: Sequence[float]) -> list[float]:
+    def ahead(self, times: Sequence[float]) -> Times:
         """Times on the contract's clock as years from today."""
-        return [max(t - (self.problem.maturity - self.bounds.horizon), 0.0) for t in times]
+        return tuple(max(t - self.problem.today, 0.0) for t in times)
 
     def report(self, sizes: Sizes) -> dict[str, Any]:
         return sizes | ({} if self.window else self.chebyshev(sizes["v"]).ends)
 
     def check(self) -> None:
-        self._refuse_settings()
-        if self.cost({name: dimension.smallest for name, dimension in self.dimensions.items()}) > 2 * tuning.EFFORT:
-            raise InputError(
-                "pde would take too long on this trade. Use fewer nodes, greeks or changes of parameter, or the method"
-                " monte_carlo.",
-                "solver",
-            )
-
-    def _refuse_settings(self) -> None:
-        """It takes a number of nodes in v, and v_max."""
+        """Of the settings it takes a number of nodes in v, and v_max."""
         solver, grid = self.problem.solver, self.problem.solver.grid
-        how = (
-            f"the equation for {self.subject} is solved exactly in time, on Chebyshev nodes in v and with no other axis"
-        )
-        if solver.scheme is not None and solver.scheme != Exponential():
-            raise InputError(f"{solver.scheme.label} cannot be used: {how}. Remove it.", "solver.scheme")
-        given = [
-            f"grid.{key}" for key in ("I", "I_max", "S", "t", "v_min", "spacing") if getattr(grid, key) is not None
-        ]
+        how = f"the equation for {self.subject} is solved by modes, exactly in time and on nodes in v alone"
+        given = ["scheme"] * (solver.scheme not in (None, Exponential()))
+        given += [f"grid.{key}" for key in grid.given if key not in ("v", "v_max")]
         given += [f"boundaries.{edge}" for edge in solver.boundaries]
         given += ["order"] * (solver.order not in (None, 4)) + ["damping"] * bool(solver.damping)
         if given:
@@ -129,3 +122,13 @@ class SpectralEquation(PricingEquation):
             )
         if isinstance(grid.v, Axis) or (grid.v or 0) > MAX_NODES:
             raise InputError(f"cannot be honoured: {how}. Give a count of at most {MAX_NODES}.", "solver.grid.v")
+        if grid.v_max is not None and grid.v_max <= (needed := self.starts[1] if self.starts else self.state["v"]):
+            raise InputError(
+                f"{grid.v_max:g} is not above v = {needed:g}. Raise it, or leave it out.", "solver.grid.v_max"
+            )
+        if self.cost({name: dimension.smallest for name, dimension in self.dimensions.items()}) > 2 * tuning.EFFORT:
+            raise InputError(
+                "pde would take too long on this trade. Use fewer nodes, greeks or changes of parameter, or the method"
+                " monte_carlo.",
+                "solver",
+            )

@@ -16,7 +16,7 @@ from volpde.engines.pde import margins
 from volpde.grids import Axis
 from volpde.grids.interpolation import local_weights
 from volpde.grids.kernels import inverse_denominators, lagrange_row
-from volpde.grids.quadrature import gauss_legendre
+from volpde.grids.quadrature import exponential_rule, gauss_legendre
 from volpde.models import Dynamics, Jumps
 
 _GAUSS = np.array(gauss_legendre(5))
@@ -230,12 +230,6 @@ def _skeleton(units: Array, roots: Array, ratio: float) -> tuple[list[int], Arra
         chosen.append(k)
     factor = factor[:, : len(chosen)]
     return chosen, np.linalg.solve(factor[chosen].T, factor.T).T * roots[chosen]
-
-
-def exponential_rule(mean: float, count: int) -> tuple[Array, Array]:
-    """Points and probabilities for an exponential law: Gauss's rule in u, where Z = −4·mean·ln u."""
-    u, weights = gauss_legendre(count)
-    return -4 * mean * np.log(u), 4 * u**3 * weights
 
 
 def shift_matrices(axis: Axis, sizes: Array) -> Array:

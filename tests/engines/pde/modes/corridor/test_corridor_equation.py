@@ -140,8 +140,6 @@ def test_a_model_that_is_not_affine():
     ]
     contract = CorridorVarianceSwap(maturity=0.5, lower=90, upper=110)
     assert price(THREE_HALVES, contract, spot=100).fair_strike == pytest.approx(4 * (options / K**2) @ dK, rel=1e-3)
-    with pytest.raises(InputError, match="monte_carlo"):
-        price(THREE_HALVES, contract.replace(sampling={"returns": 12}), spot=100)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from volpde import SVJJ, Bates, VarianceCall, VolatilitySwap, price
-from volpde.engines.pde.modes.fixings.powers import product_gradients
+from volpde.engines.pde.modes.adjoint import through_powers
 
 BATES = Bates(v0=0.05, kappa=3, theta=0.06, sigma_v=1.1, rho=-0.7, jump_intensity=0.4, jump_mean=-0.08, jump_std=0.09)
 
@@ -18,7 +18,7 @@ def test_the_gradient_of_a_product_is_the_corner_of_the_product_of_block_matrice
     rng, kinds = np.random.default_rng(runs[-1][1]), 1 + max(kind for kind, _ in runs)
     matrices, change = rng.random((2, kinds, 3, 9, 9)) / 4.5 + 0.01j * rng.normal(size=(2, kinds, 3, 9, 9))
     row, blocks = rng.normal(size=9), np.block([[matrices, change], [0 * change, matrices]])
-    vectors, gradients = product_gradients(matrices, runs, row)
+    vectors, gradients = through_powers(matrices, runs, row)
     exact = reduce(np.matmul, (np.linalg.matrix_power(blocks[kind], count) for kind, count in runs))
     assert vectors == pytest.approx(exact[:, :9, :9].sum(axis=-1), rel=1e-10)
     assert np.einsum("kcij,kcji->c", gradients, change) == pytest.approx(exact[:, :9, 9:].sum(axis=-1) @ row, rel=1e-9)

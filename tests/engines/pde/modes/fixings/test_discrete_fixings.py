@@ -166,7 +166,7 @@ def test_too_few_nodes_are_reported():
 @pytest.mark.parametrize(
     ("model", "kind", "settings", "message"),
     [
-        (Garch(v0=0.04, kappa=2, theta=0.04, sigma_v=1, rho=0), "log", {}, "monte_carlo"),
+        (Garch(v0=0.04, kappa=2, theta=0.04, sigma_v=1), "log", {}, "model.rho"),
         (HESTON.replace(rho=None), "log", {}, "model.rho"),
         (HESTON.replace(rho=0.9, sigma_v=2), "simple", {}, "infinite"),
         (HESTON, "log", {"scheme": "douglas"}, "solver.scheme"),

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from volpde import BlackScholes, Heston, VarianceCall, VariancePut, VarianceSwap, price, solve
-from volpde.engines.pde.modes.fixings.powers import march
+from volpde.engines.pde.modes.powers import march
 
 DAILY = {"returns": 126}
 

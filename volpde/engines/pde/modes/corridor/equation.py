@@ -1,18 +1,14 @@
-"""The equation for a corridor's floating leg F(t, v, S), with the L of `asset.equation`:
+"""Corridor and conditional swaps. The floating leg accrues q while lower ≤ S ≤ upper: per year, or at each fixing.
 
-F_τ = LF + 1{lower ≤ S ≤ upper}·q(v).
-
-With fixings the source acts at the start of each period instead. L does not depend on ln S, so each Fourier mode in
-it solves an equation in v alone (`modes`), and the modes are summed against the corridor (`inversion`).
-Where the price after a return or a jump is tested too, each mode has a q of its own (`sources`).
+Each mode z = iω sums its own q (`sources`), and Filon's rule sums the modes against the corridor.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -28,17 +24,25 @@ from volpde.engines.pde.domain.axes import AxisSpec, likely_variance
 from volpde.engines.pde.domain.spot import spot_range
 from volpde.engines.pde.domain.window import Window, default_times
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
-from volpde.engines.pde.modes.chebyshev_choice import chebyshev_dimension, chebyshev_rule, product_cost
-from volpde.engines.pde.modes.corridor.inversion import MOST_BANDS, Band, Spectrum
-from volpde.engines.pde.modes.corridor.modes import Accruals, Modes
-from volpde.engines.pde.modes.corridor.sources import Sources
-from volpde.engines.pde.modes.equation import SpectralEquation
-from volpde.engines.pde.modes.fixings.schedule import require_affine
+from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
+from volpde.engines.pde.modes.corridor.sources import Sources, Weights
+from volpde.engines.pde.modes.equation import ModeEquation, Times
+from volpde.engines.pde.modes.inversion.filon import MOST_BANDS, Band, Spectrum
+from volpde.engines.pde.modes.operator import NO_MODE, Operator, layers_of
+from volpde.engines.pde.modes.propagation import Flows, sums, timed
+from volpde.engines.pde.modes.reading import read
+from volpde.engines.pde.modes.returns import return_reach
+from volpde.engines.pde.modes.schedule import Step
+from volpde.engines.pde.modes.sizes import finer, nodes_in_v, product_cost
 from volpde.engines.pde.refinement import Dimension, Sizes
+from volpde.engines.segments import segments
 from volpde.engines.soundness import check_finite
-from volpde.grids import Axis
+from volpde.models.jumps import NO_JUMPS
 
-_LIKELY_ORDER = 7.0
+# The sizes that usually meet the tolerance, the factor on them in a window, and the order by which they grow.
+_USUAL_NODES, _USUAL_MODES, _WINDOW_SHARE, _LIKELY_ORDER = 28, 9, 1.45, 7.0
+# Stored nodes in S: so many, and so many more for each unit of the axis's stretch.
+_SPOTS, _SPOTS_PER_STRETCH = 24, 9
 # The bands end where the modes follow their asymptote to this share of the tolerance.
 _TAIL_SHARE = 0.01
 _CURVATURE_SHARE = 3000.0
@@ -48,7 +52,7 @@ _LOCAL = 15.0
 _STEP_SHIFT = 1e-7
 
 
-class CorridorEquation(SpectralEquation):
+class CorridorEquation(ModeEquation):
     """The size "modes" is the number of frequencies in a band."""
 
     name: ClassVar[str] = "corridor"
@@ -72,25 +76,23 @@ class CorridorEquation(SpectralEquation):
         return self.problem.contract
 
     @cached_property
-    def schedule(self) -> Accruals:
+    def weights(self) -> Weights:
         accrual, legs = self.problem.accrual, self.contract.legs
-        return Accruals(self.problem, legs.variance / accrual.period, legs.share * accrual.share_rate)
+        return Weights(legs.variance / accrual.period, legs.share * accrual.share_rate)
 
     @cached_property
     def _tests_the_end(self) -> bool:
         """Whether the price after a return or a jump decides anything."""
-        has_moves = self.schedule.returns or (self.problem.model.jumps and self.schedule.variance)
+        has_moves = self.schedule.returns or (self.problem.model.jumps and self.weights.variance)
         return bool(has_moves) and self.contract.observation != "previous" and self.contract.barriers != (0, math.inf)
 
     @property
     def least_value(self) -> float:  # type: ignore[override]
         """Nothing that accrues is negative, but for a conditional swap's strike."""
-        return -math.inf if self.schedule.time < 0 else 0.0
+        return -math.inf if self.weights.time < 0 else 0.0
 
     def check(self) -> None:
         problem = self.problem
-        if problem.accrual.returns:
-            require_affine(problem.model)
         if problem.accrual.return_type == "simple":
             check_finite(problem.variance_swap())
         super().check()
@@ -118,32 +120,26 @@ class CorridorEquation(SpectralEquation):
 
     @cached_property
     def resolutions(self) -> dict[str, Dimension]:
-        finer = max(tuning.finer(self.problem.solver.tolerance, 0.1), 0.8) * (1.45 if self.window else 1.0)
-        v = chebyshev_dimension(self.problem.solver.grid, 28 * finer)
-        modes = Dimension(max(round(9 * finer), 8), margins.SPECTRAL_ORDER, 96, 4 / 3, least=4, confirm=True)
-        return {"v": replace(v, likely_order=_LIKELY_ORDER), "modes": replace(modes, likely_order=_LIKELY_ORDER)}
-
-    @cached_property
-    def dimensions(self) -> dict[str, Dimension]:
-        if self.window is None:
-            return self.resolutions
-        return self.resolutions | {
-            "S": Dimension(round(24 + 9 * self._stored_spot.stretch), 4.0, 3000, likely_order=_LIKELY_ORDER)
+        solver = self.problem.solver
+        more = max(tuning.finer(solver.tolerance, 0.1), 0.8) * (_WINDOW_SHARE if self.window else 1.0)
+        count = max(round(_USUAL_MODES * more), 8)
+        return {
+            "v": nodes_in_v(solver, _USUAL_NODES * more / finer(solver), likely_order=_LIKELY_ORDER),
+            "modes": Dimension(
+                count, margins.SPECTRAL_ORDER, 96, 4 / 3, least=4, confirm=True, likely_order=_LIKELY_ORDER
+            ),
         }
 
     def solve_cost(self, sizes: Sizes) -> float:
-        stretches = len(self.schedule.periods) if self.schedule.returns else len(self.schedule.stretch(0.0, self._end))
-        each, products = product_cost(sizes["v"], len(self.schedule.layers)), 20 if self.schedule.returns else 35
-        return products * (14 if self.window else 7) * sizes["modes"] * stretches * each
+        problem = self.problem
+        products = 20 * len(self.schedule.periods) or 35 * len(segments(problem.model, problem.accrual))
+        return (
+            products * (14 if self.window else 7) * sizes["modes"] * product_cost(sizes["v"], len(layers_of(problem)))
+        )
 
-    def cost(self, sizes: Sizes) -> float:
-        states = (1 + len(self.problem.greeks)) * len(self.window.times) * sizes["v"] * sizes["S"] if self.window else 0
-        return self.solve_cost(sizes) + 4e-9 * states * sizes["modes"]
-
-    def evaluate(self, sizes: Sizes, times: Sequence[float], v: Array, accrued: Array) -> Array:
-        """The last coordinate, `accrued`, is the spot here: the sum so far stays today's."""
-        spots, greeks, contract = accrued, self.problem.greeks, self.contract
-        key = (sizes["v"], sizes["modes"], tuple(times), v.tobytes())
+    def evaluate(self, sizes: Sizes, times: Times, v: Array, spots: Array) -> Array:
+        greeks, contract = self.problem.greeks, self.contract
+        key = (sizes["v"], sizes["modes"], times, v.tobytes())
         first, later = self.workspace.fetch("spectra", key, lambda: self._spectra(sizes, times, v), keep=3)
         self._is_complete[key[:2]] = first.is_complete and later.is_complete
         orders = [{"d_spot": 1, "d_spot_spot": 2}.get(name, 0) for name in ("", *greeks)]
@@ -161,50 +157,58 @@ class CorridorEquation(SpectralEquation):
 
     def _with_past(self, values: Array) -> Array:
         accrual, legs = self.problem.accrual, self.contract.legs
-        values[0] += self.schedule.variance * accrual.accrued + legs.share * accrual.inside + legs.constant
+        values[0] += self.weights.variance * accrual.accrued + legs.share * accrual.inside + legs.constant
         if "d_accrued" in self.problem.greeks:
-            values[1 + self.problem.greeks.index("d_accrued")] = self.schedule.variance
+            values[1 + self.problem.greeks.index("d_accrued")] = self.weights.variance
         return values
 
-    def _spectra(self, sizes: Sizes, times: Sequence[float], v: Array) -> tuple[Spectrum, Spectrum]:
-        """That of a return which starts at each of `times`, and that of all the rest."""
-        base, origin = self._modes(sizes["v"]), Band(0.0, self._lowest, sizes["modes"])
-        sources = self._sources(sizes["v"], sizes["modes"])
+    def _spectra(self, sizes: Sizes, times: Times, v: Array) -> tuple[Spectrum, Spectrum]:
+        """That of a return which starts at each of `times`, whose first close is known, and that of all the rest."""
+        legs, sources = self.schedule.legs(times), self._sources(sizes["v"], sizes["modes"])
 
-        def solve(band: Band | None) -> Array:
-            modes = self._modes(sizes["v"], band)
-            z = np.tile(1j * band.frequencies, sources.sides) if band else np.zeros(1)
-            if self.schedule.returns:
-                return self._read(modes, modes.discrete(z, times, sources.of_returns(modes, band)), v)
-            return self._read(modes, modes.continuous(z, times, sources.of_jumps(band)), v)
+        def starting(operator: Operator, gain: Callable[[Step], Array]) -> Array:
+            """The vectors of that return, or of 0 before the first fixing."""
+            period = self.schedule.periods[0]
+            each = [(leg.step, scale) for leg in legs for scale in leg.scales][::-1]
+            return np.array(
+                [timed(operator, gain(step), x) if step.is_period else 0 * gain(period) for step, x in each]
+            )
 
-        def solve_first(band: Band) -> Array:
-            modes = self._modes(sizes["v"], band, whole_range=True)
-            return self._read(modes, modes.first(times, lambda period: sources.tilted(period, band)), v)
+        def first(band: Band | None) -> Array:
+            operator = self._operator(sizes["v"], band, whole_range=True)
+            return read(operator, starting(operator, sources.of_return(band)), v)
 
-        total = solve(None)[..., 0].real
-        if not self.schedule.returns:
-            return Spectrum(0 * total, [], [], True), self._spectrum(total, total, origin, solve)
-        first = self._read(base, base.first(times, sources.term)[:, None], v)[..., 0]
-        later = self._spectrum(total, total + first, origin, solve)
-        if not self._tests_the_end:
-            return Spectrum(first, [], [], True), later
-        return self._spectrum(first, total + first, origin, solve_first), later
+        def later(band: Band | None) -> Array:
+            operator = self._operator(sizes["v"], band)
+            z = np.tile(1j * band.frequencies, sources.sides) if band else NO_MODE
+            gain = cache(sources.gain(operator, band))
+            vectors = sums(Flows(operator, z), legs, gain)
+            return read(operator, vectors - starting(operator, gain) if self.schedule.returns else vectors, v)
+
+        rest = later(None)[..., 0]
+        now = first(None)[..., 0] if self.schedule.returns else 0 * rest
+        spectrum = partial(self._spectrum, scale=now + rest, band=sources.origin)
+        is_tested = self.schedule.returns and self._tests_the_end
+        return spectrum(now, first) if is_tested else Spectrum(now, [], [], True), spectrum(rest, later)
 
     @reused(keep=2)
     def _sources(self, nodes: int, count: int) -> Sources:
+        schedule = self.schedule
         return Sources(
             self.contract if self._tests_the_end else None,
-            lambda band: self._modes(nodes, band, whole_range=True),
+            schedule,
+            self.weights,
+            lambda band: self._operator(nodes, band, whole_range=True),
             Band(0.0, self._lowest, count),
             self._deviation,
+            return_reach(schedule, self.bounds, self.starts) + abs(schedule.centre) if schedule.returns else 0.0,
             self._tail_tolerance(count),
         )
 
     def _tail_tolerance(self, count: int) -> float:
         return _TAIL_SHARE * self.problem.solver.tolerance * (8 / count) ** 3
 
-    def _spectrum(self, total: Array, scale: Array, band: Band, solve: Callable[[Band], Array]) -> Spectrum:
+    def _spectrum(self, total: Array, solve: Callable[[Band], Array], scale: Array, band: Band) -> Spectrum:
         """The bands from `band` on, until what lies beyond them is small beside `scale`."""
         order = 2 if "d_spot_spot" in self.problem.greeks else int("d_spot" in self.problem.greeks)
         tolerance = self._tail_tolerance(band.count)
@@ -231,14 +235,7 @@ class CorridorEquation(SpectralEquation):
         usual = 20.0 if distance * self._lowest > 1 else max(20.0, 10 * self._lowest)
         return max(frequency / usual, 1.0) ** order / max(frequency * distance, 1.0)
 
-    def _read(self, modes: Modes, stacks: Array, v: Array) -> Array:
-        """From (times, z, layers, nodes) to (quantities, times, v, z). The spot's greeks hold the value."""
-        names = ("", *(f"d_{name}" for name in self.schedule.layers))
-        known = dict(zip(names, stacks.transpose(2, 0, 3, 1), strict=True))
-        known["d_dividend_yield"] = -known.get("d_rate", known[""])
-        return modes.interpolated(np.array([known.get(name, known[""]) for name in ("", *self.problem.greeks)]), v)
-
-    def _modes(self, count: int, band: Band | None = None, whole_range: bool = False) -> Modes:
+    def _operator(self, count: int, band: Band | None, whole_range: bool = False) -> Operator:
         """A mode of frequency ω changes over a distance of σ/ω from v = 0, so the nodes gather there as ω grows.
 
         Once paths that go so low count for nothing in a mode, the axis ends short of 0, unless `whole_range`.
@@ -250,7 +247,10 @@ class CorridorEquation(SpectralEquation):
         noise = max(float((stage.model.diffusion(v) / np.sqrt(v)).max()) for stage in self.bounds.stages)
         fall = max(-float(stage.model.drift(v)[:2].min()) for stage in self.bounds.stages)
         decay, lowest = band.low * least, self.starts[0] if self.starts else self.bounds.v0
-        is_local = decay * math.sqrt(1 - self.schedule.rho**2) > _LOCAL * noise and decay**2 > 10 * _LOCAL * fall
+        is_local = (
+            decay * math.sqrt(1 - (self.problem.model.rho or 0.0) ** 2) > _LOCAL * noise
+            and decay**2 > 10 * _LOCAL * fall
+        )
         if band.low and is_local and not whole_range and spec.lower < least / 3 and least == lowest:
             spec = AxisSpec(least / 3, spec.upper, 0.0, least / 3)
             return self._on(ChebyshevAxis(spec, count, (least / 15, spec.upper / 15)))
@@ -260,8 +260,8 @@ class CorridorEquation(SpectralEquation):
         return self._on(axis)
 
     @reused(keep=16)
-    def _on(self, axis: ChebyshevAxis) -> Modes:
-        return Modes(self.schedule, axis)
+    def _on(self, axis: ChebyshevAxis) -> Operator:
+        return Operator(self.problem, axis)
 
     @cached_property
     def _is_complete(self) -> dict[tuple[int, int], bool]:
@@ -285,7 +285,8 @@ class CorridorEquation(SpectralEquation):
     def _lowest(self) -> float:
         """The end of the first band."""
         widest = math.sqrt(self.starts[1] * self._end) if self.starts else 0.0
-        return 1 / max(self._deviation, widest, abs(self.schedule.drift(self.problem.model)) * self._end)
+        growth = self.problem.carry - (self.problem.model.jumps or NO_JUMPS).compensation
+        return 1 / max(self._deviation, widest, abs(growth) * self._end)
 
     def default_window(self) -> Window:
         """Clear of v = 0, where the asset stands still."""
@@ -299,7 +300,7 @@ class CorridorEquation(SpectralEquation):
         return self.contract.barriers[0] * math.exp(-_STEP_SHIFT), self.contract.barriers[1] * math.exp(_STEP_SHIFT)
 
     @cached_property
-    def _stored_spot(self) -> AxisSpec:
+    def stored_other(self) -> tuple[AxisSpec, Dimension]:
         """The nodes gather so closely at each step that interpolation across it spoils next to nothing."""
         assert self.window is not None
         low, high = self.window.ranges["S"]
@@ -307,10 +308,8 @@ class CorridorEquation(SpectralEquation):
             raise InputError(f"{low:g} is no price. Start the range above 0.", "window.S")
         low, high = low / 1.001, high * 1.001
         steps = [level for level in self._steps if low / 2 < level < 2 * high]
-        return AxisSpec(low, high, low, low / 4, tuple((step, step * _STEP_SHIFT / 10) for step in steps))
-
-    def axes(self, sizes: Sizes) -> tuple[Axis, ...]:
-        return self.stored_variance_axis(sizes), self._stored_spot.axis(sizes["S"])
+        spec = AxisSpec(low, high, low, low / 4, tuple((step, step * _STEP_SHIFT / 10) for step in steps))
+        return spec, Dimension(round(_SPOTS + _SPOTS_PER_STRETCH * spec.stretch), 4.0, 3000, likely_order=_LIKELY_ORDER)
 
     @cached_property
     def _probed(self) -> list[Array]:
@@ -325,9 +324,9 @@ class CorridorEquation(SpectralEquation):
         v, spots = np.broadcast_arrays(state["v"], state["S"])
         values, model = np.zeros((1 + len(self.problem.greeks), *v.shape)), self.bounds.stages[-1].model
         if "d_time" in self.problem.greeks and not self.schedule.returns:
-            rate = self.contract.inside(spots) * self.schedule.rate(model, v)
+            rate = self.contract.inside(spots) * self.weights.rate(model, self._end, v)
             if jumps := model.jumps:
                 started_inside = self.contract.inside(spots) * jumps.intensity * jumps.mean_square
-                rate += self.schedule.variance * (counted_squares(self.contract, jumps, spots) - started_inside)
+                rate += self.weights.variance * (counted_squares(self.contract, jumps, spots) - started_inside)
             values[1 + self.problem.greeks.index("d_time")] = -rate
         return self._with_past(values)

@@ -14,17 +14,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde._core.workspace import Workspace
+from volpde._core.workspace import Workspace, reused
 from volpde.contracts.weighted import CorridorSwap
+from volpde.engines.business_time import volatility_weight
 from volpde.engines.corridor_jumps import squares_above
-from volpde.engines.pde.modes.corridor.inversion import MOST_BANDS, Band
-from volpde.engines.pde.modes.corridor.modes import Modes
-from volpde.engines.pde.modes.fixings.schedule import Period
+from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
+from volpde.engines.pde.modes.inversion.filon import MOST_BANDS, Band
+from volpde.engines.pde.modes.operator import NO_MODE, Operator, variation_rate
+from volpde.engines.pde.modes.returns import squared_return
+from volpde.engines.pde.modes.schedule import Schedule, Step
 from volpde.models import Dynamics
 from volpde.models.dynamics import sensitivities
 from volpde.models.jumps import NO_JUMPS
@@ -33,24 +37,36 @@ from volpde.models.jumps import NO_JUMPS
 _DEVIATIONS, _LEAST_REACH = 100.0, 10.0
 # The first panel of a jump's tails, in ln S.
 _SMALL_JUMP = 1e-3
-# The radius of Cauchy's circle: at most this, and at most that over the deviation of one return.
-_MOST_RADIUS, _RADIUS_SHARE = 0.25, 0.02
 # A return's modes last longest at v = 0, where few paths are, so they may be cut off at so many times the tolerance.
 _LENIENCE = 20.0
+
+
+class Weights(NamedTuple):
+    """q is `variance` times the squared return, plus `time` for each return or each calendar year."""
+
+    variance: float
+    time: float
+
+    def rate(self, model: Dynamics, t: float, v: Array) -> Array:
+        """E[q] per year, where sampling is continuous."""
+        return self.variance * variation_rate(model, t, v) + self.time * volatility_weight(model) ** 2
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
     """The sources of one solve. `contract` is None if the price after a move decides nothing.
 
-    `modes_of(band)` has an axis over the whole range of v that suits the band, and `origin` is the first band.
-    `deviation` is that of ln S at maturity.
+    `operator_of(band)` has an axis over the whole range of v that suits the band, and `origin` is the first band.
+    `deviation` is that of ln S at maturity, and `reach` that of one return.
     """
 
     contract: CorridorSwap | None
-    modes_of: Callable[[Band | None], Modes]
+    schedule: Schedule
+    weights: Weights
+    operator_of: Callable[[Band | None], Operator]
     origin: Band
     deviation: float
+    reach: float
     tolerance: float
     workspace: Workspace = field(default_factory=Workspace, init=False)
 
@@ -59,40 +75,37 @@ class Sources:
         """How many sets of modes the barriers need."""
         return len(self._offsets)
 
-    def term(self, period: Period) -> Array:
-        """The stack of E[q | v], on the plain axis. A model need not be hashable, so periods go by identity."""
-        return self.workspace.fetch("term", id(period), lambda: self._plain.term(period))
+    @reused()
+    def of_return(self, band: Band | None) -> Callable[[Step], Array]:
+        """For a period, the vectors of E[q·e^{iωR}] at the band's frequencies, on its axis. No band means ω = 0."""
+        z = 1j * band.frequencies if band else NO_MODE
+        return cache(squared_return(self.operator_of(band), z, self.reach, *self.weights))
 
-    def tilted(self, period: Period, band: Band) -> Array:
-        """The stacks of E[q·e^{iωR} | v] at the band's frequencies, on its axis."""
-        share = math.sqrt(sum(piece.length for piece in period) / self._plain.schedule.problem.accrual.horizon)
-        radius = min(_MOST_RADIUS, _RADIUS_SHARE / (self.deviation * share + 1e-12))
-        modes, z = self.modes_of(band), 1j * band.frequencies
-        return self.workspace.fetch("tilted", (id(period), band), lambda: modes.tilted(period, z, radius))
+    def gain(self, operator: Operator, band: Band | None) -> Callable[[Step], Array]:
+        """For a step, the source of each side and frequency on the nodes of `operator`."""
+        is_reshaped, v = band is not None and self.contract is not None, operator.nodes.nodes
+        if not self.schedule.returns:
+            extra = np.zeros((1, 1 + len(operator.layers), 1))
+            if band and is_reshaped:
+                by_jumps = self._source(np.zeros(1), self._jump_tails, band)
+                extra = np.pad(by_jumps, [(0, 0), (0, extra.shape[1] - by_jumps.shape[1])])[..., None]
 
-    def of_returns(self, modes: Modes, band: Band | None) -> Callable[[Period], Array]:
-        """For a period, the source of each side and frequency on the axis of `modes`. No band stands for ω = 0."""
-        moved = self._plain.axis.interpolation(modes.axis.nodes).T
-        if band is None or self.contract is None:
-            return lambda period: self.term(period) @ moved
+            def per_year(step: Step) -> Array:
+                (part,) = step.segments
+                return operator.stack_of(lambda model: self.weights.rate(model, part.start, v), part.model) + extra
+
+            return per_year
+        bands = [None, *self._bands] if is_reshaped else [None]
+        moves = [cast(ChebyshevAxis, self.operator_of(own).nodes).interpolation(v).T for own in bands]
+        if not (band and is_reshaped):
+            return lambda period: self.of_return(None)(period) @ moves[0]
         matrix = self._source(np.eye(1, self._return_tails.shape[-1])[0], self._return_tails, band)
-        moves = [self.modes_of(own).axis.interpolation(modes.axis.nodes).T for own in self._bands]
 
-        def source(period: Period) -> Array:
-            tilted = np.concatenate([self.tilted(period, own) @ m for own, m in zip(self._bands, moves, strict=True)])
-            return np.tensordot(matrix, np.concatenate([[self.term(period) @ moved], tilted.real, tilted.imag]), 1)
+        def per_period(period: Step) -> Array:
+            own = np.concatenate([self.of_return(one)(period) @ move for one, move in zip(bands, moves, strict=True)])
+            return np.tensordot(matrix, np.concatenate([own.real, own[1:].imag]), 1)
 
-        return source
-
-    def of_jumps(self, band: Band | None) -> Array:
-        """What the source of each side and frequency gains beyond E[q], as a stack in the model's parameters."""
-        if band is None or self.contract is None:
-            return np.zeros((1, 1))
-        return self._source(np.zeros(1), self._jump_tails, band).T
-
-    @cached_property
-    def _plain(self) -> Modes:
-        return self.modes_of(None)
+        return per_period
 
     @cached_property
     def _offsets(self) -> list[tuple[float, float]]:
@@ -106,11 +119,11 @@ class Sources:
     @cached_property
     def _bands(self) -> list[Band]:
         """Those that hold a return's law. Modes beyond ω blur a barrier over 1/ω, which few closes come so near."""
-        periods, bands = self._plain.schedule.periods, [self.origin]
-        usual = self.deviation**2 / self._plain.schedule.problem.accrual.horizon
-        sizes = [abs(np.interp(usual, self._plain.axis.nodes, self.term(period)[0])) for period in periods]
+        periods, bands = self.schedule.periods, [self.origin]
+        usual, nodes = self.deviation**2 / self.schedule.problem.accrual.horizon, self.operator_of(None).nodes.nodes
+        sizes = [abs(np.interp(usual, nodes, self.of_return(None)(period)[0, 0])) for period in periods]
         while len(bands) < MOST_BANDS:
-            last = (np.abs(self.tilted(period, bands[-1])[-1, 0]).max() for period in periods)
+            last = (np.abs(self.of_return(bands[-1])(period)[-1, 0]).max() for period in periods)
             allowed = _LENIENCE * self.tolerance * bands[-1].high * self.deviation
             if len(bands) > 1 and all(left <= allowed * size for left, size in zip(last, sizes, strict=True)):
                 break
@@ -120,7 +133,7 @@ class Sources:
     @cached_property
     def _panels(self) -> list[Band]:
         """The ranges of y on which Filon's rule integrates the tails."""
-        nearest = 1 / self._bands[-1].high if self._plain.schedule.returns else _SMALL_JUMP
+        nearest = 1 / self._bands[-1].high if self.schedule.returns else _SMALL_JUMP
         panels = [Band(0.0, nearest, 2 * self.origin.count)]
         while panels[-1].high < max(_DEVIATIONS * self.deviation, _LEAST_REACH):
             panels.append(panels[-1].following)
@@ -147,7 +160,7 @@ class Sources:
     @cached_property
     def _jump_tails(self) -> Array:
         """With the stack of the model's parameters last."""
-        problem, variance = self._plain.schedule.problem, self._plain.schedule.variance
+        problem, variance = self.schedule.problem, self.weights.variance
 
         def above(k: Array) -> Array:
             def squares(model: Dynamics) -> Array:

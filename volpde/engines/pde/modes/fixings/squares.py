@@ -6,54 +6,66 @@ A fixing multiplies the transform by the matrix E[e^{−s·return²} F(v_end)], 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 import scipy
 
 from volpde._core.arrays import Array
-from volpde.engines.pde.modes.fixings.flows import Flows
-from volpde.engines.pde.modes.fixings.frequencies import Frequencies
-from volpde.engines.pde.modes.fixings.schedule import Period
+from volpde.engines.pde.modes.frequencies import Frequencies
+from volpde.engines.pde.modes.operator import NO_MODE, Operator
+from volpde.engines.pde.modes.propagation import Flows, backwards, ones, sums
+from volpde.engines.pde.modes.returns import squared_return
+from volpde.engines.pde.modes.schedule import Leg, Schedule, Step
 
 # e^{−s·return²} and its transform count as 0 below e^−_DEPTH.
 _DEPTH = 31.0
-# Minus the second derivative at 0 of an even function, from its values at 0, 1, 2 and 3.
-_CURVATURE = np.array([49 / 18, -3.0, 3 / 10, -1 / 45])
-_BATCH_ENTRIES = 60_000
+# The matrices of a batch of s have about so many entries, but it has no fewer s than this.
+_BATCH_ENTRIES, _LEAST_BATCH = 300_000, 20
 
 
 @dataclass(frozen=True, eq=False)
 class FlowTable:
-    """Each period's flow at z = iu, for as many of the `frequencies` as have been asked for."""
+    """Each period's flow for the return less its centre, at z = iu for the `frequencies` that have been asked for."""
 
-    flows: Flows
+    operator: Operator
+    schedule: Schedule
     frequencies: Frequencies
-    _known: dict[int, Array] = field(default_factory=dict)
+    _rows: dict[Step, Array] = field(default_factory=dict, init=False)
 
     @cached_property
     def plain(self) -> FlowTable:
         """The same table without layers."""
-        return FlowTable(self.flows.plain, self.frequencies)
+        return FlowTable(self.operator.plain, self.schedule, self.frequencies)
 
-    def of(self, period: Period, count: int) -> Array:
-        """For each of `count` frequencies, a row for the real part of the stack and then one for the imaginary part."""
-        index, size = self.flows.schedule.places[id(period)], math.prod(self.flows.shape)
-        parts = [self._known.get(index, np.empty((0, size)))]
-        batch = min(max(_BATCH_ENTRIES // (4 * size), 1), 16)
-        for first in range(len(parts[0]) // 2, count, batch):
-            flow = self.flows.over(period, 1j * self.frequencies.nodes[first : min(first + batch, count)]).swapaxes(
-                0, 1
-            )
-            parts.append(np.stack([flow.real, flow.imag], axis=1).reshape(-1, size))
-        self._known[index] = table = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        return table[: 2 * count]
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the flow at one frequency."""
+        return 1 + len(self.operator.layers), *self.operator.nodes.identity.shape
 
-    def combined(self, period: Period, weights: Array) -> Array:
-        """A stack for each row of `weights` on the rows `of` a period."""
-        table, shape = self.of(period, weights.shape[1] // 2), (len(weights), *self.flows.shape)
+    @cached_property
+    def waiting(self) -> Callable[[Step], Array]:
+        """The flow over a step before the first fixing."""
+        return cache(Flows(self.operator, NO_MODE).over)
+
+    def rows(self, period: Step, count: int) -> Array:
+        """For each of `count` frequencies, a row for the real part of the flow and then one for the imaginary part."""
+        if (known := len(self._rows.get(period, ())) // 2) < count:
+            z = 1j * self.frequencies.nodes[known:count]
+            flows, centred = Flows(self.operator, z), np.exp(-z * self.frequencies.centre)[:, None]
+            for step in self.schedule.periods:
+                flow = flows.over(step).reshape(len(z), -1) * centred
+                rows = np.stack([flow.real, flow.imag], axis=1).reshape(2 * len(z), -1)
+                self._rows[step] = np.concatenate([self._rows[step], rows]) if known else rows
+        return self._rows[period][: 2 * count]
+
+    def combined(self, step: Step, weights: Array) -> Array:
+        """A stack with a mode for each row of `weights` on the `rows` of a period."""
+        if not step.is_period:
+            return self.waiting(step)
+        table, shape = self.rows(step, weights.shape[1] // 2), (len(weights), *self.shape)
         if not np.iscomplexobj(weights):
             return np.asarray(weights @ table).reshape(shape)
         matrix = np.empty(shape, dtype=complex)
@@ -63,19 +75,19 @@ class FlowTable:
 
 @dataclass(frozen=True, eq=False)
 class Squares:
-    """The law of X just after each of the numbers of returns in `stops`, as rows that `read` makes of the stacks.
+    """The law of X at the times that `legs` lead to, as the quantities that `read` makes of the vectors there.
 
     `weights` may be shared with other laws on the same frequencies.
     """
 
     table: FlowTable
-    read: Callable[[Iterable[Array]], Array]
-    stops: Sequence[int] = (0,)
-    weights: dict[bytes, Array] = field(default_factory=dict)
+    legs: Sequence[Leg]
+    read: Callable[[Array], Array]
+    weights: dict[bytes, Array]
 
     @property
     def _is_simple(self) -> bool:
-        return self.table.flows.schedule.problem.accrual.return_type == "simple"
+        return self.table.schedule.problem.accrual.return_type == "simple"
 
     def _square(self, log_return: Array) -> Array:
         return (np.expm1(np.minimum(log_return, 100.0)) if self._is_simple else log_return) ** 2
@@ -85,40 +97,28 @@ class Squares:
         """The most that X can be."""
         frequencies = self.table.frequencies
         ends = frequencies.centre + np.array([-1, 1]) * frequencies.reach
-        return self.table.flows.schedule.returns * float(self._square(ends).max())
+        return self.table.schedule.returns * float(self._square(ends).max())
 
     def mean(self) -> Array:
         """E[X]."""
-        flows, frequencies = self.table.flows, self.table.frequencies
-        if self._is_simple:
-            z, weights = np.arange(3.0), np.array([1.0, -2.0, 1.0])
-        else:
-            step = 0.3 / (frequencies.reach + 5 * abs(frequencies.centre))
-            z, weights = 1j * step * np.arange(4), _CURVATURE / step**2
-        weights = weights * np.exp(z * frequencies.centre)
-
-        def gain(period: Period) -> tuple[Array, Array]:
-            stacks = flows.over(period, z)
-            return stacks[:, 0].real, (weights @ stacks.sum(axis=-1)).real
-
-        return self.read(flows.total(gain, self.stops))[..., 0]
+        operator, frequencies = self.table.operator, self.table.frequencies
+        gain = squared_return(operator, NO_MODE, frequencies.reach + 5 * abs(frequencies.centre))
+        return self.read(sums(Flows(operator, NO_MODE), self.legs, gain))[..., 0]
 
     def transform(self, s: Array) -> Array:
         """E[e^{−sX}] for each `s`. They must have positive real parts of similar size."""
-        weights, flows = self.weights_at(s), self.table.flows
-        batches = math.ceil(len(s) / max(5 * _BATCH_ENTRIES // math.prod(flows.shape), 20))
-        return self.read(np.concatenate([self._march(part) for part in np.array_split(weights, batches)], axis=1))
+        table, found = self.table, []
+        batches = math.ceil(len(s) / max(_BATCH_ENTRIES // math.prod(table.shape), _LEAST_BATCH))
+        for weights in np.array_split(self.weights_at(s), batches):
+            matrix = partial(table.combined, weights=weights)
+            found.append(backwards(table.operator, self.legs, matrix, ones(table.operator, len(weights))))
+        return self.read(np.concatenate(found, axis=1))
 
     def weights_at(self, s: Array) -> Array:
         """For each `s`, the weights on the table's rows that make the matrix of a fixing."""
         if (key := s.tobytes()) not in self.weights:
             self.weights[key] = self._weights(s)
         return self.weights[key]
-
-    def _march(self, weights: Array) -> Array:
-        u = np.zeros((len(weights), *self.table.flows.shape[:2]), dtype=weights.dtype)
-        u[:, 0] = 1.0
-        return np.array(list(self.table.flows.backwards(partial(self.table.combined, weights=weights), u, self.stops)))
 
     def _weights(self, s: Array) -> Array:
         """Those of g(R) = e^{−s·return²}, which a smooth window confines to the returns that can occur."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.engines.pde.modes.fixings.inversion import _HIGH, _LOW, USUAL_TERMS, _taper
+from volpde.engines.pde.modes.inversion.series import BLOCK, USUAL_TERMS, block_series
 from volpde.engines.problem import Problem
 from volpde.grids.quadrature import gauss_legendre
 from volpde.models import Dynamics, Jumps
@@ -67,7 +67,7 @@ class JumpLaw:
 
     def at(self, z: Array) -> Array:
         """E(Y − z)⁺, P(Y > z) and the density, of shape (3, times, rows, z), at positive z."""
-        blocks = np.floor(np.log(z) / math.log(_HIGH / _LOW)).astype(int)
+        blocks = np.floor(np.log(z) / math.log(BLOCK)).astype(int)
         values = np.empty((3, len(self.now), len(self.one), len(z)))
         for block in np.unique(blocks).tolist():
             (s, terms), inside = self._series(block), blocks == block
@@ -79,17 +79,16 @@ class JumpLaw:
     def _series(self, block: int) -> tuple[Array, Array]:
         """s, and the terms of three filtered Fourier series, which hold from z = 3^block to three times that."""
         if block not in self._blocks:
-            low = (_HIGH / _LOW) ** block
+            low = BLOCK**block
             # In √z, each number of jumps makes a peak as wide as one jump's deviation.
             peaks = math.sqrt(low) / self.jumps.std if low < reach(self.jumps, self.horizon) ** 2 else 0.0
-            k = np.arange(USUAL_TERMS + 8 + int(max(3 * peaks, 5 * math.sqrt(self.jumps.intensity * self.horizon))))
-            s = (_DAMPING / 2 + 1j * math.pi * k) * _LOW / low
+            terms = USUAL_TERMS + 8 + int(max(3 * peaks, 5 * math.sqrt(self.jumps.intensity * self.horizon)))
+            s, weights = block_series(low, terms, _DAMPING, 0.6 * _DAMPING + 20)
             less_one = self._less_one(s)
             transforms = np.array([(self.means[..., None] + less_one / s) / s, -less_one / s, less_one])
             # A constant is a spike at 0, which the filter removes the better the smaller it is.
             transforms[2] -= less_one[..., -1:].real
-            taper = _taper(len(k), 0.6 * _DAMPING + 20) / (1 + (k == 0))
-            self._blocks[block] = s, np.ascontiguousarray(transforms * (taper * _LOW / low))
+            self._blocks[block] = s, np.ascontiguousarray(transforms * weights)
         return self._blocks[block]
 
     def _less_one(self, s: Array) -> Array:

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.engines.pde.stepped.jumps import JumpTerm, exponential_rule, shift_matrices
+from volpde.engines.pde.stepped.jumps import JumpTerm, shift_matrices
 from volpde.engines.pde.stepped.spot.axis import AssetAxis
 from volpde.grids import Axis
+from volpde.grids.quadrature import exponential_rule
 from volpde.models import Jumps
 
 _MOST_SIZES = 64

@@ -24,10 +24,11 @@ from volpde.engines.pde.domain.bounds import Stage
 from volpde.engines.pde.domain.frame import Frame
 from volpde.engines.pde.infinite import refuse_stuck
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
-from volpde.engines.pde.stepped.jumps import JumpIntegral, exponential_rule, moves_variance, variance_jumps
+from volpde.engines.pde.stepped.jumps import JumpIntegral, moves_variance, variance_jumps
 from volpde.engines.pde.stepped.vix.region import final_range, price_region, window_axis, within_reach
 from volpde.engines.pde.stepped.vix.squared import SquaredVix, squared_vix
 from volpde.grids import sample
+from volpde.grids.quadrature import exponential_rule
 from volpde.schemes import Equation, Exponential, Scheme
 
 

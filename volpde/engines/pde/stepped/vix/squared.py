@@ -9,13 +9,15 @@ from functools import partial
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.contracts import VIX_WINDOW
+from volpde.contracts import VIX_WINDOW, Accrual
 from volpde.engines.business_time import business_years
 from volpde.engines.linear_mean import has_linear_mean
 from volpde.engines.pde.domain.bounds import StateBounds
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
-from volpde.engines.pde.modes.integrals import Integral
+from volpde.engines.pde.modes.operator import NO_MODE, Operator
+from volpde.engines.pde.modes.propagation import Flows, sums
+from volpde.engines.pde.modes.schedule import Schedule, Step
 from volpde.engines.problem import Problem
 from volpde.engines.settings import GridSettings
 from volpde.engines.vix_level import vix_jump_term, vix_line, vix_window
@@ -75,10 +77,16 @@ def squared_vix(problem: Problem, bounds: StateBounds, starts: tuple[float, floa
 
 
 def _solved(problem: Problem, axis: ChebyshevAxis) -> SquaredVix:
-    integral, at = Integral(axis, lambda _: axis.nodes / VIX_WINDOW, problem.parameters), problem.accrual.horizon
-    u = integral.nothing
-    for part in reversed(vix_window(problem.model, at)):
-        u = integral.back(u, part.model, part.length)
+    model, at = problem.model, problem.accrual.horizon
+    greeks = tuple(f"d_{name}" for name in problem.parameters)
+    days = replace(problem, accrual=Accrual(_window_end(model, at), start=at), greeks=greeks)
+    operator = Operator(days, axis)
+
+    def variance(step: Step) -> Array:
+        (part,) = step.segments
+        return operator.stack_of(lambda one: one.spot_variance(part.start, axis.nodes) / VIX_WINDOW, part.model)
+
+    u = sums(Flows(operator, NO_MODE), Schedule(days).legs((at,)), variance)[0, 0]
     u += sensitivities(partial(_log_contract, at=at), problem.model, problem.parameters)[:, None]
 
     def stack(v: Array) -> Array:

@@ -1,89 +1,64 @@
-"""One Fourier mode of a timer: u = E[e^{−rt}(S_t/S)^z] at the time t of exercise, with τ and the budget B left.
+"""The timer's propagator. With τ and the budget B left, a mode u solves u_τ + V·u_B = Lu, and is 1 where either is 0.
 
-u_τ + v·u_B = Lu,  L = ½ diffusion²·∂vv + (drift + ρz√v·diffusion)∂v + c,  c = ½(z² − z)v + z(r − q) − r,
-
-and u = 1 where τ or B is 0. The Laplace transform of u − 1 in both is y/(ps), where (p + sv − L)y = c: a banded
-system in v. A perpetual has p = 0. The transforms are inverted by Euler's sum (Abate and Whitt, 1995).
+The Laplace transform of u − 1 in both is y/(ps), where (p + sV − L)y = L·1. A price takes thousands of these systems,
+so they are banded.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.jit import kernel
-from volpde.engines.problem import Problem
-from volpde.grids.quadrature import euler_weights
+from volpde.engines.pde.modes.nodes import Nodes
+from volpde.grids import Axis
 
 REACH = 3
 """A stencil's nodes on each side."""
 
 
-def euler_rule(length: float, terms: int, damping: float) -> tuple[Array, Array]:
-    """Points s and weights, with f(length) ≈ Σ weight·s·f̂(s) but for e^−damping·f(3·length)."""
-    averaged = min(3 * terms // 4, 12 + terms // 3)
-    taper = euler_weights(terms - averaged, averaged)
-    k = np.arange(-terms, terms + 1)
-    points = (damping / 2 + 1j * np.pi * k) / length
-    return points, math.exp(damping / 2) / (2 * length) * (-1.0) ** k * taper[np.abs(k)] / points
+@dataclass(frozen=True)
+class BandedNodes(Nodes):
+    """Finite differences on `axis`, cut short at the edges. On an edge only a drift that points inwards is left."""
 
+    axis: Axis
 
-def stencils(v: Array) -> Array:
-    """The bands of ∂v and ∂vv, of shape (2, nodes, 2·REACH + 1). They are cut short at the edges."""
-    bands = np.zeros((2, len(v), 2 * REACH + 1))
-    for i in range(len(v)):
-        reach = 1 if i == len(v) - 1 else REACH
-        first, last = max(i - reach, 0), min(i + reach + 1, len(v))
-        gaps, width = v[first:last] - v[i], (v[last - 1] - v[first]) / 4
-        inverse = np.linalg.inv(np.vander(gaps / width, max(len(gaps), 2), increasing=True))
-        columns = slice(first - i + REACH, last - i + REACH)
-        bands[0, i, columns] = inverse[1] / width
-        if 0 < i < len(v) - 1:
-            bands[1, i, columns] = 2 * inverse[2] / width**2
-    return bands
+    @cached_property
+    def nodes(self) -> Array:
+        return np.array(self.axis.nodes)
 
+    @cached_property
+    def fades(self) -> Array:
+        return 1 - np.eye(len(self.axis))[[0, -1]]
 
-def generator(problem: Problem, v: Array, layers: Sequence[str]) -> tuple[Array, Array]:
-    """L and then its derivative in each of `layers`, as polynomials in z.
-
-    The bands have the shape (2 powers, layers, nodes, band), and c the shape (3 powers, layers, nodes). On an edge
-    only a drift that points inwards is left.
-    """
-    model, (first, second) = problem.model, stencils(v)
-    rho, (diffusion, drift) = model.correlation("a timer option"), model.coefficients(v)
-    shock = np.sqrt(v) * model.diffusion(v)
-    terms, c = np.zeros((3, 1 + len(layers), len(v))), np.zeros((3, 1 + len(layers), len(v)))
-    terms[:, 0] = diffusion, drift, rho * shock
-    c[:, 0] = np.full_like(v, -problem.market.rate), problem.carry - v / 2, v / 2
-    for k, name in enumerate(layers, 1):
-        if name == "rate":
-            c[0, k], c[1, k] = -1.0, 1.0
-        elif name == "dividend_yield":
-            c[1, k] = -1.0
-        elif name == "rho":
-            terms[2, k] = shock
-        else:
-            step = 1e-5 * max(abs(model.size(name)), 1e-2)
-            up, down = (model.shifted(name, by).diffusion(v) for by in (step, -step))
-            terms[:2, k] = model.coefficient_derivatives(name, v)
-            terms[2, k] = rho * np.sqrt(v) * (up - down) / (2 * step)
-    terms[2, :, [0, -1]] = 0.0
-    terms[1, :, 0] *= drift[0] >= 0
-    terms[1, :, -1] *= drift[-1] <= 0
-    along = terms[..., None]
-    return np.array([along[0] * second + along[1] * first, along[2] * first]), c
+    @cached_property
+    def matrices(self) -> tuple[Array, Array, Array]:
+        v = self.nodes
+        identity, slope, curvature = np.zeros((3, len(v), 2 * REACH + 1))
+        identity[:, REACH] = 1.0
+        for i in range(len(v)):
+            reach = 1 if i == len(v) - 1 else REACH
+            first, last = max(i - reach, 0), min(i + reach + 1, len(v))
+            gaps, width = v[first:last] - v[i], (v[last - 1] - v[first]) / 4
+            inverse = np.linalg.inv(np.vander(gaps / width, increasing=True))
+            columns = slice(first - i + REACH, last - i + REACH)
+            slope[i, columns] = inverse[1] / width
+            if 0 < i < len(v) - 1:
+                curvature[i, columns] = 2 * inverse[2] / width**2
+        return identity, slope, curvature
 
 
 @kernel
-def invert(bands: Array, c: Array, v: Array, s: Array, s_weights: Array, p: Array, p_weights: Array) -> Array:
-    """u − 1 and its derivative in each layer, and then −u_B and −u_τ, on the nodes.
+def propagate(bands: Array, v: Array, s: Array, s_weights: Array, p: Array, p_weights: Array) -> Array:
+    """u − 1 and its derivative in each layer, and then −u_B and −u_τ, on the nodes, from the stack `bands` of L.
 
+    `v` is the variance at the nodes, and the weights are those of the two inversions, over s and over p.
     The innermost loops run over p, with real and imaginary parts apart, so that they vectorise.
     """
-    layers, n, m, width = len(c), len(v), len(p), 2 * REACH + 1
+    layers, n, m, width = len(bands), len(v), len(p), 2 * REACH + 1
     lr, li = np.zeros((n, width, m)), np.zeros((n, width, m))
     yr, yi = np.zeros((layers, n + 2 * REACH, m)), np.zeros((layers, n + 2 * REACH, m))
     sum_r, sum_i = np.zeros((layers + 1, n, m)), np.zeros((layers + 1, n, m))
@@ -91,8 +66,8 @@ def invert(bands: Array, c: Array, v: Array, s: Array, s_weights: Array, p: Arra
     for a in range(len(s)):
         for i in range(n):
             for j in range(width):
-                entry, own = -bands[0, i, j], 1.0 * (j == REACH)
-                entry += own * (s[a] * v[i] - c[0, i])
+                own = 1.0 * (j == REACH)
+                entry = own * s[a] * v[i] - bands[0, i, j]
                 for b in range(m):
                     tr[b], ti[b] = entry.real + own * pr[b], entry.imag + own * pi[b]
                 # Doolittle's LU, an entry at a time. The diagonal holds the reciprocals of the pivots.
@@ -114,11 +89,11 @@ def invert(bands: Array, c: Array, v: Array, s: Array, s_weights: Array, p: Arra
                     lr[i, j, b], li[i, j, b] = tr[b], ti[b]
         for k in range(layers):
             for i in range(n):
-                entry = c[k, i]
+                entry = bands[k, i].sum()
                 for b in range(m):
                     tr[b], ti[b] = entry.real, entry.imag
                 for j in range(width if k else 0):
-                    entry = bands[k, i, j] + c[k, i] * (j == REACH)
+                    entry = bands[k, i, j]
                     for b in range(m):
                         tr[b] += entry.real * yr[0, i + j, b] - entry.imag * yi[0, i + j, b]
                         ti[b] += entry.real * yi[0, i + j, b] + entry.imag * yr[0, i + j, b]

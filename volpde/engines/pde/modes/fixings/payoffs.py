@@ -16,25 +16,16 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.contracts import Payoff, PiecewiseLinear
+from volpde.engines.pde.modes.inversion.root import RootRule
+from volpde.engines.pde.modes.inversion.series import BLOCK, block_series
 from volpde.grids.quadrature import gauss_panels
 
 Function = Callable[[Array], Array]
 
-USUAL_TERMS = 56
-
-# A block covers these fractions of half the period of its series.
-_LOW, _HIGH = 0.4, 1.2
 # X counts as positive beyond this fraction of its usual size.
 _TINY = 1e-11
 _GROUP = 8
 _GAUSS_POINTS = 12
-
-
-def _taper(terms: int, depth: float) -> Array:
-    """A filter that falls from 1 to 0 as steeply as it can while damping by e^−`depth` all that is a block away."""
-    width = min(terms - 1, round(1.6 * depth))
-    slope = np.exp(width / 1.6 * np.sqrt(1 - np.linspace(-1, 1, width + 1) ** 2))
-    return np.concatenate([np.ones(terms - 1 - width), np.cumsum(slope)[::-1] / slope.sum()])
 
 
 def _span(chosen: Array) -> slice:
@@ -50,8 +41,8 @@ def _real_product(rows: Array, columns: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Inversion:
-    """`mean()` has `shape`, (quantities, states), and `transform(s)` one more dimension: the value, then each greek.
+class Law:
+    """The law of X. `mean()` has `shape`, (quantities, states), and `transform(s)` one more dimension.
 
     The row `accrual`, if any, is filled here with the derivative in what has accrued. X is usually near `scale`,
     and never above `largest`. Every cut-off tightens with `terms`, so that one error estimate covers them all.
@@ -123,24 +114,21 @@ class Inversion:
         return rows
 
     def _block_of(self, x: float) -> int:
-        return math.floor(math.log(x / (0.5 * self.scale), _HIGH / _LOW))
+        return math.floor(math.log(x / (0.5 * self.scale), BLOCK))
 
     def _start(self, block: int) -> float:
-        return 0.5 * self.scale * (_HIGH / _LOW) ** block
+        return 0.5 * self.scale * BLOCK**block
 
     @cached_property
     def _series(self) -> Callable[[int], tuple[Array, Array]]:
         """For a block, s and c such that P(X > x) = Re Σ c·e^{sx} on it."""
-        k = np.arange(self.terms)
-        taper = _taper(self.terms, 0.6 * self._damping + 16) / (1 + (k == 0))
 
         @lru_cache(maxsize=64)
         def series(block: int) -> tuple[Array, Array]:
-            half_period = self._start(block) / _LOW
-            s = (self._damping / 2 + 1j * math.pi * k) / half_period
+            s, weights = block_series(self._start(block), self.terms, self._damping, 0.6 * self._damping + 16)
             c = self._shifted(s)
             c[0] -= 1
-            c *= -taper / (s * half_period)
+            c *= -weights / s
             return s, c
 
         return series
@@ -200,23 +188,21 @@ class Inversion:
         return total + values[-1] * self._one
 
     def _root(self, accrued: Array) -> Array:
-        """E√(accrued + X) = ∫(1 − e^{−s·accrued} L(s)) s^{−3/2} ds/(2√π), by the trapezoid rule in ln s."""
-        step, size, total = max(30 / self.terms, 0.25), accrued.min() + self.scale, 0 * self._one
-        ratio, smallest = math.exp(-step / 2), self._negligible**0.62 * self.scale / (accrued.max() + self.scale)
-        for group in itertools.count(first := round(math.log(smallest) / (step * _GROUP))):
-            s = np.exp(step * (_GROUP * group + np.arange(_GROUP))) / self.scale
-            # Below the first s the terms fall as √s.
-            weights = (1 + (group == first) * np.eye(1, _GROUP)[0] * ratio / (1 - ratio)) / np.sqrt(s)
+        """E√(accrued + X), from L(s) on the real axis."""
+        size, widest = accrued.min() + self.scale, min(self.largest, self.scale / math.sqrt(self._negligible))
+        rule = RootRule((accrued.max() + max(widest, self.scale)) / 4, max(15 / self.terms, 0.125))
+        total = rule.total * self._one
+        for first in itertools.count(0, _GROUP):
+            s, weights = rule.root(first + np.arange(_GROUP))
             rows, decays = self._shifted(s), np.exp(-np.outer(s, accrued))
-            total = total + (self._one * weights.sum() - rows @ (weights[:, None] * decays))
+            total = total - rows @ (weights[:, None] * decays)
             left = np.abs(rows[0, :, -1]).max() * decays[-1].max() / math.sqrt(s[-1] * size)
             left *= max(1.0, 3e-4 * s[-1] * size) if self.accrual else 1.0
             if not left > self._negligible or s[-1] * self.scale > 1 / self._negligible:
                 break
         # Beyond the last s they fall as powers of it.
         before, last = (rows[..., k, None] * decays[k] * weights[k] for k in (-2, -1))
-        decay = np.clip(np.nan_to_num(last / (before + 1e-300)), 0.0, math.sqrt(ratio))
+        decay = np.clip(np.nan_to_num(last / (before + 1e-300)), 0.0, math.exp(-rule.step / 2))
         # A greek falls as the value does, which keeps it linear in its row. That in the accrual has a further factor s.
         decay[np.arange(len(decay)) != self.accrual] = decay[0]
-        total += self._one * weights[-1] * ratio / (1 - ratio) - last * decay / (1 - decay)
-        return np.asarray(total * step / (2 * math.sqrt(math.pi)))
+        return np.asarray(total - last * decay / (1 - decay))

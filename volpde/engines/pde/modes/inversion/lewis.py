@@ -1,4 +1,4 @@
-"""A vanilla payoff from the transform Ψ(z) of a measure on the log return, along z = ½ + iu.
+"""Lewis's integral: a call or a put from the transform Ψ(z) of the log return, along z = ½ + iu.
 
 Black's formula takes the part (Ψ(0)(1 − z) + Ψ(1)z)·exp(½w(z² − z)), so the rest has no poles. That rest is known
 at nodes that are uniform in ξ, u = scale·sinh ξ, and its sinc interpolant is integrated against each strike's wave.
@@ -18,11 +18,12 @@ from volpde.grids.quadrature import gauss_panels
 
 # The sum ends here at the latest, in ξ. At ρ = ±1 the transform falls only as a power.
 _FURTHEST = 11.0
+_GREEK_LENIENCE = 1e3
 _GAUSS_POINTS, _RADIANS_PER_PANEL, _MOST_PANELS = 10, 8.0, 300
 
 
 @dataclass(frozen=True)
-class FourierSum:
+class Lewis:
     """`density` nodes to ten units of ξ, until the terms are `negligible`. `variances` is w at each time."""
 
     scale: float
@@ -38,14 +39,17 @@ class FourierSum:
         step, w = 10 / self.density, self.variances[:, None]
         cash, share = transform(0.0).real, transform(1.0).real
         terms: list[Array] = []
-        quiet = 0
+        quiet, scales = 0, np.ones(len(cash))
         while quiet < 2 and (place := step * (len(terms) + 0.5)) < _FURTHEST:
             z = 0.5 + 1j * self.scale * math.sinh(place)
             rest = transform(z) - (cash * (1 - z) + share * z) * np.exp(w * z * (z - 1) / 2)
             terms.append(rest / (z * (1 - z)) * self.scale * math.cosh(place))
             # Near u = 0 the rest is small because it is made so, and says nothing of what follows.
             is_far = z.imag**2 * self.variances.min() > 4
-            quiet = quiet + 1 if is_far and not np.abs(terms[-1][0]).max() > self.negligible else 0
+            sizes = np.abs(terms[-1]).reshape(len(cash), -1).max(axis=1)
+            # The value's rest may be 0 where a greek's is not, so each greek is judged by its own largest term.
+            scales[1:] = np.maximum(scales[1:], _GREEK_LENIENCE * sizes[1:])
+            quiet = quiet + 1 if is_far and not (sizes > self.negligible * scales).any() else 0
         both = np.stack([*np.conj(terms[::-1]), *terms], axis=-1)
         sign, k, deviation = 1 if is_call else -1, moneyness[:, None], np.sqrt(w)[..., None]
         up, down = (ndtr(sign * (k / deviation + half * deviation)) for half in (0.5, -0.5))

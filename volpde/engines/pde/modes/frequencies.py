@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,8 @@ import scipy
 from volpde._core.arrays import Array
 from volpde._core.jit import kernel
 from volpde.engines.pde.domain.bounds import StateBounds
-from volpde.engines.pde.modes.fixings.schedule import Schedule
+from volpde.engines.pde.modes.returns import return_reach
+from volpde.engines.pde.modes.schedule import Schedule
 from volpde.grids.kernels import lagrange_weights
 from volpde.grids.quadrature import gauss_panels
 
@@ -49,16 +50,11 @@ class Frequencies:
         cls, schedule: Schedule, bounds: StateBounds, density: int, starts: tuple[float, float] | None = None
     ) -> Frequencies:
         """All that is cut off moves outwards with the `density`, so that its error estimate covers that too."""
-        (shortest, interval), jumps, finer = schedule.extremes, bounds.model.jumps, density / USUAL_DENSITY
-        highest = (replace(bounds, v0=starts[1]) if starts else bounds).v_range[1]
-        variance, deviations = highest * interval, bounds.deviations * max(finer, 0.75) ** 0.25
-        reach = deviations * math.sqrt(variance) + variance + schedule.spread
+        (shortest, longest), jumps, finer = schedule.extremes, bounds.model.jumps, density / USUAL_DENSITY
+        reach = return_reach(schedule, bounds, starts, max(finer, 0.75) ** 0.25)
         if jumps is None:
             return cls(density, schedule.centre, reach)
-        count = jumps.intensity * interval
-        many = 1 + count + deviations * math.sqrt(count) + bounds.level / math.log(3 + 1 / (count + 1e-9))
-        slide = abs(jumps.coupling) * jumps.variance_mean
-        reach += many * (abs(jumps.mean) + slide) + deviations * jumps.std * math.sqrt(many) + deviations**2 * slide
+        count = jumps.intensity * longest
         size = abs(jumps.mean) * (1 + count + 2 * math.sqrt(count)) + 1e-9
         cutoff = finer * min(7 / math.sqrt(bounds.mean_variance * shortest), 150 / (abs(jumps.mean) + 1e-9))
         extent = min(1.5 * cutoff, 4 / (jumps.std + 1e-12))

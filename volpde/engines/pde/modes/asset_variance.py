@@ -1,0 +1,160 @@
+"""Options whose size depends on realised variance. That participation is a sum Σ c·e^{−sY} over modes in I."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from volpde._core.arrays import Array
+from volpde._core.errors import InputError
+from volpde.contracts import Accrual, Contract, PiecewiseLinear
+from volpde.contracts.asset_variance import AssetVarianceOption
+from volpde.engines.pde.domain.axes import likely_variance
+from volpde.engines.pde.domain.spot import refuse_bubble, spot_range, total_deviation
+from volpde.engines.pde.domain.window import Window, default_times
+from volpde.engines.pde.modes.adjoint import through_flows
+from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
+from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
+from volpde.engines.pde.modes.equation import Times
+from volpde.engines.pde.modes.operator import Operator
+from volpde.engines.pde.modes.option import USUAL_DENSITY, OptionEquation, Outlook
+from volpde.engines.pde.modes.propagation import Flows, backwards, ones
+from volpde.engines.pde.modes.reading import at_points, on_nodes
+from volpde.engines.pde.modes.schedule import Schedule
+from volpde.engines.pde.modes.sizes import nodes_in_v, product_cost, terms
+from volpde.engines.pde.refinement import Dimension, Sizes
+from volpde.engines.segments import segments
+
+
+class AssetVarianceEquation(OptionEquation):
+    """It has `v` nodes, a density `u` of modes in ln S, and `s` for those in I."""
+
+    underlying: ClassVar[str] = "asset_variance"
+    kind: ClassVar[type[AssetVarianceOption]]
+    modes_per_term: ClassVar[float]
+    scheme_name = "fourier_spectral"
+
+    @classmethod
+    def solves(cls, contract: Contract, accrual: Accrual) -> bool:
+        return isinstance(contract, cls.kind)
+
+    @classmethod
+    def covers(cls, contract: Contract) -> bool:
+        """A subclass that changes what is paid is left to Monte Carlo."""
+        own, payoff = getattr(type(contract), "participation", None), contract.payoff
+        return own is cls.kind.participation and isinstance(payoff, PiecewiseLinear) and payoff.is_vanilla
+
+    def exponentials(self, count: int, floor: float, mean: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """s and c, for the variation Y to come above the variance `floor`. `mean(s)` is E[e^{−sY}]."""
+        raise NotImplementedError
+
+    @property
+    def usual_sizes(self) -> tuple[float, float]:
+        """The sizes `s` and `v` that usually meet the default tolerance."""
+        raise NotImplementedError
+
+    @property
+    def focus(self) -> float:
+        """Below 1 it gathers the nodes at v = 0."""
+        raise NotImplementedError
+
+    def floor(self, axis: ChebyshevAxis) -> float:
+        """A level below which v does not go, where it pays to leave that out of the modes."""
+        return 0.0
+
+    def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[complex], Array]:
+        # All of a window's times are solved for at once: even steps share their flow, and later calls the modes.
+        kept, axis = self.ahead(self.window.times) if self.window else times, self.chebyshev(sizes["v"])
+        greeks, chosen = self.problem.greeks, [kept.index(t) for t in times]
+
+        def build() -> Callable[[complex], Array]:
+            operator = Operator(self.problem, axis, self.floor(axis))
+
+            def mean(s: Array) -> Array:
+                return np.asarray(self._modes(operator.plain, 0.0, s, kept)[:, :, 0] @ axis.interpolation(v).T)
+
+            s, weights = self.exponentials(sizes["s"], operator.floor, mean)
+            each = np.array([-s * weights if name == "d_accrued" else weights for name in ("", *greeks)])
+
+            @cache
+            def summed(z: complex) -> Array:
+                if not len(s):
+                    return np.zeros((len(each), len(kept), len(v)))
+                nodal = on_nodes(operator, self._modes(operator, z, s, kept)) @ each[:, None, :, None]
+                return at_points(axis, greeks, nodal, v)[..., 0]
+
+            return summed
+
+        transform = self.workspace.fetch("transform", (sizes["v"], sizes["s"]), build, keep=6)
+        return lambda z: transform(z)[:, chosen]
+
+    def _modes(self, operator: Operator, z: complex, s: Array, times: Times) -> Array:
+        """The vectors at each time. At one state the adjoint gives the layers, which then stand as constants in v."""
+        u, problem = ones(operator, len(s)), self.schedule.problem
+        if self.window or not operator.problem.parameters_and_rho:
+            return backwards(operator, self.schedule.legs(times), Flows(operator, np.array([z]), s).over, u)
+        parts = segments(problem.model, problem.accrual, problem.carry)
+        row = self.chebyshev(u.shape[-1]).interpolation(np.array([self.state["v"]]))
+        value, layers = through_flows(operator, parts, np.array([z]), s, row, u[:, 0, :, None])
+        return np.concatenate([value.swapaxes(1, 2), layers[..., None] + u[:, 1:]], axis=1)[None]
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """Only the forward matters, so the changes of the carry need no steps."""
+        return Schedule(replace(self.problem, accrual=replace(self.problem.accrual, forwards=None)))
+
+    def outlook(self, times: Times) -> Outlook:
+        bounds, jumps, years = self.bounds, self.problem.model.jumps, self.bounds.horizon - np.array(times)
+        variance = max(self.usual_variance, self.stored_variance.upper / 3 if self.window else 0.0) * bounds.horizon
+        each = jumps.mean_square + jumps.variance_mean * bounds.relaxation_time if jumps and jumps.intensity else 0.0
+        spread = math.sqrt(variance * (1 + bounds.dispersion) ** 2 + 2 * each * (1 + bounds.jump_count))
+        return Outlook(years, self.usual_variance * years, 1.0, spread)
+
+    @cached_property
+    def usual_variance(self) -> float:
+        return max(self.bounds.mean_variance, 1e-6)
+
+    def check(self) -> None:
+        if self.problem.accrual.returns is not None:
+            raise InputError(
+                f"pde prices {self.subject} on continuous sampling only. Remove the fixings, or use the method"
+                " monte_carlo.",
+                "contract.sampling",
+            )
+        self.problem.model.correlation("an option on the asset")
+        refuse_bubble(self.problem, self.bounds)
+        super().check()
+
+    @cached_property
+    def chebyshev(self) -> Callable[[int], ChebyshevAxis]:
+        grid = self.problem.solver.grid
+        return chebyshev_rule(self.bounds, grid, 1e-3 * self.usual_variance, self.focus, self.starts)
+
+    @cached_property
+    def resolutions(self) -> dict[str, Dimension]:
+        solver, rho, (series, nodes) = self.problem.solver, self.problem.model.rho or 0.0, self.usual_sizes
+        # A mode turns by ρ/√(1 − ρ²) radians while it falls by a factor of e, once the noise in v dominates.
+        turning = min(self.bounds.dispersion, 1.0) * abs(rho) / math.sqrt(1.02 - rho**2)
+        return {
+            "s": terms(solver, series, 600, thinned=("v",)),
+            "u": terms(solver, USUAL_DENSITY * max(1.2, 0.9 + 0.4 * turning), 400, thinned=("v",)),
+            "v": nodes_in_v(solver, nodes + 3 * turning),
+        }
+
+    def solve_cost(self, sizes: Sizes) -> float:
+        layers, flows = len(self.problem.parameters_and_rho), len(self.bounds.stages)
+        each = product_cost(sizes["v"], layers if self.window else min(layers, 1))
+        # Where a solve is dear for its stages and its greeks, the grid that it needs is no smaller.
+        return self.modes_per_term * sizes["s"] * sizes["u"] * 14 * math.sqrt(flows) * each / (1 + layers)
+
+    def default_window(self) -> Window:
+        """Clear of v = 0 and of maturity, where the strike stays sharp, and of high v, where a barrier does."""
+        bounds, path = self.bounds, self.bounds.moments.path
+        variances = (float(path.min()) / 4, min(likely_variance(bounds)[1], 4 * max(float(path.max()), 1e-4)))
+        spots = spot_range(total_deviation(bounds), self.problem.spot, self.problem.contract.payoff.kinks[0])
+        return Window(default_times(self.problem)[:17], {"v": variances, "S": spots})

@@ -1,1 +1,0 @@
-"""Average-volatility swaps, in v."""

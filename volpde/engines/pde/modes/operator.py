@@ -1,0 +1,160 @@
+"""The operator of one mode. With X the log return and Y the variation to come, F = E[e^{zX − sY}] solves F_τ = AF:
+
+A(z, s) = ½ diffusion²·∂vv + (drift + z·covariance)·∂v + (½(z² − z) − s)·V + z(r − q − λk)
+          + λ(E[e^{zJ − sJ²} F(v + Z)] − F),        k = E[e^J] − 1.
+
+V and the covariance are the spot's, from `Dynamics`. A *stack* of matrices has the shape (modes, layers, rows,
+columns). Its first layer is the matrix, and the others are its derivatives.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from volpde._core.arrays import Array
+from volpde._core.workspace import Workspace
+from volpde.engines.pde.modes.jumps import JumpTerm
+from volpde.engines.pde.modes.nodes import Nodes
+from volpde.engines.problem import Problem
+from volpde.engines.segments import Segment
+from volpde.engines.share_measure import InShares
+from volpde.models import Dynamics
+from volpde.models.dynamics import sensitivities
+from volpde.models.jumps import NO_JUMPS
+
+NO_MODE = np.zeros(1)
+"""A z or an s of 0."""
+
+_KEPT_MODELS = 64
+
+
+class _Terms(NamedTuple):
+    """What does not depend on the mode, with a layer for each parameter."""
+
+    model: Dynamics
+    generator: Array
+    variance: Array
+    jumps: JumpTerm | None
+
+
+def layers_of(problem: Problem) -> tuple[str, ...]:
+    """What the layers after the first are derivatives in. The rate stands for r − q, and time is last."""
+    has_rate = "d_rate" in problem.greeks or "d_dividend_yield" in problem.greeks
+    return problem.parameters_and_rho + ("rate",) * has_rate + ("time",) * ("d_time" in problem.greeks)
+
+
+def stands_still(problem: Problem) -> bool:
+    """Whether v never moves, and no greek moves it, as under Black-Scholes and Merton."""
+
+    def motion(model: Dynamics) -> Array:
+        kappa, theta, sigma_v = model.affine or (1.0, 1.0, 1.0)
+        return np.array([kappa, kappa * theta, sigma_v, (model.jumps or NO_JUMPS).variance_mean])
+
+    pieces = (piece for _, _, piece in problem.model.pieces(problem.accrual.horizon))
+    return not any(motion(one).any() or sensitivities(motion, one, problem.parameters).any() for one in pieces)
+
+
+def variation_rate(model: Dynamics, t: float, v: Array) -> Array:
+    """V + λE[J²], the quadratic variation that is expected per year."""
+    jumps = model.jumps or NO_JUMPS
+    return model.spot_variance(t, v) + jumps.intensity * jumps.mean_square
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """A(z, s) on `nodes`, with a layer for each of the problem's greeks that needs one."""
+
+    problem: Problem
+    nodes: Nodes
+    floor: float = 0.0
+    """A variance that is left out of Y, since it is sure to accrue."""
+    blur: Callable[[Array], Array] | None = None
+    """What multiplies the transform of a jump, for each z."""
+    in_shares: bool = False
+    """Whether one covariance counts as drift, which fades less than noise does. That suits modes near z = 1."""
+    workspace: Workspace = field(default_factory=Workspace, init=False)
+
+    @cached_property
+    def layers(self) -> tuple[str, ...]:
+        return layers_of(self.problem)
+
+    @cached_property
+    def plain(self) -> Operator:
+        """The same without layers."""
+        return replace(self, problem=replace(self.problem, greeks=()))
+
+    def exponent(self, segment: Segment, z: Array, s: Array = NO_MODE, against: Array | None = None) -> Array:
+        """The stack of length·A for the modes (z, s), which broadcast. Its layer of time is stretch·A.
+
+        Given a matrix for each mode, `against`, it is only the trace of each product, as a 1 × 1 matrix.
+        """
+        terms, nodes, s = self._terms(segment), self.nodes, s * segment.accruing
+        own, modes = len(terms.generator), max(len(z), len(s))
+        turned = None if against is None else against.swapaxes(1, 2).reshape(modes, 1, -1)
+
+        def seen(stack: Array) -> Array:
+            if turned is None:
+                return stack
+            return np.asarray(stack.reshape(*stack.shape[:-2], -1) @ turned.swapaxes(1, 2))[..., None]
+
+        generator = seen(terms.generator)
+        stack = np.zeros((modes, 1 + len(self.layers), *generator.shape[-2:]), dtype=np.result_type(z, s))
+        diagonal = np.zeros((*stack.shape[:2], len(nodes.nodes)), dtype=stack.dtype)
+        if (tilt := z - self.in_shares).any():
+            np.multiply(tilt[:, None, None, None], seen(self._mixed(segment)), out=stack[:, :own])
+        stack[:, :own] += generator
+        diagonal[:, :own] = (z * (z - 1) / 2 - s)[:, None, None] * terms.variance
+        diagonal[:, 0] += z[:, None] * segment.carry
+        if "rate" in self.layers:
+            diagonal[:, own] = z[:, None]
+        if self.problem.accrual.return_type == "simple":
+            # A moment above the first grows with V. That fades with the diffusion that holds it in check.
+            power = z.real.clip(1)[:, None]
+            diagonal[:, 0] -= power * (power - 1) / 2 * terms.variance[0] * (1 - nodes.fade)
+        if terms.jumps:
+            blur = self.blur(z) if self.blur else 1.0
+            diagonal[:, :own] += terms.jumps.numbers(z, s, blur)[..., None]
+            for layer, matrices in terms.jumps.matrices(z, s, blur):
+                stack[:, layer] += seen(matrices[:, None])[:, 0]
+        if against is None:
+            nodes.diagonal(stack)[...] += diagonal
+        else:
+            stack += diagonal[..., None, :] @ nodes.diagonal(against)[:, None, :, None]
+        whole = stack[:, 0].copy() if "time" in self.layers else None
+        if self.floor:
+            stack[:, 0] += self.floor * s[:, None, None] * seen(nodes.identity[None])[..., 0, :, :]
+        stack *= segment.length
+        if whole is not None:
+            stack[:, -1] = segment.stretch * whole
+        return stack
+
+    def stack_of(self, formula: Callable[[Dynamics], Array], model: Dynamics) -> Array:
+        """A function on the nodes that depends on the model alone, with the shape (1, layers, nodes)."""
+        stack, parameters = np.zeros((1, 1 + len(self.layers), len(self.nodes.nodes))), self.problem.parameters
+        stack[0, : 1 + len(parameters)] = sensitivities(formula, model, parameters)
+        return stack
+
+    def _terms(self, segment: Segment) -> _Terms:
+        # A model need not be hashable. The terms hold on to it, so that its `id` stays its own.
+        return self.workspace.fetch("terms", id(segment.model), lambda: self._built(segment), _KEPT_MODELS)
+
+    def _built(self, segment: Segment) -> _Terms:
+        model, parameters, v = segment.model, self.problem.parameters_and_rho, self.nodes.nodes
+        variance = sensitivities(lambda one: one.spot_variance(segment.start, v), model, parameters)
+        generator = self.nodes.generator(InShares(model) if self.in_shares else model, parameters)
+        return _Terms(model, generator, variance, JumpTerm(model, parameters, self.nodes) if model.jumps else None)
+
+    def _mixed(self, segment: Segment) -> Array:
+        """covariance·∂v. Only modes in the spot ask for it, so the others need no correlation."""
+
+        def build() -> tuple[Dynamics, Array]:
+            v, parameters = self.nodes.nodes, self.problem.parameters_and_rho
+            covariance = sensitivities(lambda one: one.spot_covariance(segment.start, v), segment.model, parameters)
+            return segment.model, self.nodes.advection(covariance)
+
+        return self.workspace.fetch("mixed", id(segment.model), build, _KEPT_MODELS)[1]
