@@ -16,7 +16,7 @@ from volpde.engines.pde.modes.schedule import Schedule, Step
 
 # Shifts in z, times the reach of a return, and the weights that give a second derivative from them. Real flows are
 # cheap. For complex ones four points on a circle do, by Cauchy's formula.
-_LINE = 0.25 * np.arange(-3, 4), np.array([2, -27, 270, -490, 270, -27, 2]) / 180 / 0.25**2
+_LINE = 0.2 * np.arange(-3, 4), np.array([2, -27, 270, -490, 270, -27, 2]) / 180 / 0.2**2
 _CIRCLE = (_POINTS := 0.1 * np.exp(0.5j * np.pi * (np.arange(4) + 0.5))), 0.5 / _POINTS**2
 
 

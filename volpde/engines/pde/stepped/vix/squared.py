@@ -79,7 +79,7 @@ def squared_vix(problem: Problem, bounds: StateBounds, starts: tuple[float, floa
 def _solved(problem: Problem, axis: ChebyshevAxis) -> SquaredVix:
     model, at = problem.model, problem.accrual.horizon
     greeks = tuple(f"d_{name}" for name in problem.parameters)
-    days = replace(problem, accrual=Accrual(_window_end(model, at), start=at), greeks=greeks)
+    days = replace(problem, accrual=Accrual(at + business_years(model, at, VIX_WINDOW), start=at), greeks=greeks)
     operator = Operator(days, axis)
 
     def variance(step: Step) -> Array:
