@@ -19,7 +19,7 @@ from volpde.grids.quadrature import gauss_legendre
 from volpde.models import Dynamics, Jumps
 
 # A parameter moves by this share of its scale, and then by twice that, upwards so that it may sit on its bound.
-_STEP = 2e-4
+_STEP = 4e-4
 _DAMPING = 20.0
 # The transform is the chance of Y = 0 at the first of these, and its slope is the mean at the second.
 _HUGE, _TINY = 1e26, 1e-40
