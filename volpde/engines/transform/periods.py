@@ -16,7 +16,7 @@ from volpde.engines.transform.state import State, Stretch, stretches
 _NODES = 10
 
 
-class Periods(NamedTuple):
+class AlikePeriods(NamedTuple):
     """Periods that share the stretches `during` them. In `before`, the first length is a column with one for each."""
 
     weights: Array
@@ -31,7 +31,7 @@ def runs(state: State) -> tuple[Run, ...]:
     return state.life.runs(state.carry)
 
 
-def sampling_periods(state: State, every: bool = False) -> Iterator[Periods]:
+def sampling_periods(state: State, every: bool = False) -> Iterator[AlikePeriods]:
     """The periods to come. Unless `every` one is wanted, a few with weights stand for each long run."""
     pieces = state.model.pieces(state.accrual.horizon, state.start)
     for parts, count, length in periods(pieces, state.life, state.carry):
@@ -39,7 +39,7 @@ def sampling_periods(state: State, every: bool = False) -> Iterator[Periods]:
         during, growth = stretches(parts), parts[0].carry * length
         offsets, weights = (np.arange(count), np.ones(count)) if every else _sum_rule(count)
         before = [during[-1]._replace(length=offsets[:, None] * length), *stretches(earlier)]
-        yield Periods(weights, before, during, growth)
+        yield AlikePeriods(weights, before, during, growth)
 
 
 @lru_cache(maxsize=64)

@@ -13,6 +13,7 @@ from scipy.integrate import solve_ivp
 from volpde._core.arrays import Array
 from volpde.grids import CustomAxis, SinhAxis, Stencil
 from volpde.schemes import Direction, Douglas, Equation, Natural
+from volpde.schemes.steppers.richardson import extrapolate
 from volpde.studies.policies.equations import OnNodes
 from volpde.studies.policies.investor import Investor
 
@@ -36,7 +37,7 @@ def solve(investor: Investor, equation: OnNodes, tolerance: float) -> Solution:
     runs: list[Array] = []
     for level in range(_LEVELS):
         runs.append(_march(investor, equation, level, _REACH))
-        extrapolated = [(4 * fine - coarse) / 3 for coarse, fine in pairwise(runs)]
+        extrapolated = [extrapolate(fine, coarse, 2) for coarse, fine in pairwise(runs)]
         changes = [abs(fine[0] - coarse[0]) for coarse, fine in pairwise(extrapolated)]
         # A kink between nodes makes the changes irregular, so one alone may be small by chance.
         if (error := changes[-1] + changes[-2] / 4 if len(changes) > 1 else math.nan) <= tolerance / 2:

@@ -11,7 +11,7 @@ from scipy import special, stats
 import volpde as vp
 from volpde.engines import transform
 from volpde.engines.pde.stepped.moving_frame.calls import Calls
-from volpde.engines.pde.stepped.moving_frame.jumps import jump_means, jump_tables, supports
+from volpde.engines.pde.stepped.moving_frame.jumps import jump_tables, supports
 from volpde.engines.pde.stepped.moving_frame.kinks import Kinks
 from volpde.engines.problem import Problem
 from volpde.engines.settings import Market, Solver
@@ -88,12 +88,13 @@ def test_jumps_in_variance_agree_with_the_transform(root, coupling, sigma, terms
     problem = problem_of(model, call(root, **terms))
     problem = replace(problem, greeks=tuple(name for name in problem.greeks if name != "d_theta"))
     times = np.array([0.0, 0.6])
-    read = kinks_of(problem, times).read(range(9), np.array([0]), np.zeros(1), np.zeros(1))[:, 0]
+    kinks = kinks_of(problem, times)
+    read = kinks.read(range(9), np.array([0]), np.zeros(1), np.zeros(1))[:, 0]
     expected = by_transform(problem)
     assert read[0] == pytest.approx(expected[0], rel=1e-7)
     np.testing.assert_allclose(read, expected, rtol=3e-6, atol=3e-6 * expected[0])
     swap = replace(problem, contract=vp.VarianceSwap(maturity=1.0, **terms))
-    means = jump_means(problem, times)[:, 0] / problem.accrual.period
+    means = kinks.jumps.mean_of(problem.greeks)[:, 0] / problem.accrual.period
     np.testing.assert_allclose(means, by_transform(swap), rtol=1e-6, atol=1e-8)
 
 

@@ -131,8 +131,10 @@ class MovingFrameEquation(PricingEquation):
         """The quantities of the payoff less its hinges, from those of the mean."""
         payoff = self._payoff
         slope = 0.0 if payoff.root else payoff.slope / self.problem.accrual.period
-        jumped = self._jump_means[:, time]
-        values: Array = slope * (means + jumped.reshape(*jumped.shape, *[1] * (means.ndim - jumped.ndim)) + 0 * I)
+        if self._jumps:
+            jumped = self._jumps.mean_of(self.problem.greeks)[:, time]
+            means = means + jumped.reshape(*jumped.shape, *[1] * (means.ndim - jumped.ndim))
+        values: Array = slope * (means + 0 * I)
         values[0] += slope * I + payoff.constant + payoff.root * payoff.slope * self._tiny_strike
         return values
 
@@ -218,12 +220,6 @@ class MovingFrameEquation(PricingEquation):
         if self.problem.model.jumps is None:
             return None
         return jumps.jump_tables(self.problem, self._hinges, self._payoff.root, np.array(self.window.times))
-
-    @cached_property
-    def _jump_means(self) -> Array:
-        if self.problem.model.jumps is None:
-            return np.zeros((1 + len(self.problem.greeks), len(self.window.times)))
-        return jumps.jump_means(self.problem, np.array(self.window.times))
 
 
 def _width_of(bounds: StateBounds) -> float:

@@ -1,35 +1,35 @@
 """The law of Y, what the jumps to come add to the variance, from its Laplace transform.
 
-A jump adds its square if it falls in the accrual period. If it also moves v by Z, in an affine model, it adds the
-integral of a square-root process that starts at Z and reverts to 0. Either way Y is independent of the diffusion.
+Y is a compound Poisson sum, independent of the diffusion, so ln E e^(−sY) is λ times the integral of one jump's effect.
 """
 
 from __future__ import annotations
 
 import math
-from itertools import pairwise
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde.contracts import Accrual
 from volpde.engines.pde.modes.inversion.series import BLOCK, USUAL_TERMS, block_series
+from volpde.engines.pde.stepped.moving_frame.one_jump import Effect, OverTime, linear_effect, whole_effect
 from volpde.engines.problem import Problem
-from volpde.grids.quadrature import gauss_legendre
+from volpde.engines.segments import segments
 from volpde.models import Dynamics, Jumps
+from volpde.models.dynamics import sensitivities
 
-# A parameter moves by this share of its scale, and then by twice that, upwards so that it may sit on its bound.
-_STEP = 4e-4
-_DAMPING = 20.0
+# The inversion magnifies rounding, so a difference needs a longer step than `bumps` takes: this share of a scale.
+_STEP = 8e-4
+# The least scale of σ, and the largest of the coupling.
+_LEAST_SIGMA, _MOST_COUPLING = 0.25, 10.0
+_DAMPING, _FILTER_DEPTH = 20.0, 32.0
+# A series has at least so many terms, and more for each peak of the law: of one jump's width, or of the sum's.
+_LEAST_TERMS, _TERMS_PER_PEAK, _TERMS_PER_DEVIATION = USUAL_TERMS + 8, 3, 5
 # The transform is the chance of Y = 0 at the first of these, and its slope is the mean at the second.
 _HUGE, _TINY = 1e26, 1e-40
-
-
-class _Dynamics(NamedTuple):
-    """All that Y depends on but the intensity: a jump, and (κ, σ) on each stretch if the jump moves v."""
-
-    jump: Jumps
-    reversions: tuple[tuple[float, float], ...]
+# A value that is this many deviations out is hardly ever seen.
+_FAR = 6
 
 
 class JumpLaw:
@@ -40,26 +40,17 @@ class JumpLaw:
     """
 
     def __init__(self, problem: Problem, times: Array) -> None:
-        model, start, horizon = problem.model, problem.accrual.start, problem.accrual.horizon
+        model, self.horizon = problem.model, problem.accrual.horizon
         assert model.jumps is not None
-        self.jumps, self.start, self.horizon = model.jumps, start, horizon
-        now = np.clip(np.asarray(times, dtype=float) - (problem.maturity - horizon), 0.0, horizon)
-        # The last stretch comes first, since transforms are solved backwards.
-        self.stretches = [(a, b) for a, b, _ in self._pieces(model)]
-        for change, _ in self.stretches:
-            now[np.abs(now - change) < 1e-11 * horizon] = change
-        self.now, self.base = now, self._dynamics(model)
-        self._moves: dict[str, tuple[float, list[tuple[float, _Dynamics]]]] = {}
-        for name in problem.parameters:
-            step = _STEP * self._scale(model, name)
-            moved = [model.shifted(name, k * step) for k in (1, 2)]
-            states = [(other.jumps.intensity, self._dynamics(other)) for other in moved if other.jumps]
-            if states[0] != (self.jumps.intensity, self.base):
-                self._moves[f"d_{name}"] = step, states
-        self.greeks = tuple(name for name in problem.greeks if name in self._moves or name == "d_time")
+        self.jumps, self._life = model.jumps, Accrual(self.horizon, start=problem.accrual.start)
+        self._parts = segments(model, self._life)[::-1]
+        self._now = np.clip(np.asarray(times, dtype=float) - problem.today, 0.0, self.horizon)
+        self._own, *slopes = sensitivities(self._terms, model, problem.parameters)
+        self._slopes = {f"d_{p}": slope for p, slope in zip(problem.parameters, slopes, strict=True) if slope.any()}
+        self.greeks = tuple(name for name in problem.greeks if name in self._slopes or name == "d_time")
         self.one = np.eye(len(self.greeks) + 2)[0]
         self._blocks: dict[int, tuple[Array, Array]] = {}
-        self.means = self._exponent(np.array([_TINY + 0j]))[..., 0].real / -_TINY
+        self.means = self._exponent(np.array([_TINY + 0j]), linear_effect)[..., 0].real / -_TINY
 
     def atoms(self) -> Array:
         """P(Y = 0), of shape (times, rows)."""
@@ -68,7 +59,7 @@ class JumpLaw:
     def at(self, z: Array) -> Array:
         """E(Y − z)⁺, P(Y > z) and the density, of shape (3, times, rows, z), at positive z."""
         blocks = np.floor(np.log(z) / math.log(BLOCK)).astype(int)
-        values = np.empty((3, len(self.now), len(self.one), len(z)))
+        values = np.empty((3, *self.means.shape, len(z)))
         for block in np.unique(blocks).tolist():
             (s, terms), inside = self._series(block), blocks == block
             waves = np.vander(np.exp((s[0] - s[1]) * z[inside]), len(s), increasing=True)
@@ -77,13 +68,13 @@ class JumpLaw:
         return values
 
     def _series(self, block: int) -> tuple[Array, Array]:
-        """s, and the terms of three filtered Fourier series, which hold from z = 3^block to three times that."""
+        """s, and the terms of three series, which hold on the block from z = BLOCK^block."""
         if block not in self._blocks:
-            low = BLOCK**block
+            low, deviations = BLOCK**block, math.sqrt(self.jumps.intensity * self.horizon)
             # In √z, each number of jumps makes a peak as wide as one jump's deviation.
             peaks = math.sqrt(low) / self.jumps.std if low < reach(self.jumps, self.horizon) ** 2 else 0.0
-            terms = USUAL_TERMS + 8 + int(max(3 * peaks, 5 * math.sqrt(self.jumps.intensity * self.horizon)))
-            s, weights = block_series(low, terms, _DAMPING, 0.6 * _DAMPING + 20)
+            terms = _LEAST_TERMS + int(max(_TERMS_PER_PEAK * peaks, _TERMS_PER_DEVIATION * deviations))
+            s, weights = block_series(low, terms, _DAMPING, _FILTER_DEPTH)
             less_one = self._less_one(s)
             transforms = np.array([(self.means[..., None] + less_one / s) / s, -less_one / s, less_one])
             # A constant is a spike at 0, which the filter removes the better the smaller it is.
@@ -93,118 +84,47 @@ class JumpLaw:
 
     def _less_one(self, s: Array) -> Array:
         """E e^(−sY) − 1, of shape (times, rows, s)."""
-        rows = self._exponent(s)
+        rows = self._exponent(s, whole_effect)
         rows[:, 1:] *= np.exp(rows[:, :1])
         rows[:, 0] = np.expm1(rows[:, 0])
         return rows
 
-    def _exponent(self, s: Array) -> Array:
+    def _exponent(self, s: Array, effect: Effect) -> Array:
         """ln E e^(−sY), of shape (times, rows, s)."""
-        if self.jumps.variance_mean:
-            effects = _Effects(self, s).of
-        else:
-            effects = lambda dynamics: self._of_squares(dynamics.jump, s)  # noqa: E731
-        intensity, (total, today) = self.jumps.intensity, effects(self.base)
-        rows = [intensity * total]
-        for name in self.greeks:
+        intensity, own = self._own[0], self._own[1:]
+        over_time = OverTime(effect, s, self._parts, self._now, own)
+        total = over_time.total(own)
+
+        def greek(name: str) -> Array:
             if name == "d_time":
-                rows.append(-intensity * today)
-                continue
-            step, states = self._moves[name]
-            once, twice = (rate * (total if state == self.base else effects(state)[0]) for rate, state in states)
-            rows.append((4 * (once - rows[0]) - (twice - rows[0])) / (2 * step))
-        return np.stack([*rows, total / np.maximum(self.horizon - self.now, _TINY)[:, None]], axis=1)
+                return -intensity * over_time.integrand()
+            in_intensity, slope = self._slopes[name][0] * total, self._slopes[name][1:]
+            if not slope.any():
+                return in_intensity
+            # The formulas are smooth across κ = 0 and σ = 0, so the difference can be central.
+            step = _STEP / np.abs(slope / self._scales).max()
+            up, down = (over_time.total(own + side * step * slope) for side in (1, -1))
+            return in_intensity + intensity * (up - down) / (2 * step)
 
-    def _of_squares(self, jump: Jumps, s: Array) -> tuple[Array, Array]:
-        """As `_Effects.of`, if v does not jump."""
-        from volpde.engines.transform.affine import squared_normal
+        per_jump = total / np.maximum(self.horizon - self._now, _TINY)[:, None]
+        return np.stack([intensity * total, *map(greek, self.greeks), per_jump], axis=1)
 
-        effect = np.expm1(squared_normal(jump.mean, jump.std**2, s))
-        left = self.horizon - np.maximum(self.now, self.start)
-        return np.outer(left, effect), np.outer(self.now >= self.start, effect)
+    def _terms(self, model: Dynamics) -> Array:
+        """All that Y depends on: the intensity, and then the terms of `OverTime`."""
+        laws = [part.model.affine for part in segments(model, self._life)[::-1]] if self.jumps.variance_mean else []
+        return np.append(model.jumps or (), [(law.kappa, law.sigma_v) for law in laws if law])
 
-    def _pieces(self, model: Dynamics) -> list[tuple[float, float, Dynamics]]:
-        waiting = model.pieces(self.start) if self.start else []
-        return [*waiting, *model.pieces(self.horizon, self.start)][::-1]
-
-    def _dynamics(self, model: Dynamics) -> _Dynamics:
-        assert model.jumps is not None
-        parts = [piece.affine for _, _, piece in self._pieces(model)] if model.jumps.variance_mean else []
-        return _Dynamics(model.jumps._replace(intensity=1.0), tuple((p.kappa, p.sigma_v) for p in parts if p))
-
-    def _scale(self, model: Dynamics, name: str) -> float:
-        """A move in a parameter that changes the law appreciably."""
-        std, size = self.jumps.std or 0.01, abs(model.size(name))
-        return {
-            "jump_intensity": max(size, 1.0) / _STEP,
-            "jump_mean": std,
-            "jump_std": std,
-            "jump_coupling": min(std / (self.jumps.variance_mean or 1.0), 10.0),
-            "kappa": max(size, 1 / self.horizon),
-            "sigma_v": max(size, 0.25),
-        }.get(name, size or 0.01)
+    @cached_property
+    def _scales(self) -> Array:
+        """For each of the terms of `OverTime`, a move that changes the law appreciably."""
+        std, rise = self.jumps.std, self.jumps.variance_mean or 1.0
+        reversions = np.maximum(self._own[len(self.jumps) :].reshape(-1, 2), [1 / self.horizon, _LEAST_SIGMA])
+        return np.append([std, std, rise, min(std / rise, _MOST_COUPLING)], reversions)
 
 
 def reach(jumps: Jumps, horizon: float) -> float:
     """A value that the root of the sum of the squared jumps hardly ever exceeds, if they are not coupled."""
     mean = jumps.intensity * horizon
-    count = 1 + mean + 6 * math.sqrt(mean) + 6 * min(mean, 1) ** 0.2
-    return math.sqrt(count) * math.hypot(jumps.mean, jumps.std) + 6 * jumps.std
-
-
-class _Effects:
-    """The effect of one jump at `s`, summed over the time of the jump by one rule for all times and parameters."""
-
-    def __init__(self, law: JumpLaw, s: Array) -> None:
-        self.law, self.s = law, s
-        self._rules: dict[int, tuple[Array, Array]] = {}
-        self._loadings: dict[tuple[tuple[float, float], ...], list[Array]] = {}
-
-    def of(self, dynamics: _Dynamics) -> tuple[Array, Array]:
-        """∫(E e^(−s·what a jump adds) − 1) dt from each time on, and the integrand at that time."""
-        from volpde.engines.transform.affine import _one_jump
-
-        law, jump = self.law, dynamics.jump
-        total, today = np.zeros((2, len(law.now), len(self.s)), complex)
-        for k, ((a, b), loading) in enumerate(zip(law.stretches, self._loading(dynamics), strict=True)):
-            weights = self._rules[k][1]
-            loading = loading if dynamics == law.base else loading[: weights.shape[1]]
-            if a >= law.start:
-                effect = _one_jump(jump, self.s, loading)
-            else:
-                effect = -jump.variance_mean * loading / (1 + jump.variance_mean * loading)
-            total += (weights @ effect[: weights.shape[1]].view(float)).view(complex)
-            if dynamics == law.base:
-                today[(a <= law.now) & (law.now < b)] = effect[weights.shape[1] : -1]
-        return total, today
-
-    def _loading(self, dynamics: _Dynamics) -> list[Array]:
-        """On each stretch, what a unit of v takes from the exponent: at the rule's nodes, the times, and its start."""
-        from volpde.engines.transform.riccati import Riccati
-
-        if dynamics.reversions not in self._loadings:
-            loadings, last = [], 0 * self.s
-            for k, ((a, b), (kappa, sigma)) in enumerate(zip(self.law.stretches, dynamics.reversions, strict=True)):
-                source, mean = self.s * (a >= self.law.start), dynamics.jump.variance_mean
-                riccati = Riccati(source, kappa, sigma, last)
-                if k not in self._rules:
-                    speed = np.abs(riccati.gamma) + sigma**2 * np.abs(last) + mean * np.abs(source / (1 + mean * last))
-                    self._rules[k] = self._rule(a, b, float(speed.max()))
-                loadings.append(riccati.at(self._rules[k][0][:, None]))
-                last = loadings[-1][-1]
-            self._loadings[dynamics.reversions] = loadings
-        return self._loadings[dynamics.reversions]
-
-    def _rule(self, a: float, b: float, speed: float) -> tuple[Array, Array]:
-        """Times before b, crowded where the loading moves fastest, and the weights of the nodes for each kept time."""
-        left = np.clip(b - self.law.now, 0.0, b - a)
-        stops = np.unique(np.append(left[left > 0], b - a))
-        edges = [0.0, min(max(0.3 / speed, 1e-9 * stops[0]), stops[0])]
-        for stop in stops:
-            count = math.ceil(math.log2(stop / edges[-1]) - 1e-9)
-            edges += [stop * (edges[-1] / stop) ** (k / count) for k in range(count - 1, -1, -1)]
-        rules = [(low, high - low, *gauss_legendre(3 if high < 1.2 * low else 5)) for low, high in pairwise(edges)]
-        nodes = np.concatenate([low + width * x for low, width, x, _ in rules])
-        weights = np.concatenate([width * w for _, width, _, w in rules])
-        within = (a <= self.law.now) & (self.law.now < b)
-        return np.concatenate([nodes, left[within], [b - a]]), weights * (nodes < left[:, None])
+    # The last term is for the tail of a small mean, which is far heavier than a normal law's.
+    count = 1 + mean + _FAR * (math.sqrt(mean) + min(mean, 1) ** 0.2)
+    return math.sqrt(count) * math.hypot(jumps.mean, jumps.std) + _FAR * jumps.std

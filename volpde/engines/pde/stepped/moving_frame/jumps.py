@@ -56,6 +56,15 @@ class JumpTables:
     error: float
     """In the value of all the hinges together, in the payoff's units."""
 
+    def rows(self, greeks: Sequence[str]) -> Array:
+        """The row of the value and of each of `greeks`. That of a greek which Y does not depend on is −1."""
+        return np.array([0, *(1 + self.greeks.index(name) if name in self.greeks else -1 for name in greeks)])
+
+    def mean_of(self, greeks: Sequence[str]) -> Array:
+        """E[Y] and its `greeks`, of shape (quantities, times)."""
+        rows = self.rows(greeks)
+        return np.asarray(self.means.T[rows] * (rows >= 0)[:, None])
+
 
 def supports(problem: Problem) -> bool:
     """Whether the jumps, if any, are independent of the diffusion and spread widely enough for the tables."""
@@ -71,16 +80,6 @@ def supports(problem: Problem) -> bool:
     if not jumps.variance_mean and any(other and other.variance_mean for other in moved):
         return False
     return reach(jumps, horizon) < _MOST_DEVIATIONS * jumps.std
-
-
-def jump_means(problem: Problem, times: Array) -> Array:
-    """E[Y] and its greeks, of shape (quantities, times), at `times` on the contract's clock."""
-    means = np.zeros((1 + len(problem.greeks), len(times)))
-    if problem.model.jumps:
-        with np.errstate(all="ignore"):
-            law = JumpLaw(problem, times)
-        means[[0, *(1 + problem.greeks.index(name) for name in law.greeks)]] = law.means.T[:-1]
-    return means
 
 
 def jump_tables(problem: Problem, hinges: Sequence[tuple[float, float]], root: bool, times: Array) -> JumpTables:

@@ -52,8 +52,7 @@ class Kinks:
         for index, count in ((wanted, len(calls.means)), (time, len(calls.times))):
             if index.size and not 0 <= index.min() <= index.max() < count:
                 raise IndexError(f"rows or times from {index.min()} to {index.max()} are not among the {count} kept")
-        names, moved = ("", *self.greeks), self.jumps.greeks if self.jumps else ()
-        jump_rows = np.array([1 + moved.index(names[q]) if names[q] in moved else 0 for q in wanted], dtype=np.int64)
+        jump_rows = self.jumps.rows(self.greeks)[wanted] if self.jumps else 0 * wanted
         *arguments, tables = self._arguments
         out = np.empty((len(wanted), len(time)))
         for start in range(0, len(time), _BATCH):
@@ -73,10 +72,7 @@ class Kinks:
         center, width = y.center or 0.0, y.width or 1.0
         first, last = (math.asinh((end - center) / width) for end in (y.lower, y.upper))
         sinh = (center, width, first, (last - first) / (len(y) - 1))
-        rule = (
-            y.position(np.linspace(0, 1, _PANELS + 1)),
-            *gauss_legendre(_GAUSS_POINTS),
-        )
+        rule = y.position(np.linspace(0, 1, _PANELS + 1)), *gauss_legendre(_GAUSS_POINTS)
         strikes, weights = np.array(self.hinges, dtype=float).reshape(-1, 2).T
         kinks = self.period * (strikes**2 if self.root else strikes)
         sizes = weights / (math.sqrt(self.period) if self.root else self.period)
