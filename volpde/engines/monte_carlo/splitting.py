@@ -21,7 +21,8 @@ def splitting_step(model: Dynamics, v: Array, t: float, h: float, z: Array) -> t
     """The new v, and ∫V dt and ∫√V dW of the asset's variance V, from `t` to t + h and one normal `z` a path."""
     with np.errstate(all="ignore"):
         before = _drifted(model, v, h / 2)
-        after, unit_shock = _diffused(model, before, h, z)
+        early = model.spot_variance(t + h / 2, before)
+        after, shock = _diffused(model, before, early, h, z)
         end = _drifted(model, after, h / 2)
     if not end.max() < 1e12:
         where = v[~(end < 1e12)][0]
@@ -30,9 +31,8 @@ def splitting_step(model: Dynamics, v: Array, t: float, h: float, z: Array) -> t
             " all v ≥ 0, and weaken them if they make v explode.",
             "model",
         )
-    first, last = model.spot_variance(t, v), model.spot_variance(t + h, end)
-    early, late = (model.spot_variance(t + h / 2, middle) for middle in (before, after))
-    return end, (first + last + 2 * (early + late)) * (h / 6), np.sqrt(early * h) * unit_shock
+    ends = model.spot_variance(t, v) + model.spot_variance(t + h, end)
+    return end, (ends + 2 * (early + model.spot_variance(t + h / 2, after))) * (h / 6), shock
 
 
 def stiffness(model: Dynamics, v: float) -> float:
@@ -48,8 +48,8 @@ def _drifted(model: Dynamics, v: Array, h: float) -> Array:
     return np.maximum(v + drift * h * (np.expm1(x) / x), 0.0)
 
 
-def _diffused(model: Dynamics, v: Array, h: float, z: Array) -> tuple[Array, Array]:
-    """v after dv = b(v) dW, and ∫√v dW in units of its deviation. Near each v, b is like v^power."""
+def _diffused(model: Dynamics, v: Array, spot_variance: Array, h: float, z: Array) -> tuple[Array, Array]:
+    """v after dv = b(v) dW, and ∫√V dW. Near each v, b is like v^power."""
     u = np.maximum(v, _FLOOR)
     b = model.diffusion(u) + np.zeros_like(u)
     square = b * b + 1e-200
@@ -68,7 +68,7 @@ def _diffused(model: Dynamics, v: Array, h: float, z: Array) -> tuple[Array, Arr
     else:
         move = _quadratic_exponential(variance, power, signed)
     skew = np.copysign(np.sqrt(relative_variance), b) / 4
-    return np.maximum(v + v * move, 0.0), (z + skew * (z * z - 1)) / np.sqrt(1 + 2 * skew**2)
+    return np.maximum(v + v * move, 0.0), np.sqrt(spot_variance * h / (1 + 2 * skew**2)) * (z + skew * (z * z - 1))
 
 
 def _lognormal(variance: Array, power: Array, z: Array) -> Array:

@@ -14,7 +14,6 @@ from volpde._core.arrays import Array
 from volpde.engines.transform import affine
 from volpde.engines.transform.jets import Jets
 from volpde.engines.transform.state import State
-from volpde.engines.vix_level import vix_coefficients
 
 Exponent = Callable[[State, Array], Array]
 
@@ -135,10 +134,9 @@ def squared_vix_law() -> Law:
     """VIX² at the horizon, in index points squared, in an affine model."""
 
     def floor(state: State) -> float:
-        return 1e4 * vix_coefficients(state.model, state.accrual.horizon)[1]
+        return 1e4 * state.vix_coefficients[1]
 
     def exponent(state: State, s: Array) -> Array:
-        slope = 1e4 * vix_coefficients(state.model, state.accrual.horizon)[0]
-        return affine.terminal_variance(state, slope * s, state.accruing)
+        return affine.terminal_variance(state, 1e4 * state.vix_coefficients[0] * s, state.accruing)
 
     return Law(floor, exponent, (Single(exponent, bends=True),))

@@ -12,6 +12,7 @@ import numpy as np
 
 from volpde.contracts import Accrual
 from volpde.engines.segments import AT_A_FIXING, Segment, segments
+from volpde.engines.vix_level import vix_coefficients
 from volpde.models import Dynamics, Jumps
 from volpde.models.jumps import NO_JUMPS
 
@@ -79,6 +80,11 @@ class State:
     def accruing(self) -> list[Stretch]:
         """The stretches from then to the horizon."""
         return stretches([part for part in self.segments if part.accruing])
+
+    @cached_property
+    def vix_coefficients(self) -> tuple[float, float]:
+        """(a, b) such that (VIX/100)² = a·v + b at the horizon."""
+        return vix_coefficients(self.model, self.accrual.horizon)
 
     def moved(self, name: str, by: float) -> State:
         """A copy with the variable of the greek `d_<name>` moved."""

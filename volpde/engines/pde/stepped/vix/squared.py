@@ -53,7 +53,7 @@ def squared_vix(problem: Problem, bounds: StateBounds, starts: tuple[float, floa
     """For every v that can be reached from today's or, if given, from the range `starts`."""
     model, at = problem.model, problem.accrual.horizon
     moved = (model.shifted(name, 1e-3) for name in problem.parameters)
-    if all(has_linear_mean(vix_window(one, at)) for one in (model, *moved)):
+    if all(one.affine or has_linear_mean(vix_window(one, at)) for one in (model, *moved)):
         slope, level = sensitivities(
             lambda one: np.array(vix_line(one, vix_window(one, at))), model, problem.parameters
         ).T
