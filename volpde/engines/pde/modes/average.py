@@ -26,8 +26,9 @@ from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule, stilled
 from volpde.engines.pde.modes.equation import ModeEquation, Times
 from volpde.engines.pde.modes.frequencies import USUAL_DENSITY, Frequencies
 from volpde.engines.pde.modes.operator import NO_MODE, Operator, layers_of, stands_still
-from volpde.engines.pde.modes.propagation import Flows, sums
+from volpde.engines.pde.modes.propagation import Flows, ones, sums
 from volpde.engines.pde.modes.reading import read
+from volpde.engines.pde.modes.returns import mean_of
 from volpde.engines.pde.modes.schedule import Step
 from volpde.engines.pde.modes.sizes import EXPONENTIAL, nodes_in_v, product_cost, terms
 from volpde.engines.pde.refinement import Dimension, Sizes
@@ -128,15 +129,9 @@ def _absolute_return(operator: Operator, frequencies: Frequencies, band: float) 
     beyond = tail * (np.exp(-turn) - turn * scipy.special.exp1(turn) if centre else 1.0)
     weights = frequencies.fold(np.append(u, band), np.append(widths * np.exp(1j * u * centre), beyond))
     nodes = frequencies.nodes[: len(weights)]
-    flows = Flows(operator, np.append(shift + 1j * nodes, [1.0] * is_simple))
-    weights = np.append(-weights * np.exp(-1j * nodes * centre), [1.0] * is_simple)
-
-    def mean(period: Step) -> Array:
-        total: Array = np.tensordot(weights, flows.over(period).sum(axis=-1), 1).real
-        total[0] += widths.sum() + tail - is_simple
-        return total[None]
-
-    return mean
+    shifts = np.append(shift + 1j * nodes, [1.0] * is_simple)
+    varying = mean_of(operator, NO_MODE, shifts, np.append(-weights * np.exp(-1j * nodes * centre), [1.0] * is_simple))
+    return lambda period: varying(period).real + (widths.sum() + tail - is_simple) * ones(operator)
 
 
 def _volatility(operator: Operator, axis: ChebyshevAxis, step: Step) -> Array:

@@ -16,6 +16,7 @@ from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.domain.window import READ_POINTS
 from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
+from volpde.engines.pde.modes.returns import lost_to_tail
 from volpde.engines.pde.modes.schedule import Schedule
 from volpde.engines.pde.modes.sizes import MAX_NODES, storing_cost
 from volpde.engines.pde.refinement import Dimension, Sizes
@@ -53,6 +54,18 @@ class ModeEquation(PricingEquation):
     def solve_cost(self, sizes: Sizes) -> float:
         """Roughly the seconds that `evaluate` takes at one point."""
         raise NotImplementedError
+
+    @property
+    def weight_of_squares(self) -> float:
+        """What the payoff gains for each unit of a huge squared return."""
+        return 0.0
+
+    @property
+    def known_error(self) -> float:  # type: ignore[override]
+        if not (self.schedule.returns and self.weight_of_squares):
+            return 0.0
+        axis = self.chebyshev(self.dimensions["v"].size)
+        return self.weight_of_squares * lost_to_tail(axis, self.bounds, self.schedule.extremes[1])
 
     @cached_property
     def stored_other(self) -> tuple[AxisSpec, Dimension]:

@@ -26,7 +26,7 @@ from volpde.engines.pde.modes.equation import ModeEquation, Times
 from volpde.engines.pde.modes.operator import NO_MODE, Operator, layers_of, variation_rate
 from volpde.engines.pde.modes.propagation import Flows, sums
 from volpde.engines.pde.modes.reading import read
-from volpde.engines.pde.modes.returns import return_reach, squared_return
+from volpde.engines.pde.modes.returns import squared_return
 from volpde.engines.pde.modes.schedule import Step
 from volpde.engines.pde.modes.sizes import EXPONENTIAL, nodes_in_v, product_cost
 from volpde.engines.pde.refinement import Dimension, Sizes
@@ -56,7 +56,7 @@ class GammaEquation(ModeEquation):
             (part,) = step.segments
             return operator.stack_of(lambda model: variation_rate(InShares(model), part.start, axis.nodes), part.model)
 
-        gain = squared_return(operator, _SHARE, self._reach) if life.returns else per_year
+        gain = squared_return(operator, _SHARE) if life.returns else per_year
         # Until the first fixing, S₀ moves with the spot.
         waiting = Flows(Operator(self.problem, axis), NO_MODE)
         to_come = read(operator, sums(Flows(operator, _SHARE), self.schedule.legs(times), gain, waiting), v)
@@ -88,6 +88,11 @@ class GammaEquation(ModeEquation):
         """The paths that count are those of the share measure."""
         return replace(bounds_of(self.problem), model=InShares(self.problem.model, self.problem.accrual.start))
 
+    @property
+    def weight_of_squares(self) -> float:
+        life, spot = self.problem.accrual, self.problem.spot
+        return spot / (life.first_fixing or spot) / life.period
+
     def default_window(self) -> Window:
         problem, start, bounds = self.problem, self.problem.accrual.start, self.bounds
         reach = math.exp(3 * total_deviation(replace(bounds, start=0.0)) + 1e-3)
@@ -106,7 +111,3 @@ class GammaEquation(ModeEquation):
     def solve_cost(self, sizes: Sizes) -> float:
         flows = len(self.bounds.stages) + 2 * len(self.schedule.periods)
         return EXPONENTIAL * flows * product_cost(sizes["v"], len(layers_of(self.problem)))
-
-    @cached_property
-    def _reach(self) -> float:
-        return return_reach(self.schedule, self.bounds, self.starts) + abs(self.schedule.centre)

@@ -53,7 +53,7 @@ class Flows:
     def _flow(self, segment: Segment) -> Array:
         operator = self.operator
         return np.concatenate(
-            [_exponential(operator, operator.exponent(segment, z, s)) for _, z, s in batches(operator, self.z, self.s)]
+            [exponentiated(operator, operator.exponent(segment, z, s)) for _, z, s in batches(operator, self.z, self.s)]
         )
 
 
@@ -101,15 +101,21 @@ def sums(flows: Flows, legs: Sequence[Leg], gain: Callable[[Step], Array], waiti
             return _bordered(flows.over(step), gain(step), 1.0)
         if not step.accruing:
             return _bordered((waiting or flows).over(step), 0.0, 1.0)
-        (segment,), rate = step.segments, gain(step)
-        column = segment.length * rate
-        if "time" in operator.layers:
-            column[:, -1] = segment.stretch * rate[:, 0]
-        return _exponential(operator, _bordered(operator.exponent(segment, flows.z), column, 0.0))
+        (part,) = step.segments
+        column = integrated(operator, part, gain(step))
+        return exponentiated(operator, _bordered(operator.exponent(part, flows.z), column, 0.0))
 
     u = np.zeros((len(flows.z), 1 + len(operator.layers), len(operator.nodes.nodes) + 1))
     u[:, 0, -1] = 1.0
     return backwards(operator, legs, matrix, u)[..., :-1]
+
+
+def integrated(operator: Operator, segment: Segment, rate: Array) -> Array:
+    """The vectors of a `rate` per year as an exponent has them: times the length, and in time times the stretch."""
+    total = segment.length * rate
+    if "time" in operator.layers:
+        total[:, -1] = segment.stretch * rate[:, 0]
+    return total
 
 
 def _bordered(stack: Array, column: Array | float, corner: float) -> Array:
@@ -121,8 +127,8 @@ def _bordered(stack: Array, column: Array | float, corner: float) -> Array:
     return matrix
 
 
-def _exponential(operator: Operator, stack: Array) -> Array:
-    """A derivative that commutes with the exponent, as one in time or a plain number does, only multiplies it."""
+def exponentiated(operator: Operator, stack: Array) -> Array:
+    """The flow of an exponent. A layer that commutes with it, as time or a plain number does, only multiplies it."""
     layered = stack.swapaxes(0, 1)
     if stack.shape[-1] == 1:
         layered[0] = np.exp(layered[0])

@@ -5,19 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.engines.pde.domain.bounds import StateBounds
-from volpde.engines.pde.modes.operator import Operator
-from volpde.engines.pde.modes.propagation import Flows
+from volpde.engines.pde import margins
+from volpde.engines.pde.domain.bounds import StateBounds, is_superlinear
+from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
+from volpde.engines.pde.modes.operator import Operator, variation_rate
+from volpde.engines.pde.modes.powers import composed
+from volpde.engines.pde.modes.propagation import Flows, exponentiated, integrated
 from volpde.engines.pde.modes.schedule import Schedule, Step
+from volpde.engines.segments import Segment
+from volpde.engines.share_measure import InShares
+from volpde.schemes.kernels.matrix_exponential import exponential
 
-# Shifts in z, times the reach of a return, and the weights that give a second derivative from them. Real flows are
-# cheap. For complex ones four points on a circle do, by Cauchy's formula.
-_LINE = 0.2 * np.arange(-3, 4), np.array([2, -27, 270, -490, 270, -27, 2]) / 180 / 0.2**2
-_CIRCLE = (_POINTS := 0.1 * np.exp(0.5j * np.pi * (np.arange(4) + 0.5))), 0.5 / _POINTS**2
+# Four points on Cauchy's circle, times the reach of a return.
+_CIRCLE = 0.1 * np.exp(0.5j * np.pi * (np.arange(4) + 0.5))
+_COMPLEX_STEP = 1e-30j
+_TAIL_NODES = 48
 
 
 def return_reach(
@@ -43,22 +50,41 @@ def return_reach(
     return reach + many * (abs(jumps.mean) + slide) + deviations * jumps.std * math.sqrt(many) + deviations**2 * slide
 
 
-def squared_return(
-    operator: Operator, z: Array, reach: float, weight: float = 1.0, constant: float = 0.0
-) -> Callable[[Step], Array]:
-    """For any period, the vectors of E[(weight·return² + constant)·e^{zR}], where |R| is at most `reach`.
+def lost_to_tail(axis: ChebyshevAxis, bounds: StateBounds, interval: float) -> float:
+    """How much of the mean of the squared returns lies beyond `axis`, with so many years between fixings.
+
+    A squared return has the term (½∫v dt)², which feels levels of v that are too rare to matter otherwise. So this
+    compares F = E∫w dt on the axis, for w = (v + mean)², with w·G. G is flat at high v, and so does not feel the edge.
+    """
+    if bounds.model.affine or is_superlinear(bounds.stages[-1].model, axis.spec.upper):
+        # The tail is light, or v leaves it within a small part of a period.
+        return 0.0
+    axis = replace(axis, count=_TAIL_NODES)
+    x, u = axis.nodes + bounds.mean_variance, np.tile(np.eye(1 + axis.count)[-1, :, None], (2, 1, 1))
+    for stage in reversed(bounds.stages):
+        (diffusion, drift), system = stage.model.coefficients(axis.nodes), np.zeros((2, *[1 + axis.count] * 2))
+        system[:, :-1, :-1] = axis.generator(stage.model, ())
+        system[1, :-1, :-1] += axis.advection(4 * diffusion / x) + np.diag(2 * diffusion / x**2 + 2 * drift / x)
+        system[:, :-1, -1] = stage.accruing * np.array([x**2, x**0])
+        u = exponential((stage.end - stage.start) * system[None])[0] @ u
+    F, G = u[:, :-1, 0] @ axis.interpolation(np.array([bounds.v0]))[0]
+    return margins.SAFETY * interval / 4 * abs(float((bounds.v0 + bounds.mean_variance) ** 2 * G - F))
+
+
+def squared_return(operator: Operator, z: Array, reach: float = 0.0) -> Callable[[Step], Array]:
+    """For any period, the vectors of E[return²·e^{zR}]. A real z is 0, or 1 in shares. Others need the `reach` of R.
 
     R² is the flow's second derivative in z, and (e^R − 1)² its second difference.
     """
-    shifts: Array
-    if not weight:
-        shifts, weights = np.zeros(1), np.array([constant])
-    elif operator.problem.accrual.return_type == "simple":
-        shifts, weights = np.arange(3.0), np.array([weight + constant, -2 * weight, weight])
-    else:
-        shifts, weights = _CIRCLE if np.iscomplexobj(z) else _LINE
-        middle = np.full(len(shifts), 1 / len(shifts)) if np.iscomplexobj(z) else shifts == 0
-        shifts, weights = shifts / reach, weight * weights * reach**2 + constant * middle
+    if operator.problem.accrual.return_type == "simple":
+        return mean_of(operator, z, np.arange(3.0), np.array([1.0, -2.0, 1.0]))
+    if np.iscomplexobj(z):
+        return mean_of(operator, z, _CIRCLE / reach, 0.5 * (reach / _CIRCLE) ** 2)
+    return partial(_second_derivative, operator, z)
+
+
+def mean_of(operator: Operator, z: Array, shifts: Array, weights: Array) -> Callable[[Step], Array]:
+    """For any period, the vectors of E[Σ weight·e^{(z + shift)R}]."""
     flows = Flows(operator, (shifts[:, None] + z).ravel())
 
     def mean(period: Step) -> Array:
@@ -66,3 +92,26 @@ def squared_return(
         return np.asarray(weights @ each.reshape(len(shifts), -1)).reshape(len(z), *each.shape[1:])
 
     return mean
+
+
+def _second_derivative(operator: Operator, z: Array, period: Step) -> Array:
+    """The moments uₖ = E[Rᵏ·e^{zR}] solve u₂′ = Au₂ + 2A_z·u₁ + A_zz·u₀ and u₁′ = Au₁ + A_z·u₀, and u₀ is a number."""
+    v = operator.nodes.nodes
+
+    def flow(part: Segment) -> Array:
+        both = operator.exponent(part, z + _COMPLEX_STEP)
+        weighted = InShares if operator.in_shares else lambda model: model
+        rate = operator.stack_of(lambda model: variation_rate(weighted(model), part.start, v), part.model)
+        A, A_z, A_zz = both.real, both.imag / _COMPLEX_STEP.imag, integrated(operator, part, rate)[..., None]
+        if A.shape[-1] == 1:
+            # Where v stands still, each node is a system of its own.
+            A, A_z, A_zz = (stack.swapaxes(0, 2) for stack in (A, A_z, A_zz))
+        n = A.shape[-1]
+        system = np.zeros((*A.shape[:2], 2 * n + 1, 2 * n + 1))
+        system[..., :n, :n] = system[..., n:-1, n:-1] = A
+        system[..., :n, n:-1], system[..., :n, -1:] = 2 * A_z, A_zz
+        system[..., n:-1, -1], system[..., -1, -1] = A_z.sum(axis=-1), A[..., 0, :].sum(axis=-1)
+        return exponentiated(operator, system)
+
+    flows = reduce(composed, map(flow, period.segments))
+    return flows[..., : flows.shape[-1] // 2, -1].swapaxes(0, 1).reshape(1, -1, len(v))

@@ -80,6 +80,11 @@ class CorridorEquation(ModeEquation):
         accrual, legs = self.problem.accrual, self.contract.legs
         return Weights(legs.variance / accrual.period, legs.share * accrual.share_rate)
 
+    @property
+    def weight_of_squares(self) -> float:
+        """A huge variance takes the spot towards 0, and so out of a corridor that has a lower end."""
+        return abs(self.weights.variance) * (self.contract.barriers[0] == 0)
+
     @cached_property
     def _tests_the_end(self) -> bool:
         """Whether the price after a return or a jump decides anything."""

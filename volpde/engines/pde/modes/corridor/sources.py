@@ -27,7 +27,7 @@ from volpde.engines.corridor_jumps import squares_above
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.inversion.filon import MOST_BANDS, Band
 from volpde.engines.pde.modes.operator import NO_MODE, Operator, variation_rate
-from volpde.engines.pde.modes.returns import squared_return
+from volpde.engines.pde.modes.returns import mean_of, squared_return
 from volpde.engines.pde.modes.schedule import Schedule, Step
 from volpde.models import Dynamics
 from volpde.models.dynamics import sensitivities
@@ -79,7 +79,9 @@ class Sources:
     def of_return(self, band: Band | None) -> Callable[[Step], Array]:
         """For a period, the vectors of E[q·e^{iωR}] at the band's frequencies, on its axis. No band means ω = 0."""
         z = 1j * band.frequencies if band else NO_MODE
-        return cache(squared_return(self.operator_of(band), z, self.reach, *self.weights))
+        operator, (variance, time) = self.operator_of(band), self.weights
+        means = [(variance, squared_return(operator, z, self.reach)), (time, mean_of(operator, z, NO_MODE, np.ones(1)))]
+        return cache(lambda period: np.sum([weight * mean(period) for weight, mean in means if weight], axis=0))
 
     def gain(self, operator: Operator, band: Band | None) -> Callable[[Step], Array]:
         """For a step, the source of each side and frequency on the nodes of `operator`."""

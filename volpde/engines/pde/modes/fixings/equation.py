@@ -35,6 +35,7 @@ from volpde.engines.problem import Problem
 from volpde.engines.soundness import check_finite
 
 _MAX_TABLE_BYTES = 250e6
+_HUGE = 1e12
 # Where v stands still the matrices are diagonal, and nodes are cheap.
 _MAX_STILL_NODES = 480
 # The usual nodes in v: if it never leaves today's level, for a smooth payoff, and for a kink.
@@ -145,6 +146,10 @@ class FixingsEquation(ModeEquation):
         if key not in held or not set(times) <= set(held[key][1]):
             held[key] = Workspace(), times
         return held[key]
+
+    @cached_property
+    def weight_of_squares(self) -> float:
+        return abs(float(self.problem.contract.payoff.derivative(np.array(_HUGE)))) / self.problem.accrual.period
 
     def check(self) -> None:
         check_finite(self.problem)

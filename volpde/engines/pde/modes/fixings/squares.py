@@ -101,9 +101,8 @@ class Squares:
 
     def mean(self) -> Array:
         """E[X]."""
-        operator, frequencies = self.table.operator, self.table.frequencies
-        gain = squared_return(operator, NO_MODE, frequencies.reach + 5 * abs(frequencies.centre))
-        return self.read(sums(Flows(operator, NO_MODE), self.legs, gain))[..., 0]
+        operator = self.table.operator
+        return self.read(sums(Flows(operator, NO_MODE), self.legs, squared_return(operator, NO_MODE)))[..., 0]
 
     def transform(self, s: Array) -> Array:
         """E[e^{−sX}] for each `s`. They must have positive real parts of similar size."""
