@@ -20,7 +20,7 @@ _LEVELS = np.array([0.01, 0.5])
 
 def check_payoff(problem: Problem, method: str) -> None:
     """Refuse an underlying, or a payoff of it, that `method` does not cover, and name the methods that do."""
-    _check_factors(problem.model)
+    _check_factors(problem.model, problem.accrual.horizon)
     contract = problem.contract
     if _covers(method, contract):
         return
@@ -35,10 +35,10 @@ def check_payoff(problem: Problem, method: str) -> None:
     )
 
 
-def _check_factors(model: Dynamics) -> None:
+def _check_factors(model: Dynamics, horizon: float) -> None:
     """Domains and paths are laid out for a factor that is a variance."""
     factor, *others = model.factors
-    if others or factor.lower or (model.spot_variance(0.0, _LEVELS) != _LEVELS).any():
+    if others or factor.lower or (model.spot_variance(horizon, _LEVELS) != _LEVELS).any():
         raise InputError("has factors other than its variance, which no method covers. Write it in v alone.", "model")
 
 

@@ -88,8 +88,8 @@ class FixingsEquation(ModeEquation):
             return np.asarray(rows[:, chosen].reshape(len(rows), -1, *rows.shape[3:]))
 
         squares = Squares(table, self.schedule.legs(kept), read, weights)
-        # The mean does not depend on the terms of the inversion.
-        mean = partial(self.workspace.fetch, f"mean {part}", (*key, kept, v.tobytes()), squares.mean, keep=2)
+        # The mean depends on neither the frequencies nor the terms.
+        mean = partial(self.workspace.fetch, f"mean {part}", (sizes[part], kept, v.tobytes()), squares.mean, keep=2)
         adjoint = Adjoint(squares, axis.interpolation(v)[0]) if self._is_adjoint and sizes["s"] <= MOST_TERMS else None
         law = Law(
             adjoint.transform if adjoint else lambda s: fetch(s.tobytes(), partial(squares.transform, s)),
