@@ -104,7 +104,9 @@ def tabulate(problem: Problem, window: Window) -> Slices:
         # A surface has one grid, so the greeks are stored on one as fine as the value alone would have had.
         alone = _refine_window(equation_for(replace(problem, greeks=()), window), window)
         if alone.values.shape[1:] == refined.values.shape[1:] and alone.excess < refined.value_excess:
-            refined = _with_value(refined, alone, {k: max(size, alone.sizes[k]) for k, size in refined.sizes.items()})
+            refined = _with_value(
+                refined, alone, {k: max(size, alone.sizes.get(k, 0)) for k, size in refined.sizes.items()}
+            )
     errors, allowed = (x.reshape(len(x), -1) for x in (refined.errors, refined.allowed))
     axes, values = _stored(equation, window, refined.sizes)
     name, last = list(axes.items())[-1]

@@ -21,8 +21,16 @@ from volpde.grids.quadrature import gauss_laguerre
 from volpde.models.dynamics import Dynamics, Factor
 
 SVJJ = vp.SVJJ(
-    v0=0.04, kappa=2, theta=0.05, sigma_v=0.5, rho=-0.7,
-    jump_intensity=1, jump_mean=-0.05, jump_std=0.08, variance_jump_mean=0.05, jump_coupling=-0.6,
+    v0=0.04,
+    kappa=2,
+    theta=0.05,
+    sigma_v=0.5,
+    rho=-0.7,
+    jump_intensity=1,
+    jump_mean=-0.05,
+    jump_std=0.08,
+    variance_jump_mean=0.05,
+    jump_coupling=-0.6,
 )
 VARIANCES = ChebyshevAxis(AxisSpec(0.0, 3.0, 0.0, 0.05), 48, (0.1, 0.1))
 RATE, YEARS = 0.03, 0.5

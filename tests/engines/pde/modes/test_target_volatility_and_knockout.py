@@ -154,6 +154,18 @@ def test_simulation_agrees(model, contract, market):
     assert abs(price(model, contract, **market).value - simulated.value) < 4 * simulated.error_estimate
 
 
+@pytest.mark.parametrize("coupling", [0, -0.8])
+@pytest.mark.parametrize("contract", [TARGET, KNOCKOUT.replace(vol_barrier=0.27)], ids=["target", "knockout"])
+def test_jumps_in_the_variance_agree_with_simulation(contract, coupling):
+    model = vp.SVJJ(**dict(BATES), variance_jump_mean=0.06, jump_coupling=coupling)
+    solved = price(model, contract, greeks="d_variance_jump_mean", tolerance=1e-3)
+    simulated = vp.price(model, contract, **MARKET, greeks=list(solved.greeks), method="monte_carlo", paths=60_000)
+    assert solved.converged
+    assert abs(solved.value - simulated.value) < 4 * simulated.error_estimate
+    for name, greek in solved.greeks.items():
+        assert abs(greek - simulated.greeks[name]) < 4 * simulated.greek_errors[name] < abs(greek) / 2
+
+
 def test_simulated_greeks_agree():
     names = ["d_spot", "d_accrued"]
     simulated = vp.price(CALM, TARGET, **MARKET, greeks=names, method="monte_carlo", paths=20_000)

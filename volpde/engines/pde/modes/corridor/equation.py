@@ -6,7 +6,7 @@ Each mode z = iω sums its own q (`sources`), and Filon's rule sums the modes ag
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import ClassVar
@@ -18,7 +18,6 @@ from volpde._core.errors import InputError
 from volpde._core.workspace import reused
 from volpde.contracts import Accrual, Contract
 from volpde.contracts.weighted import CorridorSwap
-from volpde.engines.corridor_jumps import counted_squares
 from volpde.engines.pde import margins, tuning
 from volpde.engines.pde.domain.axes import AxisSpec, likely_variance
 from volpde.engines.pde.domain.spot import spot_range
@@ -323,15 +322,3 @@ class CorridorEquation(ModeEquation):
         for level in self.contract.barriers:
             spots = np.where(np.abs(spots - level) < 2 * _STEP_SHIFT * spots, level, spots)
         return [v, spots]
-
-    def at_maturity(self, state: Mapping[str, Array]) -> Array:
-        """Only the sum so far still matters, and time through what accrues."""
-        v, spots = np.broadcast_arrays(state["v"], state["S"])
-        values, model = np.zeros((1 + len(self.problem.greeks), *v.shape)), self.bounds.stages[-1].model
-        if "d_time" in self.problem.greeks and not self.schedule.returns:
-            rate = self.contract.inside(spots) * self.weights.rate(model, self._end, v)
-            if jumps := model.jumps:
-                started_inside = self.contract.inside(spots) * jumps.intensity * jumps.mean_square
-                rate += self.weights.variance * (counted_squares(self.contract, jumps, spots) - started_inside)
-            values[1 + self.problem.greeks.index("d_time")] = -rate
-        return self._with_past(values)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -85,13 +85,16 @@ class TimerEquation(OptionEquation):
         names = ("", *self.problem.greeks)
         modes = partial(self._still_modes, v) if self._is_still else self._solver(sizes["v"], sizes["s"], v)
 
-        def quantities(z: complex, t: float) -> list[Array]:
-            found = modes(z, math.inf if self.contract.is_perpetual else self.problem.accrual.horizon - t)
+        left = [math.inf if self.contract.is_perpetual else self.problem.accrual.horizon - t for t in times]
+
+        @cache
+        def quantities(z: complex, tau: float) -> list[Array]:
+            found = modes(z, tau)
             if "d_rate" in found:
                 found |= {"d_rate": (z - 1) * found["d_rate"], "d_dividend_yield": -z * found["d_rate"]}
             return [found.get(name, found[""] * ("_spot" in name)) for name in names]
 
-        return lambda z: np.array([quantities(z, t) for t in times]).swapaxes(0, 1)
+        return lambda z: np.array([quantities(z, tau) for tau in left]).swapaxes(0, 1)
 
     def outlook(self, times: Times) -> Outlook:
         (years, spent), left = self._life, self.problem.accrual.horizon - np.array(times)
@@ -175,8 +178,10 @@ class TimerEquation(OptionEquation):
         is_kinked = not (self.contract.is_perpetual or self._is_still) and self.bounds.dispersion < _NEARLY_CERTAIN
         in_v, in_s = _KINKED_ORDERS if is_kinked else _ORDERS
         v = choices.space_dimension(solver.grid, "v", finer * _USUAL_NODES, in_v, 600)
-        sizes = {"v": replace(v, least=12, likely_order=_LIKELY_ORDER), "u": terms(solver, USUAL_DENSITY, 400, ("v",))}
-        series = Dimension(round(finer * _USUAL_TERMS), in_s, 400, likely_order=_LIKELY_ORDER)
+        # Near a last date the variance to come differs widely over a window.
+        density = USUAL_DENSITY * (2 if self.window and not self.contract.is_perpetual else 1)
+        sizes = {"v": replace(v, least=12, likely_order=_LIKELY_ORDER), "u": terms(solver, density, 400, ("v",))}
+        series = Dimension(round(finer * _USUAL_TERMS), in_s, 400, likely_order=_LIKELY_ORDER, thinned=("v",))
         return sizes if self._is_still else sizes | {"s": series}
 
     def solve_cost(self, sizes: Sizes) -> float:
