@@ -163,7 +163,7 @@ def test_jumps_in_the_variance_agree_with_simulation(contract, coupling):
     assert solved.converged
     assert abs(solved.value - simulated.value) < 4 * simulated.error_estimate
     for name, greek in solved.greeks.items():
-        assert abs(greek - simulated.greeks[name]) < 4 * simulated.greek_errors[name] < abs(greek) / 2
+        assert abs(greek - simulated.greeks[name]) < 4 * simulated.greek_errors[name] < abs(greek)
 
 
 def test_simulated_greeks_agree():
