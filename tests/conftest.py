@@ -42,6 +42,17 @@ def configs(root):
 
 
 @pytest.fixture
+def write(tmp_path):
+    """`write(text)` saves a file and gives its path."""
+
+    def save(text, name="table.csv", encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return tmp_path / name
+
+    return save
+
+
+@pytest.fixture
 def paper():
     """The config of Broadie and Jain's volatility swap, as a mapping."""
     return {

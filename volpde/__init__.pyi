@@ -39,6 +39,7 @@ from .contracts import VolatilityPut as VolatilityPut
 from .contracts import VolatilitySwap as VolatilitySwap
 from .curves import RateCurve as RateCurve
 from .curves import VarianceCurve as VarianceCurve
+from .marking import price as price
 from .models import SVJJ as SVJJ
 from .models import Bates as Bates
 from .models import BlackScholes as BlackScholes
@@ -48,9 +49,8 @@ from .models import Merton as Merton
 from .models import Piecewise as Piecewise
 from .models import ThreeHalves as ThreeHalves
 from .models import VarianceModel as VarianceModel
-from .pricing.attribution import Explanation as Explanation
 from .pricing.result import Result as Result
-from .pricing.valuation import price as price
+from .risk.attribution import Explanation as Explanation
 from .surfaces import Surface as Surface
 from .surfaces import load_surface as load_surface
 from .surfaces import solve as solve

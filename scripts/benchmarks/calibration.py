@@ -12,7 +12,7 @@ import QuantLib as ql
 from volpde import Heston
 from volpde.engines.black import black_price
 from volpde.market import Chain, Expiry, Smile, calibrate, read_chain
-from volpde.market.fit_quotes import model_vols
+from volpde.market.fitting.quotes import model_vols
 
 TODAY = ql.Date(2, 1, 2025)
 

@@ -6,7 +6,7 @@ import pytest
 
 import volpde
 from volpde import InputError, price_book
-from volpde.book.output import flat_table
+from volpde.tables.output import flat_table
 
 ROWS = [
     {"id": "a", "desk": "index", "Currency": "USD", "underlying": "SPX", "contract.maturity": 1},

@@ -15,7 +15,7 @@ from volpde import (
     solve,
 )
 from volpde.contracts import Formula, PiecewiseLinear
-from volpde.pricing.sharing import price_trades
+from volpde.marking import price_trades
 from volpde.pricing.trade import from_keywords
 
 MODEL = Heston(v0=0.04, kappa=2, theta=0.04, sigma_v=0.4, rho=-0.7)

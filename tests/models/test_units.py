@@ -6,7 +6,7 @@ import pytest
 
 import volpde as vp
 from volpde.config import load
-from volpde.market.fit_space import make_space
+from volpde.market.fitting.space import make_space
 
 HESTON = {"v0": 0.04, "kappa": 3, "theta": 0.04, "sigma_v": 1.5, "rho": -0.85}
 SVJJ = HESTON | {"jump_intensity": 1, "jump_mean": -0.05, "jump_std": 0.05, "variance_jump_mean": 0.05}

@@ -8,10 +8,10 @@ import pytest
 from volpde import load_surface, run
 from volpde.config import Config, load, load_as
 from volpde.config.plot import PlotSettings
-from volpde.plots.coordinates import Progress
 from volpde.plots.report import _trade
-from volpde.plots.sheets import QuantitySheet
-from volpde.plots.window import solve_view
+from volpde.plots.viewer.coordinates import Progress
+from volpde.plots.viewer.sheets import QuantitySheet
+from volpde.plots.viewer.window import solve_view
 
 VALUE = ("--set", "plot.quantities=value")
 

@@ -4,7 +4,7 @@ from oracles import PAPER, RATE
 
 from volpde import Heston, price
 from volpde.engines.pde.refinement import Refinement
-from volpde.pricing.sharing import price_trades
+from volpde.marking import price_trades
 from volpde.pricing.trade import from_keywords
 
 FELLER_FAILS = Heston(v0=0.02, kappa=1, theta=0.02, sigma_v=0.5)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from volpde._core.errors import InputError, shown
-from volpde.market.io.cells import is_missing, is_value, parse_serial
 from volpde.models import MODELS
+from volpde.tables.cells import is_missing, is_value, parse_serial
 
 # Keys whose values are built-in names, which a spreadsheet may have capitalised.
 _NAMES = (

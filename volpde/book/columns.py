@@ -14,9 +14,9 @@ from volpde._core.errors import InputError, unknown
 from volpde.book.desk_names import DESK_NAMES, keys_in, suspected_term
 from volpde.contracts import CONTRACTS
 from volpde.engines.settings import Market, Solver
-from volpde.market.io.cells import name_key
-from volpde.market.io.units import split_unit
 from volpde.models import MODELS
+from volpde.tables.cells import name_key
+from volpde.tables.units import split_unit
 
 _Classes = tuple[type[Description], ...]
 

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 
 from volpde.contracts import CONTRACTS
-from volpde.market.io.cells import is_missing, is_value, name_key
-from volpde.market.io.units import is_time
+from volpde.tables.cells import is_missing, is_value, name_key
+from volpde.tables.units import is_time
 
 _STRIKE = (
     "contract.vol_strike or contract.variance_strike (on variance and volatility),"

@@ -9,7 +9,7 @@ from typing import Any
 from volpde._core.errors import InputError, unknown
 from volpde.book.rows import Row
 from volpde.config import Source
-from volpde.market.io.cells import name_key
+from volpde.tables.cells import name_key
 
 BLANK = "(blank)"
 

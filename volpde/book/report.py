@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 from volpde._core.display import Tabulated, TextTable, figure, plus_minus
 from volpde._core.errors import InputError
 from volpde._core.files import PathLike
-from volpde.book.output import flat_table, write
 from volpde.book.rows import Row
 from volpde.book.scenarios import BASE
 from volpde.book.tasks import Outcome, Unpriced
 from volpde.book.totals import UNITS, Total, flat_totals, total_of, unit_notes
 from volpde.pricing.result import Result
+from volpde.tables.output import flat_table, write
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -20,10 +20,10 @@ from volpde.book.cells import is_rule, plain, read_cell
 from volpde.book.columns import UNIT_COLUMNS, Columns, known_names, no_terms, read_header
 from volpde.book.unit_rows import ENDS, check_units_apart
 from volpde.config.source import Place, Source
-from volpde.market.io.cells import is_missing, name_key, plain_number
-from volpde.market.io.remarks import is_named_for_unit, remarks
-from volpde.market.io.table import read_table
-from volpde.market.io.units import converted, split_unit, unit_of, with_row_of_units
+from volpde.tables.cells import is_missing, name_key, plain_number
+from volpde.tables.remarks import is_named_for_unit, remarks
+from volpde.tables.table import read_table
+from volpde.tables.units import converted, split_unit, unit_of, with_row_of_units
 
 MAX_ROWS = 1_000_000
 

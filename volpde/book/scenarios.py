@@ -17,10 +17,10 @@ from volpde.book.columns import config_keys
 from volpde.config import load_as
 from volpde.contracts import VarianceSwap
 from volpde.curves import RateCurve, VarianceCurve
-from volpde.market.io.units import measure_of
 from volpde.models import Garch, Piecewise
 from volpde.pricing.greeks import available_greeks
 from volpde.pricing.trade import Inputs
+from volpde.tables.units import measure_of
 
 BASE = "base"
 # What a shift or a scale of a whole curve moves.

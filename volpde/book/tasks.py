@@ -14,8 +14,8 @@ from typing import Any
 
 from volpde._core.errors import InputError
 from volpde.config.plugins import Plugin, adopt_plugin, load_installed_plugins
+from volpde.marking import price_trades
 from volpde.pricing.result import Result
-from volpde.pricing.sharing import price_trades
 from volpde.pricing.trade import Trade
 
 Outcome = Result | InputError

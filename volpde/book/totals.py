@@ -10,8 +10,8 @@ from typing import Any
 
 from volpde.book.columns import UNIT_COLUMNS
 from volpde.book.groups import BLANK
-from volpde.market.io.cells import name_key
-from volpde.market.notes import listed
+from volpde.tables.cells import name_key
+from volpde.tables.notes import listed
 
 Total = dict[str, Any]
 Records = Sequence[dict[str, Any]]

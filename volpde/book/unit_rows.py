@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from volpde._core.errors import InputError, shown
 from volpde.book.cells import is_rule
 from volpde.book.columns import Columns
-from volpde.market.io import units
-from volpde.market.io.cells import is_missing, is_value, name_key
-from volpde.market.io.remarks import refuse_stray_unit
+from volpde.tables import units
+from volpde.tables.cells import is_missing, is_value, name_key
+from volpde.tables.remarks import refuse_stray_unit
 
 ENDS = 20
 """Units and footnotes are looked for in so many rows at each end of a book."""

@@ -18,7 +18,6 @@ from volpde.book.builder import TradeBuilder
 from volpde.book.dispatch import Dispatcher, Group, Job
 from volpde.book.groups import group_rows
 from volpde.book.journal import Journal, open_journal
-from volpde.book.output import check_table, unfinished_path
 from volpde.book.report import BookResult, summarize
 from volpde.book.rows import MAX_ROWS, Row, Trades, read_rows
 from volpde.book.scenarios import BASE, Scenario, Scenarios, read_scenarios
@@ -31,6 +30,7 @@ from volpde.contracts import StruckContract
 from volpde.pricing.result import Result
 from volpde.pricing.sharing import sharing_key
 from volpde.pricing.trade import Inputs
+from volpde.tables.output import check_table, unfinished_path
 
 # Trades are built a wave at a time, which bounds their memory.
 _WAVE = 20_000

@@ -5,8 +5,8 @@ from __future__ import annotations
 from volpde.config.loader import opened
 from volpde.config.source import ConfigLike, Overrides
 from volpde.config.trade_config import Config
-from volpde.pricing.attribution import Explanation, attribute
 from volpde.pricing.trade import Trade
+from volpde.risk.attribution import Explanation, attribute
 
 
 def explain(old: ConfigLike, new: ConfigLike, overrides: Overrides = ()) -> Explanation:

@@ -12,9 +12,9 @@ from volpde.config.loader import ContractSection, ModelSection, load_as, opened
 from volpde.config.plot import PlotSettings
 from volpde.config.source import ConfigLike, Overrides
 from volpde.engines.settings import Market, Solver
+from volpde.marking import price_trade, warn_if_missed
 from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade, prepare
-from volpde.pricing.valuation import price_trade, warn_if_missed
 
 STUDIES = ("strategies", "allocation", "buy_and_hold")
 

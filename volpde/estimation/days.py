@@ -10,8 +10,8 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.years import TRADING_DAY
 from volpde.estimation.kernels import Observations
-from volpde.market.history import History
-from volpde.market.notes import counted, listed
+from volpde.market.history.index_pair import History
+from volpde.tables.notes import counted, listed
 
 FEWEST_RETURNS, MOST_DAYS = 60, 15_000
 # A return over one holiday spans two weekdays.

@@ -12,7 +12,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.display import Tabulated, TextTable
 from volpde._core.files import PathLike
-from volpde.market.model_file import all_parameters, save_model
+from volpde.market.fitting.model_file import all_parameters, save_model
 from volpde.models import Model
 
 Summaries = dict[str, dict[str, float]]

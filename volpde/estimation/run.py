@@ -20,11 +20,11 @@ from volpde.estimation.days import observe
 from volpde.estimation.kernels import Observations
 from volpde.estimation.result import QUANTILES, Estimation, Summaries, summary
 from volpde.estimation.sampler import sample, stages
-from volpde.market.closes import Closes
-from volpde.market.history import read_history
-from volpde.market.io.frames import Tabular
-from volpde.market.notes import listed
+from volpde.market.history.closes import Closes
+from volpde.market.history.index_pair import read_history
 from volpde.models import SVJJ, Bates, Heston
+from volpde.tables.frames import Tabular
+from volpde.tables.notes import listed
 
 _MODELS = {kind.name: kind for kind in (Heston, Bates, SVJJ)}
 _MOST_R_HAT, _LEAST_ESS = 1.05, 100

@@ -19,9 +19,9 @@ from volpde.engines.settings import Market, Solver
 from volpde.grids import UniformAxis
 from volpde.grids.interpolation import interpolate, interpolation_matrix
 from volpde.hedging.scenarios import Scenarios, State
+from volpde.marking import price_trade
 from volpde.pricing.result import Result
 from volpde.pricing.trade import prepare
-from volpde.pricing.valuation import price_trade
 from volpde.surfaces import Surface
 from volpde.surfaces.solving import solve_trade
 

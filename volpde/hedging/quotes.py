@@ -18,8 +18,8 @@ from volpde.engines.black import black_price
 from volpde.engines.settings import Market
 from volpde.engines.transform import european_prices
 from volpde.grids.quadrature import gauss_panels
+from volpde.marking import price
 from volpde.models import Model
-from volpde.pricing.valuation import price
 
 if TYPE_CHECKING:
     from volpde.market import Expiry

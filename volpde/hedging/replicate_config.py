@@ -27,7 +27,7 @@ from volpde.hedging.keywords import inside, sections
 from volpde.hedging.portfolio import MAX_STRIKES, Portfolio
 from volpde.hedging.quotes import Quotes
 from volpde.hedging.replication import Replication, replication
-from volpde.market.curves import with_files_read
+from volpde.market.curve_files.resolving import with_files_read
 from volpde.models import Model
 
 if TYPE_CHECKING:

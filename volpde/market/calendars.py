@@ -11,7 +11,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown, unknown
 from volpde.market.closures import closures_at_short_notice
-from volpde.market.io import cells
+from volpde.tables import cells
 
 When = datetime.date | np.datetime64 | str
 

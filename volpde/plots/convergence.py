@@ -18,10 +18,10 @@ from volpde.contracts import Contract
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines.settings import Market, Method, Scheme, Solver
 from volpde.grids import Grid
+from volpde.marking import price_trade
 from volpde.models import Model
 from volpde.plots.style import COLORS, new_figure, plain, styled
 from volpde.pricing.trade import Trade, from_keywords
-from volpde.pricing.valuation import price_trade
 from volpde.schemes.base import as_scheme
 
 _SCHEMES = (

@@ -21,12 +21,12 @@ from volpde.config.plot import PlotSettings
 from volpde.engines.pde.solver import equation_class
 from volpde.engines.settings import Solver
 from volpde.plots.convergence import draw_convergence
-from volpde.plots.page import plotly_script, write_page
-from volpde.plots.sheets import QuantitySheet, drawn_quantities, overview_sheet, single_panel
 from volpde.plots.style import DPI, save_figure, save_pixels
-from volpde.plots.view import View
+from volpde.plots.viewer.page import plotly_script, write_page
+from volpde.plots.viewer.sheets import QuantitySheet, drawn_quantities, overview_sheet, single_panel
+from volpde.plots.viewer.view import View
+from volpde.plots.viewer.window import solve_view
 from volpde.plots.vix import save_vix_figures
-from volpde.plots.window import solve_view
 from volpde.pricing.greeks import available_greeks
 from volpde.pricing.trade import Trade, prepare
 from volpde.surfaces import Surface, load_surface

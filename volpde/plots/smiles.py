@@ -42,7 +42,7 @@ def plot_smile(smile: Smile, model: Model | None = None, ax: Axes | None = None)
     if model._fitted.variance_curve:
         raise InputError("was fitted with a variance curve, and has no level alone. Use plot_smiles(fit).", "model")
     # Its imports would slow the start of every other figure.
-    from volpde.market.fit_quotes import model_vols
+    from volpde.market.fitting.quotes import model_vols
 
     return _draw(smile, model_vols(model, [smile])[0], model.name, new_axes(ax))
 

@@ -9,7 +9,7 @@ from volpde._core.numbers import unboxed
 from volpde.contracts import Accrual, Contract
 from volpde.contracts.weighted import WeightedSwap
 from volpde.models import Model
-from volpde.pricing.moves import is_running
+from volpde.pricing.spot_move import is_running
 
 Greeks = str | Iterable[str] | None
 

@@ -10,7 +10,7 @@ from volpde.contracts import PiecewiseLinear
 from volpde.engines import Estimate, expect
 from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade
-from volpde.pricing.valuation import has_floating_cap, hedge_delta, price_trade, to_result
+from volpde.pricing.valuation import has_floating_cap, hedge_delta, to_result, value_trade
 
 # Below this many strikes, separate solves on their own smaller grids are as quick.
 _LEAST_STRIKES = 3
@@ -32,17 +32,17 @@ def sharing_key(trade: Trade) -> Hashable:
     return model, problem.market, settings, problem.accrual, kind.name, trade.greeks, problem.greeks
 
 
-def price_trades(trades: Sequence[Trade]) -> list[Result]:
-    """`price_trade` for each, in order. Trades that share a solve share its time equally too."""
+def value_trades(trades: Sequence[Trade]) -> list[Result]:
+    """`value_trade` for each, in order. Trades that share a solve share its time equally too."""
     if len(trades) == 1:
-        return [price_trade(trades[0])]
+        return [value_trade(trades[0])]
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for n, trade in enumerate(trades):
         groups[sharing_key(trade)].append(n)
     results: dict[int, Result] = {}
     for members in groups.values():
         alike = [trades[n] for n in members]
-        results.update(zip(members, _together(alike) if len(alike) > 1 else [price_trade(alike[0])], strict=True))
+        results.update(zip(members, _together(alike) if len(alike) > 1 else [value_trade(alike[0])], strict=True))
     return [results[n] for n in range(len(trades))]
 
 

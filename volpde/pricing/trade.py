@@ -22,11 +22,11 @@ from volpde.engines.settings import FlatMarket, Market, Solver
 from volpde.engines.timeline import Timeline, retimed
 from volpde.models import MODELS, Model
 from volpde.pricing.greeks import Greeks, available_greeks, engine_greeks, gamma_terms, repriced_greeks, select_greeks
-from volpde.pricing.moves import after_spot_move
 from volpde.pricing.plausibility import refuse_slips
+from volpde.pricing.spot_move import after_spot_move
 
 if TYPE_CHECKING:
-    from volpde.market.term_sheet import TermSheet
+    from volpde.market.history.term_sheet import TermSheet
 
 T = TypeVar("T")
 
@@ -139,7 +139,7 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
             f"{type(contract).__name__} has no maturity. Use VarianceClaim for your own payoff.", "contract"
         )
     elif contract.is_dated:
-        from volpde.market.term_sheet import resolve
+        from volpde.market.history.term_sheet import resolve
 
         sheet = resolve(contract, timeline)
         accrual = sheet.accrual
@@ -150,7 +150,7 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
     market, notes = read_market(market, model)
     quotes = None
     if isinstance(market.variance_curve, VarianceCurve):
-        from volpde.market.curves import on_curve
+        from volpde.market.curve_files.resolving import on_curve
 
         # A trade that has ended needs no variance, so its curve may have ended too.
         with nullcontext() if accrual.horizon else suppress(InputError):
@@ -192,7 +192,7 @@ def read_market(market: Market, model: Model) -> tuple[Market, list[str]]:
     """The market with its files read, and what casts doubt on it or on the fit of `model` to it."""
     notes: list[str] = []
     if not market.is_flat:
-        from volpde.market.curves import with_files_read
+        from volpde.market.curve_files.resolving import with_files_read
 
         market, notes = with_files_read(market)
     today = market.as_of or getattr(market.variance_curve, "as_of", None)

@@ -2,94 +2,28 @@
 
 from __future__ import annotations
 
-import datetime
 import math
 import time
-import warnings
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from volpde._core.errors import AccuracyWarning, InputError
-from volpde._core.files import PathLike
-from volpde._core.keywords import given_settings, takes_settings
-from volpde.contracts import ConditionalVarianceSwap, Contract, StruckContract
-from volpde.curves import RateCurve, VarianceCurve
+from volpde._core.errors import InputError
+from volpde.contracts import ConditionalVarianceSwap, StruckContract
 from volpde.engines import Estimate, Problem, expect
 from volpde.engines.conditional import conditional_with_fair_cap, expect_conditional
 from volpde.engines.expiry import at_maturity
 from volpde.engines.fair_cap import expect_with_fair_cap
 from volpde.engines.linear_mean import mean_slope
-from volpde.engines.settings import Market, Method, Scheme, Solver
-from volpde.grids import Grid
-from volpde.models import Model
-from volpde.pricing.greeks import Greeks, gamma_terms
+from volpde.pricing.greeks import gamma_terms
 from volpde.pricing.plausibility import unusual_inputs
 from volpde.pricing.present_value import PresentValue
 from volpde.pricing.result import Result
-from volpde.pricing.trade import Trade, from_keywords
+from volpde.pricing.trade import Trade
 
 
-@takes_settings(Market, Solver)
-def price(
-    model: Model,
-    contract: Contract,
-    *,
-    greeks: Greeks = None,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method = "pde",
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
-) -> Result:
-    """The present value of `contract` under `model`, with its error estimate.
-
-    Parameters
-    ----------
-    model : Model
-        The dynamics under the pricing measure, such as a `Heston`.
-    contract : Contract
-        What is paid, such as a `VolatilitySwap`.
-    greeks : str or list of str, optional
-        "all", or names such as "d_v0", "d_kappa" and "hedge_ratio". Each d_x is the derivative of the value per unit of
-        x. "desk" stands for "vega", "vega_buckets", "cash_gamma" and "daily_theta", which are in a trader's units.
-
-    Returns
-    -------
-    Result
-        The value in money, a swap's fair strike, the greeks, their errors, and any warnings.
-
-    Warns
-    -----
-    AccuracyWarning
-        If the value or a greek misses the tolerance. `converged` is then False.
-    """
-    settings = given_settings(price, locals())
-    result = price_trade(from_keywords(model, contract, greeks, settings))
-    warn_if_missed(result, stacklevel=3)
-    return result
-
-
-def warn_if_missed(result: Result, stacklevel: int) -> None:
-    """One Python warning for a result that missed its tolerance. Commands and books report `warnings` themselves."""
-    if result.converged is False:
-        warnings.warn(" ".join(result.warnings) or "The tolerance was not met.", AccuracyWarning, stacklevel + 1)
-
-
-def price_trade(trade: Trade) -> Result:
-    """`price` for a trade that is already prepared. A missed tolerance shows only in the result."""
+def value_trade(trade: Trade) -> Result:
+    """The value, and those greeks that the method itself gives."""
     started = time.perf_counter()
     estimate, fair = expect_leg(trade.problem)
     delta = hedge_delta(trade)
@@ -151,7 +85,7 @@ def to_result(
     # A conditional swap that cannot reach its corridor has no fair strike.
     is_quoted = contract.is_swap and (fair is not None or not isinstance(contract, ConditionalVarianceSwap))
     fair = fair or estimate
-    result = Result(
+    return Result(
         value=value,
         error_estimate=error,
         converged=estimate.converged,
@@ -167,11 +101,6 @@ def to_result(
         seconds=seconds,
         warnings=[*estimate.warnings, *unusual_inputs(trade.inputs), *trade.warnings],
     )
-    if not trade.repriced:
-        return result
-    from volpde.pricing.repriced_greeks import with_repriced_greeks
-
-    return with_repriced_greeks(trade, result)
 
 
 def _named(trade: Trade, greeks: dict[str, float]) -> dict[str, float]:

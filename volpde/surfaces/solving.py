@@ -23,11 +23,11 @@ from volpde.engines.business_time import unscaled
 from volpde.engines.pde.domain.window import Window
 from volpde.engines.settings import Market, Method, Scheme, Solver
 from volpde.grids import Axis, Grid
+from volpde.marking import price_trade
 from volpde.models import Model
 from volpde.pricing.greeks import Greeks
-from volpde.pricing.moves import struck
 from volpde.pricing.trade import Trade, from_keywords
-from volpde.pricing.valuation import price_trade
+from volpde.risk.moves import struck
 from volpde.surfaces.source import Source, in_calendar_time, surface_equation, with_surface_greeks
 from volpde.surfaces.surface import Surface
 from volpde.surfaces.times import in_years

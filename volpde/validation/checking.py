@@ -16,10 +16,10 @@ from volpde.config import Config, ConfigLike, Overrides, opened
 from volpde.engines import Problem
 from volpde.engines.settings import Method, Solver
 from volpde.engines.tolerance import allowed_errors
+from volpde.marking import price_trade
 from volpde.pricing.present_value import PresentValue
 from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade
-from volpde.pricing.valuation import price_trade
 from volpde.validation.convergence import Convergence, study_convergence
 
 # Chance alone passes this about once in 16,000 comparisons.

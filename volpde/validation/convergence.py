@@ -10,9 +10,9 @@ from volpde._core.display import Tabulated, TextTable, figure
 from volpde._core.errors import InputError
 from volpde.engines.settings import MIN_NODES, GridSettings
 from volpde.grids import Axis, TimeGrid
+from volpde.marking import price_trade
 from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade
-from volpde.pricing.valuation import price_trade
 
 _LEVELS = 4
 _LARGE = (300_000, 2_500_000)

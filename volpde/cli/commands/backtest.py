@@ -52,11 +52,11 @@ def command(
     as_json: Json = False,
 ) -> None:
     """What selling swaps at the VIX every day, or VIX futures, has earned."""
-    from volpde.book.output import check_table
-    from volpde.market.closes import read_closes
-    from volpde.market.futures import read_futures
-    from volpde.market.history import own_options
+    from volpde.market.history.closes import read_closes
+    from volpde.market.history.futures import read_futures
+    from volpde.market.history.index_pair import own_options
     from volpde.studies.backtesting.run import backtest
+    from volpde.tables.output import check_table
 
     if out:
         check_table(out, [closes, vix, futures])

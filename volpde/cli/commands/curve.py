@@ -54,7 +54,7 @@ def command(
 
 
 def _is_curve(path: Path) -> bool:
-    from volpde.market.curve_files import read_variance_curve
+    from volpde.market.curve_files.reading import read_variance_curve
 
     try:
         read_variance_curve(path, [])

@@ -41,8 +41,8 @@ def command(
 ) -> None:
     """Estimate Heston, Bates or SVJJ from closes and the VIX, by MCMC."""
     from volpde.estimation import estimate
-    from volpde.market.closes import read_closes
-    from volpde.market.history import own_options
+    from volpde.market.history.closes import read_closes
+    from volpde.market.history.index_pair import own_options
 
     check_outputs([closes, vix], out, plot)
     with as_options(*_OPTIONS, start="--from", end="--to", closes="CLOSES"):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def command(config: ConfigFile, overrides: Set = None, greeks: AllGreeks = False, as_json: Json = False) -> None:
     """Price one trade, with its error estimate."""
     from volpde.config import Config, opened
-    from volpde.pricing.valuation import price_trade
+    from volpde.marking import price_trade
 
     with opened(Config, config, with_greeks(overrides, greeks)) as loaded:
         result = price_trade(loaded.trade())

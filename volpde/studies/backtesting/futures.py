@@ -8,11 +8,11 @@ import numpy as np
 
 from volpde._core.errors import InputError
 from volpde.market.calendars import trading_days
-from volpde.market.closes import Closes
-from volpde.market.futures import Future, Futures
-from volpde.market.history import HIGHEST_VIX, LARGEST_MOVE, LOWEST_VIX
-from volpde.market.notes import listed
+from volpde.market.history.closes import Closes
+from volpde.market.history.futures import Future, Futures
+from volpde.market.history.index_pair import HIGHEST_VIX, LARGEST_MOVE, LOWEST_VIX
 from volpde.studies.backtesting.trades import Terms, Trades, Unused
+from volpde.tables.notes import listed
 
 _DAY, _WEEK = datetime.timedelta(1), datetime.timedelta(7)
 _WEDNESDAY = 2

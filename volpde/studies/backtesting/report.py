@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from volpde._core.arrays import Array
 from volpde._core.display import Tabulated, TextTable
 from volpde._core.files import PathLike
-from volpde.market.notes import listed
 from volpde.studies.backtesting.trades import Unused
+from volpde.tables.notes import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,7 +94,7 @@ class Backtest(Tabulated):
 
     def save(self, path: PathLike) -> None:
         """Write the trades to a CSV or xlsx file. A workbook also gets the years and the unused dates."""
-        from volpde.book.output import write
+        from volpde.tables.output import write
 
         rows = zip(*(column.tolist() for column in self._columns.values()), strict=True)
         years = [{key: value for key, value in year.items() if key != "interval"} for year in self.by_year]

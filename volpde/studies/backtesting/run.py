@@ -6,16 +6,16 @@ import datetime
 from typing import Any, Literal
 
 from volpde._core.errors import InputError
-from volpde.market.closes import Closes
-from volpde.market.futures import Futures, read_futures
-from volpde.market.history import own_options, read_history
-from volpde.market.io.frames import Tabular
-from volpde.market.notes import counted
+from volpde.market.history.closes import Closes
+from volpde.market.history.futures import Futures, read_futures
+from volpde.market.history.index_pair import own_options, read_history
 from volpde.studies.backtesting.futures import sell_futures
 from volpde.studies.backtesting.report import Backtest, by_reason
 from volpde.studies.backtesting.statistics import mean_open_trades, summary
 from volpde.studies.backtesting.swaps import sell_swaps
 from volpde.studies.backtesting.trades import Terms, Trades
+from volpde.tables.frames import Tabular
+from volpde.tables.notes import counted
 
 _FOR_SWAPS = {"contract": "variance_swap", "cap": None, "calendar": None, "annualization": 252}
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.market.calendars import trading_days
-from volpde.market.closes import Closes
-from volpde.market.history import History
-from volpde.market.notes import listed
-from volpde.market.realized import closed_day_warnings, spacing_warnings
-from volpde.market.splits import jump_warnings
+from volpde.market.history.closes import Closes
+from volpde.market.history.index_pair import History
+from volpde.market.history.realized import closed_day_warnings, spacing_warnings
+from volpde.market.history.splits import jump_warnings
 from volpde.studies.backtesting.trades import Terms, Trades, Unused
+from volpde.tables.notes import listed
 
 # Without a calendar, more weekdays than this without a close are a gap. Christmas can take three.
 _LONGEST_HOLIDAY = 3

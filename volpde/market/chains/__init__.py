@@ -1,0 +1,1 @@
+"""Option chains: reading them, and the smiles, index and variance curve that they imply."""

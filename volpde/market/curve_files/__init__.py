@@ -1,0 +1,1 @@
+"""Curves of rates and of variance, from their files."""

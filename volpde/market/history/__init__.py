@@ -1,0 +1,1 @@
+"""What has happened: closes, dividends, splits and futures, and the fixings of a term sheet."""

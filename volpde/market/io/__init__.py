@@ -1,1 +1,0 @@
-"""The one reader of tables: CSV, text, xlsx and data frames."""

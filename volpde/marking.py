@@ -1,0 +1,97 @@
+"""A trade's mark: what its method gives, and the greeks that come from repricing it."""
+
+from __future__ import annotations
+
+import datetime
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from volpde._core.errors import AccuracyWarning
+from volpde._core.files import PathLike
+from volpde._core.keywords import given_settings, takes_settings
+from volpde.contracts import Contract
+from volpde.curves import RateCurve, VarianceCurve
+from volpde.engines.settings import Market, Method, Scheme, Solver
+from volpde.grids import Grid
+from volpde.models import Model
+from volpde.pricing.greeks import Greeks
+from volpde.pricing.result import Result
+from volpde.pricing.trade import Trade, from_keywords
+from volpde.pricing.valuation import value_trade
+
+
+@takes_settings(Market, Solver)
+def price(
+    model: Model,
+    contract: Contract,
+    *,
+    greeks: Greeks = None,
+    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
+    spot: float | None = None,
+    as_of: datetime.date | str | None = None,
+    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
+    spot_move: float = 0.0,
+    method: Method = "pde",
+    tolerance: float | None = None,
+    scheme: str | Mapping[str, Any] | Scheme | None = None,
+    order: int | None = None,
+    damping: int | None = None,
+    grid: Grid | Mapping[str, Any] | None = None,
+    boundaries: Mapping[str, Any] | None = None,
+    paths: int = 100_000,
+    seed: int = 0,
+) -> Result:
+    """The present value of `contract` under `model`, with its error estimate.
+
+    Parameters
+    ----------
+    model : Model
+        The dynamics under the pricing measure, such as a `Heston`.
+    contract : Contract
+        What is paid, such as a `VolatilitySwap`.
+    greeks : str or list of str, optional
+        "all", or names such as "d_v0", "d_kappa" and "hedge_ratio". Each d_x is the derivative of the value per unit of
+        x. "desk" stands for "vega", "vega_buckets", "cash_gamma" and "daily_theta", which are in a trader's units.
+
+    Returns
+    -------
+    Result
+        The value in money, a swap's fair strike, the greeks, their errors, and any warnings.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the value or a greek misses the tolerance. `converged` is then False.
+    """
+    settings = given_settings(price, locals())
+    result = price_trade(from_keywords(model, contract, greeks, settings))
+    warn_if_missed(result, stacklevel=3)
+    return result
+
+
+def warn_if_missed(result: Result, stacklevel: int) -> None:
+    """One Python warning for a result that missed its tolerance. Commands and books report `warnings` themselves."""
+    if result.converged is False:
+        warnings.warn(" ".join(result.warnings) or "The tolerance was not met.", AccuracyWarning, stacklevel + 1)
+
+
+def price_trade(trade: Trade) -> Result:
+    """`price` for a trade that is already prepared. A missed tolerance shows only in the result."""
+    return _with_risk(trade, value_trade(trade))
+
+
+def price_trades(trades: Sequence[Trade]) -> list[Result]:
+    """`price_trade` for each, in order, with one solve for those that can share it."""
+    from volpde.pricing.sharing import value_trades
+
+    return [_with_risk(trade, result) for trade, result in zip(trades, value_trades(trades), strict=True)]
+
+
+def _with_risk(trade: Trade, result: Result) -> Result:
+    if not trade.repriced:
+        return result
+    from volpde.risk.repriced_greeks import with_repriced_greeks
+
+    return with_repriced_greeks(trade, result)

@@ -1,0 +1,1 @@
+"""The surface viewer: figures and a web page of a `Surface`."""

@@ -1,0 +1,1 @@
+"""What comes from repricing a trade: desk greeks, and the causes of a change in value."""

@@ -1,0 +1,1 @@
+"""Reading and writing tables: CSV, text and xlsx files, and data frames."""
