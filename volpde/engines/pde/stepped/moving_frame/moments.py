@@ -43,28 +43,23 @@ class Moments:
         No step is much over `longest`, so that W stays smooth where they double.
         """
         length, count = stage.end - stage.start, len(v)
-        runs = max(math.ceil(math.log2(length / first)), 0)
-        step = length / (2 * _RUN * 2**runs)
+        step = length / (2 * _RUN * 2 ** max(math.ceil(math.log2(length / first)), 0))
         half = exponential(step / 2 * _generator(v, stage, parameters))
         slope, noise = Stencil(v, 1, ORDER).matrix, 2 * stage.model.coefficients(v.nodes)[0]
         means = np.column_stack([start[:-1], np.eye(len(start) - 1, 1)])[..., None]
         variance, rate = start[-1], noise * (slope @ start[0]) ** 2
-        elapsed, values = [0.0], [start]
-        doublings = min(max(math.floor(math.log2(longest / step)), 0), runs)
-        counts = [2 * _RUN, *[_RUN] * doublings]
-        counts[-1] += 2 * _RUN * (2 ** (runs - doublings) - 1)
-        for run in counts:
-            flow, whole = half[0, :-1, :-1], product(half, half)
-            for _ in range(run):
-                middle = noise * (slope @ (half[0] @ means[0])[:count, 0]) ** 2
-                means = product(whole, means)
-                # Simpson's rule for the source.
-                variance = flow @ (flow @ (variance + step / 6 * rate) + 2 * step / 3 * middle)
-                rate = noise * (slope @ means[0, :count, 0]) ** 2
-                variance += step / 6 * rate
-                elapsed.append(elapsed[-1] + step)
-                values.append(np.vstack([means[:, :count, 0], variance]))
-            half, step = whole, 2 * step
+        elapsed, values, whole = [0.0], [start], product(half, half)
+        while elapsed[-1] < length - step / 2:
+            if elapsed[-1] > (2 * _RUN - 0.5) * step and 2 * step <= longest:
+                step, half, whole = 2 * step, whole, product(whole, whole)
+            flow, middle = half[0, :-1, :-1], noise * (slope @ (half[0] @ means[0])[:count, 0]) ** 2
+            means = product(whole, means)
+            # Simpson's rule for the source.
+            variance = flow @ (flow @ (variance + step / 6 * rate) + 2 * step / 3 * middle)
+            rate = noise * (slope @ means[0, :count, 0]) ** 2
+            variance += step / 6 * rate
+            elapsed.append(elapsed[-1] + step)
+            values.append(np.vstack([means[:, :count, 0], variance]))
         return cls(np.array(elapsed), np.array(values))
 
     def at(self, elapsed: Array) -> Array:
