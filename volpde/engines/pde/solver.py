@@ -103,7 +103,9 @@ def tabulate(problem: Problem, window: Window) -> Slices:
     if problem.greeks and refined.misses_value:
         # A surface has one grid, so the greeks are stored on one as fine as the value alone would have had.
         alone = _refine_window(equation_for(replace(problem, greeks=()), window), window)
-        if alone.values.shape[1:] == refined.values.shape[1:] and alone.excess < refined.value_excess:
+        # On one grid the two differ by rounding, which must not choose between them.
+        is_no_worse = alone.sizes == refined.sizes or alone.excess < refined.value_excess
+        if is_no_worse and alone.values.shape[1:] == refined.values.shape[1:]:
             refined = _with_value(
                 refined, alone, {k: max(size, alone.sizes.get(k, 0)) for k, size in refined.sizes.items()}
             )
