@@ -74,8 +74,8 @@ nav:
       - how-to/own-equation.md
   - Methods:
       - methods/pde.md
-      - methods/discrete.md
-      - methods/spot.md
+      - methods/stepped.md
+      - methods/modes.md
       - methods/transform.md
       - methods/monte-carlo.md
       - performance.md

@@ -112,6 +112,22 @@ def test_a_swap_in_years_averages_over_its_trading_days():
     assert vp.price(STILL, always, **market).fair_strike == pytest.approx(vol**2, rel=5e-5)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        vp.Garch(v0=0.4, kappa=3, theta=0.1, sigma_v=2, rho=-0.8),
+        vp.ThreeHalves(v0=0.4, kappa=15, theta=0.1, sigma_v=5, rho=-0.8),
+    ],
+)
+def test_a_dated_quote_comes_back_in_a_model_that_is_not_affine(model):
+    quotes = {"2025-07-18": 0.7, "2025-09-19": 0.6}
+    curve = vp.VarianceCurve(maturities=list(quotes), vol_strikes=list(quotes.values()), calendar="NYSE")
+    for end, vol in quotes.items():
+        swap = vp.VarianceSwap(start=FRIDAY, end=end, calendar="NYSE")
+        found = vp.price(model, swap, as_of=FRIDAY, rate=0.04, variance_curve=curve).fair_strike
+        assert found == pytest.approx(vol**2, rel=1e-5)
+
+
 @pytest.mark.parametrize("model", [HESTON, vp.Garch(v0=0.09, kappa=3, theta=0.04, sigma_v=1.5, rho=-0.7)])
 def test_a_fridays_theta_is_one_trading_day(model):
     swap = vp.VarianceSwap(maturity=21 / 365, vol_strike=0.2)

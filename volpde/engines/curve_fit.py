@@ -11,7 +11,6 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde._core.slips import meant
 from volpde.contracts import Accrual, VarianceSwap
 from volpde.curves import Clock, Quotes
 from volpde.engines import expect
@@ -21,7 +20,7 @@ from volpde.engines.segments import segments
 from volpde.engines.settings import Market, Solver
 from volpde.engines.transform.discrete import return_moments
 from volpde.engines.transform.state import State
-from volpde.models import Heston, Model
+from volpde.models import Model
 
 _FIELD = "market.variance_curve"
 # Fixings add about a thousandth to a swap, and each round finds two more digits of that.
@@ -98,16 +97,14 @@ def _quoted_swap(quotes: Quotes, pillar: int) -> Accrual:
 
 
 def _sampling_ratios(model: Model, market: Market, clock: Clock, swaps: list[Accrual], totals: Array) -> Array:
-    """Each swap with fixings over the same swap sampled continuously, which is worth its entry in `totals`.
-
-    A model that is not affine is stood in for by Heston's with the same noise at v0.
-    """
-    if model.affine is None:
-        level = max(model.v0, 1e-4)
-        noise = float(model.diffusion(np.array([level]))[0]) / math.sqrt(level)
-        model = Heston(v0=meant(level), theta=meant(level), kappa=0, sigma_v=meant(noise), rho=model.rho)
-        totals = level * clock.business([swap.horizon for swap in swaps])
+    """Each swap with fixings over the same swap sampled continuously, which is worth its entry in `totals`."""
     longest = in_business_time(model, VarianceSwap(maturity=1), swaps[-1], market, Solver(), clock)
+    if model.affine is None:
+        # Only then is the PDE's compiler worth waiting for.
+        from volpde.engines.pde.modes.fixings.sampling import sampling_ratios
+
+        ends = [swap.horizon for swap in swaps]
+        return np.interp(ends, swaps[-1].fixing_times()[1:], sampling_ratios(longest))
     lives = [life_in_business_time(swap, market, clock, longest.carry) for swap in swaps]
     return np.asarray(
         return_moments(State(longest.model, model.v0, longest.accrual, longest.carry), lives)[:, 1] / totals

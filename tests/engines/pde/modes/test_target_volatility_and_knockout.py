@@ -159,7 +159,7 @@ def test_simulation_agrees(model, contract, market):
 def test_jumps_in_the_variance_agree_with_simulation(contract, coupling):
     model = vp.SVJJ(**dict(BATES), variance_jump_mean=0.06, jump_coupling=coupling)
     solved = price(model, contract, greeks="d_variance_jump_mean", tolerance=1e-3)
-    simulated = vp.price(model, contract, **MARKET, greeks=list(solved.greeks), method="monte_carlo", paths=60_000)
+    simulated = vp.price(model, contract, **MARKET, greeks=list(solved.greeks), method="monte_carlo", paths=100_000)
     assert solved.converged
     assert abs(solved.value - simulated.value) < 4 * simulated.error_estimate
     for name, greek in solved.greeks.items():

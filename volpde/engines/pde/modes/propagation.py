@@ -101,13 +101,16 @@ def sums(flows: Flows, legs: Sequence[Leg], gain: Callable[[Step], Array], waiti
             return _bordered(flows.over(step), gain(step), 1.0)
         if not step.accruing:
             return _bordered((waiting or flows).over(step), 0.0, 1.0)
-        (part,) = step.segments
-        column = integrated(operator, part, gain(step))
-        return exponentiated(operator, _bordered(operator.exponent(part, flows.z), column, 0.0))
+        return accruing_flow(operator, step.segments[0], flows.z, gain(step))
 
     u = np.zeros((len(flows.z), 1 + len(operator.layers), len(operator.nodes.nodes) + 1))
     u[:, 0, -1] = 1.0
     return backwards(operator, legs, matrix, u)[..., :-1]
+
+
+def accruing_flow(operator: Operator, segment: Segment, z: Array, rate: Array) -> Array:
+    """The flow over a segment in which the vectors `rate` accrue per year, with their node last."""
+    return exponentiated(operator, _bordered(operator.exponent(segment, z), integrated(operator, segment, rate), 0.0))
 
 
 def integrated(operator: Operator, segment: Segment, rate: Array) -> Array:

@@ -13,7 +13,6 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.workspace import Workspace, reused
 from volpde.contracts import Accrual, Contract, PiecewiseLinear
-from volpde.engines.pde import tuning
 from volpde.engines.pde.domain.accrued import default_window, expected_underlying, usual_payoff
 from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.domain.window import Window
@@ -38,8 +37,8 @@ _MAX_TABLE_BYTES = 250e6
 _HUGE = 1e12
 # Where v stands still the matrices are diagonal, and nodes are cheap.
 _MAX_STILL_NODES = 480
-# The usual nodes in v: if it never leaves today's level, for a smooth payoff, and for a kink.
-_STILL_NODES, _SMOOTH_NODES, _KINKED_NODES = 12, 28, 32
+# The usual nodes in v: if it stands still, for a smooth payoff, for a kink, and where a second round would be dear.
+_STILL_NODES, _SMOOTH_NODES, _KINKED_NODES, _DEAR_NODES = 12, 28, 32, 36
 # Of a window's nodes, what the greeks with layers usually need. Its sizes grow by this order.
 _LAYERS_SHARE, _WINDOW_ORDER = 0.66, 6.0
 # A kink takes so many more terms for each deviation of X in its mean, beyond the first few.
@@ -230,9 +229,9 @@ class FixingsEquation(ModeEquation):
     def _usual_nodes(self) -> float:
         if self._is_still:
             return _STILL_NODES
-        # With many kinds of period a second round is dear, so they start one round finer.
-        is_dear = len(self.schedule.periods) > MOST_KINDS
-        return _KINKED_NODES * (tuning.GROWTH[0] if is_dear else 1.0) if self._is_kinked else _SMOOTH_NODES
+        if not self._is_kinked:
+            return _SMOOTH_NODES
+        return _DEAR_NODES if len(self.schedule.periods) > MOST_KINDS else _KINKED_NODES
 
     def solve_cost(self, sizes: Sizes) -> float:
         payoff, schedule, frequencies = self.problem.contract.payoff, self.schedule, self._rule(sizes["u"])[0]
