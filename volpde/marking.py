@@ -2,46 +2,29 @@
 
 from __future__ import annotations
 
-import datetime
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Unpack
 
 from volpde._core.errors import AccuracyWarning
-from volpde._core.files import PathLike
-from volpde._core.keywords import given_settings, takes_settings
+from volpde._core.keywords import takes_settings
 from volpde.contracts import Contract
-from volpde.curves import RateCurve, VarianceCurve
-from volpde.engines.settings import Market, Method, Scheme, Solver
-from volpde.grids import Grid
+from volpde.engines.settings import Market, Solver
 from volpde.models import Model
 from volpde.pricing.greeks import Greeks
+from volpde.pricing.keywords import Keywords
 from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade, from_keywords
 from volpde.pricing.valuation import value_trade
 
 
-@takes_settings(Market, Solver)
+@takes_settings(Keywords, Market, Solver)
 def price(
     model: Model,
     contract: Contract,
     *,
     greeks: Greeks = None,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method = "pde",
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
+    **settings: Unpack[Keywords],
 ) -> Result:
     """The present value of `contract` under `model`, with its error estimate.
 
@@ -65,7 +48,6 @@ def price(
     AccuracyWarning
         If the value or a greek misses the tolerance. `converged` is then False.
     """
-    settings = given_settings(price, locals())
     result = price_trade(from_keywords(model, contract, greeks, settings))
     warn_if_missed(result, stacklevel=3)
     return result

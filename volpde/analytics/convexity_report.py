@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import datetime
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 from volpde._core.display import Tabulated, TextTable
 from volpde._core.errors import InputError
-from volpde._core.files import PathLike
-from volpde._core.keywords import given_settings, takes_settings
+from volpde._core.keywords import takes_settings
 from volpde.analytics.claims import Claims
 from volpde.analytics.moments import has_exact_moments, raw_moment, transform_moments
 from volpde.contracts import Contract
-from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines import Problem
 from volpde.engines.polynomial import drift_polynomial, variance_polynomial
-from volpde.engines.settings import Market, Method, Scheme, Solver
-from volpde.grids import Grid
+from volpde.engines.settings import Market, Solver
 from volpde.models import Dynamics, Model
+from volpde.pricing.keywords import Keywords
 from volpde.pricing.trade import Trade, from_keywords
 
 _LIAN_ALPHA = 0.03
@@ -95,26 +92,11 @@ class Convexity(Tabulated):
         yield TextTable([], notes=[f"P({x} > 2 E[{x}]) = {self.tail_probability:.2%}", *self.notes])
 
 
-@takes_settings(Market, Solver)
+@takes_settings(Keywords, Market, Solver)
 def convexity(
     model: Model,
     contract: Contract,
-    *,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method = "pde",
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
+    **settings: Unpack[Keywords],
 ) -> Convexity:
     """The convexity correction over the period of a contract on realised variance, or at the expiry of one on the VIX.
 
@@ -133,7 +115,6 @@ def convexity(
     Convexity
         The exact figure beside its approximations.
     """
-    settings = given_settings(convexity, locals())
     return trade_convexity(from_keywords(model, contract, None, settings))
 
 

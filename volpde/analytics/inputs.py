@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -15,7 +15,9 @@ from volpde._core.slips import meant
 from volpde.analytics.moments import has_exact_moments, raw_moment
 from volpde.contracts import Contract, VarianceSwap
 from volpde.engines import Estimate, expect
+from volpde.engines.settings import Method
 from volpde.models import Model
+from volpde.pricing.keywords import Keywords
 from volpde.pricing.trade import from_keywords, market_of, read_market
 
 M = TypeVar("M", bound=Model)
@@ -34,20 +36,20 @@ def non_negative(values: ArrayLike, field: str) -> Array:
     return numbers
 
 
-def default_method(model: Model) -> str:
+def default_method(model: Model) -> Method:
     """The transform where it covers every contract on the VIX, and otherwise the PDE."""
     return "transform" if model.affine else "pde"
 
 
-def warn_of_inputs(model: Model, settings: dict[str, Any]) -> None:
+def warn_of_inputs(model: Model, settings: Keywords) -> None:
     """Raise an AccuracyWarning for a stale fit or curve, and for a model without the curve it was fitted with."""
     for message in read_market(market_of(settings), model)[1]:
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
-def expected(model: Model, contract: Contract, settings: dict[str, Any]) -> Estimate:
+def expected(model: Model, contract: Contract, settings: Keywords) -> Estimate:
     """The undiscounted expectation of a payoff. A tolerance that is missed raises an AccuracyWarning."""
-    estimate = expect(from_keywords(model, contract, None, {"method": default_method(model)} | settings).problem)
+    estimate = expect(from_keywords(model, contract, None, {"method": default_method(model), **settings}).problem)
     for message in estimate.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     return estimate

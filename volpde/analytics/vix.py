@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import datetime
 import math
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from volpde._core.arrays import Array
 from volpde._core.errors import AccuracyWarning
-from volpde._core.files import PathLike
-from volpde._core.keywords import given_settings, takes_settings
+from volpde._core.keywords import takes_settings
 from volpde.analytics.inputs import default_method, expected, fair_variance, non_negative, warn_of_inputs
 from volpde.contracts import VIX_WINDOW, VixCall, VixFuture, VixPut
-from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines.black import implied_vol
 from volpde.engines.polynomial import drift_polynomial
-from volpde.engines.settings import Market, Method, Scheme, Solver
+from volpde.engines.settings import Market, Solver
 from volpde.engines.transform.inversion import Inversion
 from volpde.engines.transform.jets import Jets
 from volpde.engines.transform.laws import squared_vix_law
 from volpde.engines.transform.state import State
 from volpde.engines.vix_level import vix_coefficients, vix_jump_term
-from volpde.grids import Grid
 from volpde.models import Model
+from volpde.pricing.keywords import Keywords
 from volpde.pricing.trade import from_keywords
 
 _BUTTERFLY = 0.02
@@ -55,26 +51,11 @@ def vix_level(model: Model) -> float:
     return 100 * math.sqrt(max(variance, 0.0))
 
 
-@takes_settings(Market, Solver)
+@takes_settings(Keywords, Market, Solver, unset=("method",))
 def vix_futures(
     model: Model,
     maturities: ArrayLike,
-    *,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method | None = None,
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
+    **settings: Unpack[Keywords],
 ) -> Array:
     """The futures curve, E[VIX].
 
@@ -92,7 +73,6 @@ def vix_futures(
     ndarray
         Index points, in the shape of `maturities`.
     """
-    settings = given_settings(vix_futures, locals())
     warn_of_inputs(model, settings)
     times = non_negative(maturities, "maturities")
     curve = [
@@ -101,27 +81,12 @@ def vix_futures(
     return np.reshape(curve, times.shape)
 
 
-@takes_settings(Market, Solver)
+@takes_settings(Keywords, Market, Solver, unset=("method",))
 def vix_density(
     model: Model,
     maturity: float,
     levels: ArrayLike,
-    *,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method | None = None,
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
+    **settings: Unpack[Keywords],
 ) -> Array:
     """The density of the VIX at `maturity`, per index point.
 
@@ -143,10 +108,9 @@ def vix_density(
     ndarray
         Probability per index point, in the shape of `levels`.
     """
-    settings = given_settings(vix_density, locals())
     warn_of_inputs(model, settings)
     levels = non_negative(levels, "levels")
-    settings = {"method": default_method(model)} | settings
+    settings = {"method": default_method(model), **settings}
     problem = from_keywords(model, VixFuture(maturity=maturity), None, settings).problem
     if problem.solver.method == "transform" and model.affine:
         inversion = Inversion(squared_vix_law(), Jets(State(problem.model, model.v0, problem.accrual)))
@@ -157,39 +121,24 @@ def vix_density(
     return np.maximum(np.reshape(density, levels.shape), 0.0)
 
 
-def _today(model: Model, settings: dict[str, Any]) -> float:
+def _today(model: Model, settings: Keywords) -> float:
     if settings.get("variance_curve") is None:
         return vix_level(model)
     return expected(model, VixFuture(maturity=1e-9), settings).value
 
 
-def _butterfly(model: Model, maturity: float, level: float, settings: dict[str, Any]) -> float:
+def _butterfly(model: Model, maturity: float, level: float, settings: Keywords) -> float:
     width = _BUTTERFLY * level
     puts = [expected(model, VixPut(maturity=maturity, strike=level + k * width), settings).value for k in (-1, 0, 1)]
     return (puts[0] - 2 * puts[1] + puts[2]) / width**2
 
 
-@takes_settings(Market, Solver)
+@takes_settings(Keywords, Market, Solver, unset=("method",))
 def vix_implied_vols(
     model: Model,
     maturity: float,
     strikes: ArrayLike,
-    *,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method | None = None,
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
+    **settings: Unpack[Keywords],
 ) -> Array:
     """Black's volatilities of VIX options, on the future of the same `maturity`.
 
@@ -212,7 +161,6 @@ def vix_implied_vols(
     ndarray
         Annualised volatilities as decimals, in the shape of `strikes`.
     """
-    settings = given_settings(vix_implied_vols, locals())
     warn_of_inputs(model, settings)
     strikes, contract = non_negative(strikes, "strikes"), VixFuture(maturity=maturity)
     future = expected(model, contract, settings).value

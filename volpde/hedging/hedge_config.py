@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from pydantic import Field
 
 from volpde._core.errors import InputError
-from volpde._core.files import PathLike
-from volpde._core.keywords import given_settings, takes_settings
+from volpde._core.keywords import takes_settings
 from volpde.config import Config
 from volpde.contracts import Contract
-from volpde.curves import VarianceCurve
-from volpde.engines.settings import Market, Method, Scheme, Solver
-from volpde.grids import Grid
+from volpde.engines.settings import Market, Solver
 from volpde.hedging.hedge_settings import HedgeSettings
 from volpde.hedging.keywords import sections
 from volpde.hedging.portfolio import Portfolio
 from volpde.hedging.report import HedgeReport
 from volpde.hedging.simulation import check_contract, simulate_hedge
 from volpde.models import Model
+from volpde.pricing.keywords import Keywords
 from volpde.pricing.trade import prepare
 
 
@@ -53,32 +50,20 @@ class HedgeConfig(Config):
         return replace(report, warnings=(*report.warnings, *trade.warnings))
 
 
-@takes_settings(Solver, Market, HedgeSettings)
+class HedgeKeywords(Keywords, total=False):
+    drift: float | str | None
+    horizon: float | None
+    rebalancing: float | str | None
+    continuous_stock: bool
+    portfolios: Sequence[Portfolio | Mapping[str, Any]] | Portfolio | dict[str, Any]
+    batches: int
+
+
+@takes_settings(HedgeKeywords, HedgeSettings, Market, Solver)
 def hedge(
     model: Model,
     contract: Contract,
-    *,
-    drift: float | str | None = None,
-    horizon: float | None = None,
-    rebalancing: float | str | None = None,
-    continuous_stock: bool = False,
-    portfolios: Sequence[Portfolio | Mapping[str, Any]] | Portfolio | dict[str, Any] = (),
-    paths: int = 10_000,
-    batches: int = 12,
-    seed: int = 0,
-    rate: float | str = 0.0,
-    dividend_yield: float | str = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method = "pde",
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
+    **settings: Unpack[HedgeKeywords],
 ) -> HedgeReport:
     """The P&L of `contract` left unhedged, hedged with variance swaps, and hedged with each option portfolio.
 
@@ -96,6 +81,5 @@ def hedge(
     HedgeReport
         Each strategy's errors, as shares of the fair variance strike.
     """
-    settings = given_settings(hedge, locals())
     fields = sections(settings, (), solver=Solver, market=Market, hedge=HedgeSettings)
     return HedgeConfig(model=model, contract=contract, **fields).run()

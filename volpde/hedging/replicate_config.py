@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +14,11 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from volpde._core.description import Date, Description, Positive, Volatility
 from volpde._core.errors import InputError, shown, unknown
-from volpde._core.files import PathLike
-from volpde._core.keywords import given_settings, takes_settings
+from volpde._core.keywords import takes_settings
 from volpde._core.numbers import is_list, parse_number
 from volpde._core.years import DAYS_A_YEAR
 from volpde.config import ModelSection
 from volpde.contracts.base import Maturity
-from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines.settings import Market
 from volpde.hedging.keywords import inside, sections
 from volpde.hedging.portfolio import MAX_STRIKES, Portfolio
@@ -29,6 +26,7 @@ from volpde.hedging.quotes import Quotes
 from volpde.hedging.replication import Replication, replication
 from volpde.market.curve_files.resolving import with_files_read
 from volpde.models import Model
+from volpde.pricing.keywords import MarketKeywords
 
 if TYPE_CHECKING:
     from volpde.market import Chain, Expiry
@@ -192,27 +190,24 @@ class ReplicateConfig(Description):
         return found[0]
 
 
-@takes_settings(ReplicateConfig, Market, Portfolio)
+class ReplicateKeywords(MarketKeywords, total=False):
+    maturity: float | None
+    notional: float
+    method: Literal["chords", "tangents", "least_squares", "strip"]
+    strikes: ArrayLike | None
+    options: int | None
+    width: float | None
+    outer_strikes: tuple[float, float] | None
+    scenarios: int | None
+    scenario_range: tuple[float, float] | None
+    regularization: float
+
+
+@takes_settings(ReplicateKeywords, ReplicateConfig, Market, Portfolio)
 def replicate(
     prices: Model | Mapping[float, float] | Chain | Expiry,
     /,
-    *,
-    maturity: float | None = None,
-    notional: float = 1.0,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Literal["chords", "tangents", "least_squares", "strip"] = "chords",
-    strikes: ArrayLike | None = None,
-    options: int | None = None,
-    width: float | None = None,
-    outer_strikes: tuple[float, float] | None = None,
-    scenarios: int | None = None,
-    scenario_range: tuple[float, float] | None = None,
-    regularization: float = 0.0,
+    **settings: Unpack[ReplicateKeywords],
 ) -> Replication:
     """The options that replicate a variance swap.
 
@@ -226,7 +221,6 @@ def replicate(
     Replication
         The options, their weights and cost, and the variance strike that they imply.
     """
-    settings = given_settings(replicate, locals())
     fields = sections(settings, ("maturity", "notional"), market=Market, portfolio=Portfolio)
     if isinstance(prices, Model) or _is_smile(prices):
         is_model = isinstance(prices, Model) or (isinstance(prices, Mapping) and "type" in prices)

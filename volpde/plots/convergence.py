@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde._core.files import PathLike
-from volpde._core.keywords import given_settings, takes_settings
+from volpde._core.keywords import takes_settings
 from volpde.contracts import Contract
-from volpde.curves import RateCurve, VarianceCurve
-from volpde.engines.settings import Market, Method, Scheme, Solver
-from volpde.grids import Grid
+from volpde.engines.settings import Market, Solver
 from volpde.marking import price_trade
 from volpde.models import Model
 from volpde.plots.style import COLORS, new_figure, plain, styled
+from volpde.pricing.keywords import Keywords
 from volpde.pricing.trade import Trade, from_keywords
 from volpde.schemes.base import as_scheme
 
@@ -39,28 +36,14 @@ _MARKERS = "osD^v<>"
 _ROUNDING = 1e-11
 
 
-@takes_settings(Market, Solver)
+@takes_settings(Keywords, Market, Solver)
 def plot_convergence(
     model: Model,
     contract: Contract,
     schemes: Sequence[Any] | None = None,
     *,
     ax: Axes | None = None,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method = "pde",
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
+    **settings: Unpack[Keywords],
 ) -> Axes:
     """Each scheme's relative error against the number of time steps, on one space grid and without extrapolation.
 
@@ -82,7 +65,6 @@ def plot_convergence(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    settings = given_settings(plot_convergence, locals())
     return draw_convergence(from_keywords(model, contract, None, settings), schemes, ax)
 
 

@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-import datetime
 import math
 import re
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from volpde._core.files import PathLike
-from volpde._core.keywords import given_settings, takes_settings
+from volpde._core.keywords import takes_settings
 from volpde.analytics import vix_density, vix_futures, vix_implied_vols, vix_level
 from volpde.analytics.inputs import expected, non_negative, with_v0
 from volpde.contracts import VIX_WINDOW, VixCall
-from volpde.curves import RateCurve, VarianceCurve
-from volpde.engines.settings import Market, Method, Scheme, Solver
-from volpde.grids import Grid
+from volpde.engines.settings import Market, Solver
 from volpde.models import Model
 from volpde.plots.style import COLORS, figure_format, new_axes, save_figure
+from volpde.pricing.keywords import Keywords
 from volpde.pricing.trade import Trade
 
 _POINTS = "VIX, index points"
@@ -54,27 +51,12 @@ def plot_vix_level(model: Model, ax: Axes | None = None) -> Axes:
     return _labelled(ax, r"instantaneous volatility $\sqrt{v_0}$, %", _POINTS, "The VIX today")
 
 
-@takes_settings(Market, Solver)
+@takes_settings(Keywords, Market, Solver, unset=("method",))
 def plot_vix_futures(
     model: Model,
     horizon: float = 1.0,
     ax: Axes | None = None,
-    *,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method | None = None,
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
+    **settings: Unpack[Keywords],
 ) -> Axes:
     """The curve of VIX futures.
 
@@ -94,7 +76,6 @@ def plot_vix_futures(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    settings = given_settings(plot_vix_futures, locals())
     ax, times = new_axes(ax), non_negative(horizon, "horizon") * np.linspace(0, 1, _count(model)) ** 2
     curve = vix_futures(model, times, **settings)
     ax.plot(times, curve, label="future")
@@ -102,28 +83,13 @@ def plot_vix_futures(
     return _labelled(ax, "maturity, years", _POINTS, "VIX futures")
 
 
-@takes_settings(Market, Solver)
+@takes_settings(Keywords, Market, Solver, unset=("method",))
 def plot_vix_density(
     model: Model,
     maturity: float,
     levels: ArrayLike | None = None,
     ax: Axes | None = None,
-    *,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method | None = None,
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
+    **settings: Unpack[Keywords],
 ) -> Axes:
     """The density of the VIX at `maturity`.
 
@@ -145,7 +111,6 @@ def plot_vix_density(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    settings = given_settings(plot_vix_density, locals())
     ax, (future, likely) = new_axes(ax), _likely_range(model, maturity, settings)
     levels = np.linspace(*likely, 300 if model.affine else 40) if levels is None else non_negative(levels, "levels")
     density = vix_density(model, maturity, levels, **settings)
@@ -158,28 +123,13 @@ def plot_vix_density(
     return _labelled(ax, _POINTS, "density, per index point", f"The VIX at maturity {maturity:.4g}")
 
 
-@takes_settings(Market, Solver)
+@takes_settings(Keywords, Market, Solver, unset=("method",))
 def plot_vix_smile(
     model: Model,
     maturity: float,
     strikes: ArrayLike | None = None,
     ax: Axes | None = None,
-    *,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method | None = None,
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
+    **settings: Unpack[Keywords],
 ) -> Axes:
     """The implied volatilities of VIX options. Strikes at which options are worth nothing are left out.
 
@@ -201,7 +151,6 @@ def plot_vix_smile(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    settings = given_settings(plot_vix_smile, locals())
     ax, (future, likely) = new_axes(ax), _likely_range(model, maturity, settings)
     strikes = np.linspace(*likely, 2 * _count(model)) if strikes is None else non_negative(strikes, "strikes")
     with warnings.catch_warnings():
@@ -233,7 +182,7 @@ def save_vix_figures(trade: Trade, folder: PathLike, format: str = "png") -> lis
     return [save_figure(ax, path) for ax, path in zip(axes, paths, strict=True) if ax]
 
 
-def _likely_range(model: Model, maturity: float, settings: dict[str, Any]) -> tuple[float, tuple[float, float]]:
+def _likely_range(model: Model, maturity: float, settings: Keywords) -> tuple[float, tuple[float, float]]:
     """The future, and a range about it, measured by the price of an option at the money."""
     future = float(vix_futures(model, maturity, **settings))
     spread = max(expected(model, VixCall(maturity=maturity, strike=future), settings).value, 1e-3 * future, 1e-3)

@@ -6,26 +6,25 @@ import datetime
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import AccuracyWarning, InputError, shown, unknown
-from volpde._core.files import PathLike
-from volpde._core.keywords import given_settings, takes_settings
+from volpde._core.keywords import takes_settings
 from volpde._core.numbers import parse_array
 from volpde._core.slips import refuse_percent
 from volpde.contracts import Contract
-from volpde.curves import RateCurve, VarianceCurve
 from volpde.engines import Problem
 from volpde.engines.business_time import unscaled
 from volpde.engines.pde.domain.window import Window
-from volpde.engines.settings import Market, Method, Scheme, Solver
-from volpde.grids import Axis, Grid
+from volpde.engines.settings import Market, Solver
+from volpde.grids import Axis
 from volpde.marking import price_trade
 from volpde.models import Model
 from volpde.pricing.greeks import Greeks
+from volpde.pricing.keywords import Keywords
 from volpde.pricing.trade import Trade, from_keywords
 from volpde.risk.moves import struck
 from volpde.surfaces.source import Source, in_calendar_time, surface_equation, with_surface_greeks
@@ -38,7 +37,7 @@ Ranges = Mapping[str, Sequence[float]] | None
 MAX_TIMES = 10_000
 
 
-@takes_settings(Market, Solver)
+@takes_settings(Keywords, Market, Solver)
 def solve(
     model: Model,
     contract: Contract,
@@ -46,21 +45,7 @@ def solve(
     greeks: Greeks = None,
     times: Times = None,
     window: Ranges = None,
-    rate: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    dividend_yield: float | RateCurve | Mapping[str, Any] | PathLike = 0.0,
-    spot: float | None = None,
-    as_of: datetime.date | str | None = None,
-    variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None = None,
-    spot_move: float = 0.0,
-    method: Method = "pde",
-    tolerance: float | None = None,
-    scheme: str | Mapping[str, Any] | Scheme | None = None,
-    order: int | None = None,
-    damping: int | None = None,
-    grid: Grid | Mapping[str, Any] | None = None,
-    boundaries: Mapping[str, Any] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
+    **settings: Unpack[Keywords],
 ) -> Surface:
     """The value and `greeks` of `contract` over time and state, to the tolerance throughout the window.
 
@@ -85,7 +70,6 @@ def solve(
     Surface
         The value in money and its greeks, to be read at any point of the window.
     """
-    settings = given_settings(solve, locals())
     surface = solve_trade(from_keywords(model, contract, greeks, settings), times, window)
     if surface.converged is False:
         warnings.warn(surface.warnings[0], AccuracyWarning, stacklevel=3)
