@@ -21,8 +21,8 @@ from volpde.models.jumps import NO_JUMPS
 USUAL_DENSITY = 40
 """Of the modes in ln S."""
 
-# At that density, modes are left out below this share of the tolerance.
-_NEGLIGIBLE = 3e-4
+# At the first density, modes are left out below this share of the tolerance.
+_NEGLIGIBLE = 2e-4
 # Stored nodes in S: so many, and so many more for each unit of the axis's stretch.
 _SPOTS, _SPOTS_PER_STRETCH = 12, 14
 
@@ -59,7 +59,8 @@ class OptionEquation(ModeEquation):
         def from_forward(z: complex) -> Array:
             return np.asarray(np.array([1, z, z * (z - 1)])[orders, None, None] * np.exp(-z * growth) * transform(z))
 
-        negligible = _NEGLIGIBLE * problem.solver.tolerance * (USUAL_DENSITY / sizes["u"]) ** margins.SPECTRAL_ORDER
+        sparser = self.resolutions["u"].size / sizes["u"]
+        negligible = _NEGLIGIBLE * problem.solver.tolerance * sparser**margins.SPECTRAL_ORDER
         rule = Lewis(1 / outlook.spread, sizes["u"], negligible * outlook.weight, outlook.variance)
         values = rule.expect(from_forward, np.log(spots / strike) + growth, is_call=not payoff(np.array(0.0)))
         return np.asarray(strike * values / spots ** orders[:, None, None, None])

@@ -18,7 +18,6 @@ from volpde.grids.quadrature import gauss_panels
 
 # The sum ends here at the latest, in ξ. At ρ = ±1 the transform falls only as a power.
 _FURTHEST = 11.0
-_GREEK_LENIENCE = 1e3
 _GAUSS_POINTS, _RADIANS_PER_PANEL, _MOST_PANELS = 10, 8.0, 300
 
 
@@ -39,17 +38,14 @@ class Lewis:
         step, w = 10 / self.density, self.variances[:, None]
         cash, share = transform(0.0).real, transform(1.0).real
         terms: list[Array] = []
-        quiet, scales = 0, np.ones(len(cash))
+        quiet = 0
         while quiet < 2 and (place := step * (len(terms) + 0.5)) < _FURTHEST:
             z = 0.5 + 1j * self.scale * math.sinh(place)
-            rest = transform(z) - (cash * (1 - z) + share * z) * np.exp(w * z * (z - 1) / 2)
-            terms.append(rest / (z * (1 - z)) * self.scale * math.cosh(place))
-            # Near u = 0 the rest is small because it is made so, and says nothing of what follows.
-            is_far = z.imag**2 * self.variances.min() > 4
-            sizes = np.abs(terms[-1]).reshape(len(cash), -1).max(axis=1)
-            # The value's rest may be 0 where a greek's is not, so each greek is judged by its own largest term.
-            scales[1:] = np.maximum(scales[1:], _GREEK_LENIENCE * sizes[1:])
-            quiet = quiet + 1 if is_far and not (sizes > self.negligible * scales).any() else 0
+            whole, black = transform(z), (cash * (1 - z) + share * z) * np.exp(w * z * (z - 1) / 2)
+            weight = self.scale * math.cosh(place) / (z * (1 - z)).real
+            terms.append(weight * (whole - black))
+            # The value's rest may be 0 where a greek's is not, so both of its parts must be gone.
+            quiet = 0 if weight * (np.abs(whole[0]) + np.abs(black[0])).max() > self.negligible else quiet + 1
         both = np.stack([*np.conj(terms[::-1]), *terms], axis=-1)
         sign, k, deviation = 1 if is_call else -1, moneyness[:, None], np.sqrt(w)[..., None]
         up, down = (ndtr(sign * (k / deviation + half * deviation)) for half in (0.5, -0.5))

@@ -178,8 +178,9 @@ class TimerEquation(OptionEquation):
         is_kinked = not (self.contract.is_perpetual or self._is_still) and self.bounds.dispersion < _NEARLY_CERTAIN
         in_v, in_s = _KINKED_ORDERS if is_kinked else _ORDERS
         v = choices.space_dimension(solver.grid, "v", finer * _USUAL_NODES, in_v, 600)
-        # Near a last date the variance to come differs widely over a window.
-        density = USUAL_DENSITY * (2 if self.window and not self.contract.is_perpetual else 1)
+        # A far strike allows little error, and near a last date the variance to come differs widely over a window.
+        away = abs(math.log(self.problem.spot / self.contract.strike)) / math.sqrt(self._life[1] or 1.0)
+        density = USUAL_DENSITY * (2 if self.window and not self.contract.is_perpetual else 1 + min(away, 4) / 2)
         sizes = {"v": replace(v, least=12, likely_order=_LIKELY_ORDER), "u": terms(solver, density, 400, ("v",))}
         series = Dimension(round(finer * _USUAL_TERMS), in_s, 400, likely_order=_LIKELY_ORDER, thinned=("v",))
         return sizes if self._is_still else sizes | {"s": series}
