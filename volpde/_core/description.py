@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import inspect
 import math
+import re
 from typing import TYPE_CHECKING, Annotated, Any, Self, cast, dataclass_transform, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError, WithJsonSchema
@@ -27,6 +28,11 @@ def decimal_up_to(limit: float, kind: str) -> BeforeValidator:
 
 def _edge(value: object) -> float:
     return parse_variance(value, math.inf)
+
+
+def is_meant_as_date(value: object) -> bool:
+    """Whether something that may be a number or a date starts like a date, and so goes to `parse_date`."""
+    return re.match(r"\s*\d{4}-\d", str(value)) is not None
 
 
 def parse_date(value: object) -> datetime.date:

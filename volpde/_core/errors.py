@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import difflib
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 
 
@@ -38,6 +39,33 @@ class InputError(ValueError):
 
 class AccuracyWarning(UserWarning):
     """A number was returned that may miss the tolerance."""
+
+
+def flag(name: str) -> str:
+    """The command line's option for an argument: `--date-order` for `date_order`."""
+    return "--" + name.replace("_", "-")
+
+
+def renamed(text: str, names: Mapping[str, str]) -> str:
+    """A reader's note or remedy, in which each option among the keys of `names` is spelt as its caller has it."""
+    for old, new in names.items():
+        if "--" in old:
+            text = text.replace(old, new)
+    return text
+
+
+@contextmanager
+def renaming(names: Mapping[str, str], otherwise: str | None = None) -> Iterator[None]:
+    """A block whose errors name options and arguments as the caller has them.
+
+    A field that is not among the keys of `names` stays as it is, or becomes `otherwise`.
+    """
+    try:
+        yield
+    except InputError as error:
+        name, _, inner = error.field.partition(".")
+        field = f"{names[name]} {inner}".strip() if name in names else otherwise or error.field
+        raise InputError(renamed(error.problem, names), field, error.file, error.line) from None
 
 
 def shown(value: object) -> str:

@@ -23,9 +23,8 @@ def takes_settings(keywords: type, *kinds: type[BaseModel], unset: tuple[str, ..
     holds only those that are not left at their defaults. The default is None where the type admits that, and else
     the field's. `unset` names further keywords that default to None, since the function chooses them.
     """
-    types = {
-        name: kind.__forward_arg__ + " | None" * (name in unset) for name, kind in keywords.__annotations__.items()
-    }
+    types = {name: hint.__forward_arg__ for name, hint in keywords.__annotations__.items()}
+    types |= {name: f"{types[name]} | None" for name in unset}
     fields: dict[str, FieldInfo] = {}
     for kind in kinds:
         fields |= {name: field for name, field in kind.model_fields.items() if name in types and name not in fields}

@@ -36,6 +36,15 @@ def read_yaml(path: PathLike) -> tuple[Any, dict[str, int]]:
     return parse_yaml(text, str(path))
 
 
+def read_mapping(path: PathLike, remedy: str) -> tuple[dict[str, Any], dict[str, int]]:
+    """`read_yaml` for a file that must hold keys and values."""
+    data, lines = read_yaml(path)
+    if not isinstance(data, dict):
+        problem = "is empty" if data is None else f"holds {shown(data)}, not keys and values"
+        raise InputError(f"{problem}. {remedy}", file=path, line=lines.get("", 1))
+    return data, lines
+
+
 @lru_cache(maxsize=32)  # The rows of a book may all name one model file.
 def parse_yaml(text: str, file: str) -> tuple[Any, dict[str, int]]:
     """`read_yaml` for text. Dates stay text, and no tag builds an object. Do not change what it returns."""

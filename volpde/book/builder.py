@@ -9,7 +9,8 @@ from volpde.book.journal import spelling
 from volpde.config import Config, Source
 from volpde.config.loader import as_contract, build, with_paths
 from volpde.contracts import Contract
-from volpde.pricing.trade import Inputs, Trade, prepare
+from volpde.pricing.inputs import Inputs
+from volpde.pricing.trade import Trade, prepare
 
 _MOST_KEPT = 4096
 

@@ -19,7 +19,7 @@ from volpde.contracts import VarianceSwap
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.models import Garch, Piecewise
 from volpde.pricing.greeks import available_greeks
-from volpde.pricing.trade import Inputs
+from volpde.pricing.inputs import Inputs
 from volpde.tables.units import measure_of
 
 BASE = "base"

@@ -27,9 +27,9 @@ from volpde.config.named_files import named_files, texts_in
 from volpde.config.plugins import load_installed_plugins
 from volpde.config.source import Place
 from volpde.contracts import StruckContract
+from volpde.pricing.inputs import Inputs
 from volpde.pricing.result import Result
 from volpde.pricing.sharing import sharing_key
-from volpde.pricing.trade import Inputs
 from volpde.tables.output import check_table, unfinished_path
 
 # Trades are built a wave at a time, which bounds their memory.

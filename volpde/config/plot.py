@@ -8,7 +8,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
-from volpde._core.description import Description, NonNegative, Number, Variance, VarianceEdge, Volatility, parse_date
+from volpde._core.description import (
+    Description,
+    NonNegative,
+    Number,
+    Variance,
+    VarianceEdge,
+    Volatility,
+    is_meant_as_date,
+    parse_date,
+)
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.numbers import parse_number
 from volpde._core.years import DAYS_A_YEAR
@@ -32,7 +41,7 @@ def _coordinate(name: object) -> object:
 
 def _time(value: object) -> float | datetime.date:
     """Years, from a number or from days like 10d; or a date, which only the trade can turn into years."""
-    if re.match(r"\s*\d{4}-\d", str(value)):
+    if is_meant_as_date(value):
         return parse_date(value)
     days = re.fullmatch(r"(.+?)\s*(d|days?)", value.strip()) if isinstance(value, str) else None
     try:

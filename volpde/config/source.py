@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 from volpde._core.description import Description
 from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike
-from volpde._core.limits import MAX_DEPTH, MODEL_FILE_VERSION, TOO_DEEP, VERSION
-from volpde._core.numbers import parse_count
+from volpde._core.limits import MAX_DEPTH, MODEL_FILE_VERSION, TOO_DEEP, VERSION, check_version
 from volpde._core.slips import meant
 from volpde.contracts import Contract
 from volpde.models import MODELS, Model
@@ -181,12 +180,9 @@ def read(config: ConfigLike, overrides: Overrides = ()) -> Source:
 
 
 def _read_file(path: PathLike, latest: int = VERSION) -> Source:
-    from volpde._core.yaml_file import read_yaml
+    from volpde._core.yaml_file import read_mapping
 
-    data, lines = read_yaml(path)
-    if not isinstance(data, dict):
-        problem = "is empty" if data is None else f"holds {shown(data)}, not keys and values"
-        raise InputError(f"{problem}. See `volpde example` for a config.", file=path, line=lines.get("", 1))
+    data, lines = read_mapping(path, "See `volpde example` for a config.")
     folders = (Path(path).parent,)
     return _versioned(Source(data, {key: Place(path, line, folders) for key, line in lines.items()}), latest)
 
@@ -196,11 +192,7 @@ def _versioned(source: Source, latest: int = VERSION) -> Source:
     if "version" not in source.data:
         return source
     with source.located():
-        version = parse_count(source.data["version"], "version")
-        if version > latest:
-            raise InputError(f"{version} is a later format than this release reads. Upgrade volpde.", "version")
-        if version < 1:
-            raise InputError(f"{version} is no version of the format. Write {latest}.", "version")
+        check_version(source.data["version"], latest)
     return replace(source, data={key: value for key, value in source.data.items() if key != "version"})
 
 

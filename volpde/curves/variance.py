@@ -12,7 +12,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
-from volpde._core.description import Date, Description, Positive, Volatility, parse_date
+from volpde._core.description import Date, Description, Positive, Volatility, is_meant_as_date, parse_date
 from volpde._core.errors import InputError
 from volpde._core.numbers import parse_number
 from volpde.curves.rates import MAX_PILLARS, check_pillars
@@ -21,7 +21,8 @@ _LONGEST = 100
 
 
 def _maturity(value: Any) -> float | datetime.date:
-    if re.match(r"\s*\d{4}-\d\d|\s*\d+[/.]\d+[/.]\d", str(value)):
+    # A date such as 19/06/2020 is refused as a date, and not as a number.
+    if is_meant_as_date(value) or re.match(r"\s*\d+[/.]\d+[/.]\d", str(value)):
         return parse_date(value)
     if not 0 < (years := parse_number(value)) <= _LONGEST:
         raise InputError(

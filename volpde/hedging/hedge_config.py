@@ -73,6 +73,10 @@ def hedge(
         The dynamics under the pricing measure, such as a `Heston`.
     contract : Contract
         A swap or an option on realised variance or volatility, given in years.
+    rate : float or str, default 0.0
+        The interest rate per year, such as 0.04. A curve is refused.
+    dividend_yield : float or str, default 0.0
+        The asset's yield per year. A curve is refused.
     tolerance : float, optional
         The error allowed in the surface that marks the trade, relative to the contract's scale.
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from volpde._core.description import Date, Description, Positive, Volatility
-from volpde._core.errors import InputError, shown, unknown
+from volpde._core.errors import InputError, flag, renaming, shown, unknown
 from volpde._core.keywords import takes_settings
 from volpde._core.numbers import is_list, parse_number
 from volpde._core.years import DAYS_A_YEAR
@@ -51,16 +51,8 @@ class ChainFile(Description):
         from volpde.market import read_chain
 
         options = self.model_dump(exclude={"file", "expiry"})
-        try:
+        with renaming({flag(key): f"chain.{key}" for key in options}):
             return read_chain(self.file, rate, **options)
-        except InputError as error:
-            # The reader speaks of the command line's options, which are keys here.
-            problem, field = error.problem, error.field
-            for key in options:
-                problem, field = (
-                    text.replace("--" + key.replace("_", "-"), f"chain.{key}") for text in (problem, field)
-                )
-            raise InputError(problem, field, error.file, error.line) from None
 
 
 def _is_smile(value: object) -> bool:

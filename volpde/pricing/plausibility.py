@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from volpde._core.errors import InputError
 from volpde.contracts import Contract
 from volpde.curves import VarianceCurve
-
-if TYPE_CHECKING:
-    from volpde.pricing.trade import Inputs
+from volpde.pricing.inputs import Inputs
 
 _AS_MULTIPLE = "is a multiple of the strike, usually 2.5, and not a level. Check that this is meant."
 _RESTS_ON_MODEL = (

@@ -5,23 +5,21 @@ from __future__ import annotations
 import datetime
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from volpde._core.errors import InputError
 from volpde._core.registry import Registry
-from volpde.contracts import CONTRACTS, VIX_WINDOW, Accrual, AccruingContract, Contract, TerminalContract
+from volpde.contracts import CONTRACTS, Accrual, AccruingContract, Contract, TerminalContract
 from volpde.contracts.asset_variance import AssetVarianceOption
 from volpde.contracts.weighted import GammaSwap, WeightedSwap
-from volpde.curves import Clock, Quotes, VarianceCurve, accumulated
+from volpde.curves import VarianceCurve
 from volpde.engines import Problem
-from volpde.engines.business_time import in_business_time
-from volpde.engines.curve_fit import fit_clock
-from volpde.engines.settings import FlatMarket, Market, Solver
-from volpde.engines.timeline import Timeline, retimed
+from volpde.engines.settings import Market, Solver
+from volpde.engines.timeline import Timeline
 from volpde.models import MODELS, Model
 from volpde.pricing.greeks import Greeks, available_greeks, engine_greeks, gamma_terms, repriced_greeks, select_greeks
+from volpde.pricing.inputs import Inputs, averaged_span
 from volpde.pricing.plausibility import refuse_slips
 from volpde.pricing.spot_move import after_spot_move
 
@@ -32,82 +30,6 @@ T = TypeVar("T")
 
 # A spot at this multiple of the last close, or this fraction, may be from before a split.
 _FAR_FROM_CLOSE = 1.45
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """A trade in calendar time, with its files read and its dates resolved. To reprice it, change one of them."""
-
-    model: Model
-    contract: Contract
-    accrual: Accrual
-    market: Market
-    solver: Solver
-    timeline: Timeline = field(default_factory=Timeline)
-    quotes: Quotes | None = None
-    """The market's variance curve, as seen from today."""
-    held: Clock | None = None
-    """In place of quotes: a g that is kept as it is."""
-    pace: float = 1.0
-    """Once it is restated in model time: the calendar years in one of those, over the time that the payoff averages."""
-
-    @property
-    def reach(self) -> float:
-        """The years of variance on which the payoff depends."""
-        return _averaged(self.contract, self.accrual, self.pace)[1]
-
-    @cached_property
-    def clock(self) -> Clock | None:
-        """The business time in which the model makes those quotes fair."""
-        if self.quotes is None or not self.accrual.horizon:
-            return self.held
-        model, market, timeline = self.model, self.market, self.timeline
-        if timeline.counts_trading_days:
-            model, market = retimed(model, timeline.model_time), timeline.market_in_model_time(market)
-        return fit_clock(model, self.quotes, market, float(timeline.model_time(self.reach)), self.solver.tolerance)
-
-    @property
-    def in_model_time(self) -> Inputs:
-        """The same trade, with g held, on a timeline that has no days on which the exchange is shut."""
-        return self._on_trading_days if self.timeline.counts_trading_days and self.accrual.horizon else self
-
-    @cached_property
-    def _on_trading_days(self) -> Inputs:
-        timeline, accrual, lag = self.timeline, self.accrual, self.accrual.payment_lag
-        life = timeline.life_in_model_time(accrual, is_dated=bool(getattr(self.contract, "calendar", None)))
-        ends = [
-            (accrual.start, life.start),
-            (accrual.horizon, life.horizon),
-            (accrual.horizon + lag, life.horizon + lag),
-        ]
-        pace = timeline.pace(*_averaged(self.contract, accrual))
-        model, market = retimed(self.model, timeline.model_time), timeline.market_in_model_time(self.market, ends)
-        return Inputs(model, self.contract, life, market, self.solver, held=self.clock, pace=pace)
-
-    def business_time(self, years: Any) -> Any:
-        """The time that a method sees, at these calendar times."""
-        return (self.clock or Clock()).business(self.timeline.model_time(years))
-
-    def calendar_time(self, business: Any) -> Any:
-        """The inverse of `business_time`."""
-        return self.timeline.calendar_time((self.clock or Clock()).model_time(business))
-
-    def problem(self, greeks: tuple[str, ...] = ()) -> Problem:
-        """What a method solves. On curves that is in business time, at flat rates with the same discount factor."""
-        if self.market.is_flat and self.quotes is None and self.held is None:
-            return Problem(self.model, self.contract, self.accrual, cast(FlatMarket, self.market), self.solver, greeks)
-        if not self.contract.takes_curves:
-            why = "is paid at no fixed time" if self.contract.has_budget else "does not declare takes_curves"
-            raise InputError(
-                f"{type(self.contract).__name__} {why}, so it takes no curve of rates or variance,"
-                " and has no greek that shifts one, such as vega. Give flat rates, and ask for d_v0 and d_theta.",
-                "market",
-            )
-        own = self.in_model_time
-        restated = in_business_time(own.model, own.contract, own.accrual, own.market, own.solver, own.clock, own.pace)
-        end, lag, rate = self.accrual.horizon, self.accrual.payment_lag, self.market.curves[0]
-        forward = float(accumulated(rate, end + lag) - accumulated(rate, end)) / lag if lag else None
-        return replace(restated, greeks=greeks, payment_rate=forward)
 
 
 @dataclass(frozen=True)
@@ -154,7 +76,7 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
 
         # A trade that has ended needs no variance, so its curve may have ended too.
         with nullcontext() if accrual.horizon else suppress(InputError):
-            averaged, calendar = _averaged(contract, accrual), getattr(contract, "calendar", None)
+            averaged, calendar = averaged_span(contract, accrual), getattr(contract, "calendar", None)
             quotes, timeline = on_curve(market.variance_curve, timeline, averaged, calendar)
     if isinstance(contract, WeightedSwap):
         accrual, market, doubts = _at_the_spot(contract, accrual, market, sheet.last_close if sheet else None)
@@ -169,13 +91,6 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
     asked += gamma_terms(contract, accrual, market.spot) if "cash_gamma" in names else ()
     notes += sheet.warnings if sheet else ()
     return Trade(inputs.problem(engine_greeks(tuple(asked))), names, inputs, sheet, tuple(notes), unmoved)
-
-
-def _averaged(contract: Contract, accrual: Accrual, pace: float = 1.0) -> tuple[float, float]:
-    """The first and the last time of the variance that the payoff averages."""
-    if contract.underlying == "vix":
-        return accrual.horizon, accrual.horizon + VIX_WINDOW / pace
-    return accrual.start, accrual.horizon
 
 
 def _years_to_expiry(end: datetime.date, timeline: Timeline) -> float:

@@ -10,7 +10,8 @@ from volpde._core.display import Tabulated, TextTable, figure, plus_minus
 from volpde._core.errors import InputError
 from volpde._core.years import DAYS_A_YEAR
 from volpde.contracts import Contract, TerminalContract
-from volpde.pricing.trade import Inputs, Trade
+from volpde.pricing.inputs import Inputs
+from volpde.pricing.trade import Trade
 from volpde.risk.moves import rolled, struck, unmoved
 from volpde.risk.repricing import reprice
 

@@ -21,7 +21,7 @@ from volpde.engines.curve_fit import expected_variance
 from volpde.engines.settings import Market, Solver
 from volpde.engines.timeline import SLACK, retimed
 from volpde.models.piecewise import is_piecewise
-from volpde.pricing.trade import Inputs
+from volpde.pricing.inputs import Inputs
 
 _LONGEST = 200.0
 

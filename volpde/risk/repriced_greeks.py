@@ -19,9 +19,10 @@ from volpde.engines.pde.modes.equation import ModeEquation
 from volpde.engines.pde.solver import equation_class
 from volpde.engines.settings import Solver
 from volpde.engines.tolerance import parameter_scale
+from volpde.pricing.inputs import Inputs
 from volpde.pricing.present_value import PresentValue
 from volpde.pricing.result import Result
-from volpde.pricing.trade import Inputs, Trade
+from volpde.pricing.trade import Trade
 from volpde.pricing.valuation import has_floating_cap
 from volpde.risk import moves
 from volpde.risk.repricing import Difference, Move, Repricer, reprice, twin

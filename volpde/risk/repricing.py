@@ -18,9 +18,10 @@ from volpde.engines.settings import Solver
 from volpde.engines.timeline import INSTANT
 from volpde.engines.tolerance import GREEK_TOLERANCES, allowed_errors
 from volpde.grids.weights import weights
+from volpde.pricing.inputs import Inputs
 from volpde.pricing.present_value import PresentValue
 from volpde.pricing.result import Result
-from volpde.pricing.trade import Inputs, Trade
+from volpde.pricing.trade import Trade
 from volpde.pricing.valuation import value_trade
 from volpde.risk.moves import struck
 

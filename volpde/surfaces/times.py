@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
 
-from volpde._core.description import parse_date
+from volpde._core.description import is_meant_as_date, parse_date
 from volpde.engines.timeline import Timeline
-
-_DATE = re.compile(r"\s*\d{4}-\d\d")
 
 
 def in_years(times: Any, timeline: Timeline, today: float) -> Any:
@@ -21,7 +18,7 @@ def in_years(times: Any, timeline: Timeline, today: float) -> Any:
     # Cast to objects, numpy's finer dates would become counts.
     is_numpy = kind == "M" and isinstance(times, np.ndarray | np.generic)
     given = np.array(np.asarray(times, "datetime64[D]") if is_numpy else times, object)
-    if not any(dated := [bool(_DATE.match(str(t))) for t in given.flat]):
+    if not any(dated := [is_meant_as_date(t) for t in given.flat]):
         return times
     for place in np.flatnonzero(dated):
         given.flat[place] = today + timeline.years(parse_date(given.flat[place]))

@@ -245,13 +245,15 @@ def read_table(
     decimal: str | None = None,
     date_order: str | None = None,
     sheet: str | None = None,
+    has_options: bool = True,
 ) -> Table:
     """Read a CSV, text or xlsx file or a data frame, finding its encoding, separator and header.
 
     `expected` are names that the header may hold, which tell it from title rows. `decimal` ("." or ",") and
     `date_order` ("dmy" or "mdy") settle cells such as 1.234 and 01/02/2024 where the rest of the file does not.
     `sheet` names a workbook's sheet; by default it is the first visible one that holds a table. Blank rows are skipped,
-    and a unit in the header, or in a row of units under it, is applied to the numbers below.
+    and a unit in the header, or in a row of units under it, is applied to the numbers below. `has_options` is false
+    where the user has no way to give `decimal` or `date_order`.
 
     Cells stay text until they are asked for, so a bad one raises InputError only then, with its line:
 
@@ -281,7 +283,7 @@ def read_table(
     short = {line: count for line, count in widths.items() if count < len(head.names)}
     table = Table(
         *(path, tuple(head.names), tuple(head.written), head.line, head.title, head.labels, footer, lines, form.notes),
-        *(short, decimal, date_order, form.separator, packed, overlong, head.units),
+        *(short, decimal, date_order, form.separator, packed, overlong, head.units, has_options),
     )
     if numeric and not len(table):
         raise InputError("has no rows of numbers. Check that the export is complete.", file=path)

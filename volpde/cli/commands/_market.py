@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from volpde._core.errors import InputError
+from volpde._core.errors import flag, renaming
 
 DateOrder = Annotated[str | None, typer.Option(metavar="dmy|mdy", help="How to read a date such as 01/02/2024.")]
 Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, for a number such as 1.234.")]
@@ -38,16 +37,9 @@ Settlement = Annotated[
 ]
 
 
-@contextmanager
-def as_options(*alike: str, **options: str) -> Iterator[None]:
+def as_options(*alike: str, **options: str) -> AbstractContextManager[None]:
     """Name the command's option, not the library's argument, in an InputError from the block.
 
     `alike` are the arguments whose option has the same name, as `--date-order` has that of `date_order`.
     """
-    try:
-        yield
-    except InputError as error:
-        name, dot, rest = error.field.partition(".")
-        options = {key: "--" + key.replace("_", "-") for key in ("date_order", "decimal", "sheet", *alike)} | options
-        field = f"{options[name]}{dot and ' '}{rest}" if name in options else error.field
-        raise InputError(error.problem, field, error.file, error.line) from None
+    return renaming({key: flag(key) for key in ("date_order", "decimal", "sheet", *alike)} | options)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from volpde._core.errors import renaming
 from volpde.cli.commands._figure import Plot, check_figure
 from volpde.cli.commands._market import DateOrder, Decimal, Sheet, as_options
 from volpde.cli.options import Json
@@ -54,7 +55,7 @@ def command(
     """What selling swaps at the VIX every day, or VIX futures, has earned."""
     from volpde.market.history.closes import read_closes
     from volpde.market.history.futures import read_futures
-    from volpde.market.history.index_pair import own_options
+    from volpde.market.history.index_pair import options_of
     from volpde.studies.backtesting.run import backtest
     from volpde.tables.output import check_table
 
@@ -76,7 +77,7 @@ def command(
         index = closes and read_closes(
             closes, column, date_column=date_column, date_order=date_order, decimal=decimal, sheet=sheet
         )
-        with own_options("vix"):
+        with renaming(options_of("vix")):
             levels = vix and read_closes(
                 vix,
                 vix_column,
@@ -85,7 +86,7 @@ def command(
                 decimal=decimal,
                 sheet=vix_sheet,
             )
-        with own_options("futures"):
+        with renaming(options_of("futures")):
             panel = futures and read_futures(
                 futures, futures_column, date_order=futures_date_order, decimal=decimal, sheet=futures_sheet
             )

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from volpde._core.errors import renaming
 from volpde.cli.commands._figure import Plot
 from volpde.cli.commands._market import DateOrder, Decimal, Sheet, as_options
 from volpde.cli.commands._model_file import ModelName, Out, check_outputs
@@ -42,14 +43,14 @@ def command(
     """Estimate Heston, Bates or SVJJ from closes and the VIX, by MCMC."""
     from volpde.estimation import estimate
     from volpde.market.history.closes import read_closes
-    from volpde.market.history.index_pair import own_options
+    from volpde.market.history.index_pair import options_of
 
     check_outputs([closes, vix], out, plot)
     with as_options(*_OPTIONS, start="--from", end="--to", closes="CLOSES"):
         index = read_closes(
             closes, column, date_column=date_column, date_order=date_order, decimal=decimal, sheet=sheet
         )
-        with own_options("vix"):
+        with renaming(options_of("vix")):
             levels = read_closes(
                 vix, vix_column, date_column=vix_date_column, date_order=vix_date_order, decimal=decimal,
                 sheet=vix_sheet,

@@ -8,9 +8,9 @@ import os
 from pathlib import Path
 from typing import Any, TypeVar
 
-from volpde._core.errors import InputError, shown
+from volpde._core.errors import InputError
 from volpde._core.files import PathLike, file_stamp
-from volpde._core.numbers import parse_count
+from volpde._core.limits import check_version
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.market.curve_files.pillars import EXPECTED, needed_date, rate_fields, strike_fields
 from volpde.market.curve_files.treasury import ParYields, tenor_columns
@@ -61,9 +61,7 @@ def _table(path: str, stamp: object) -> Table:
 
 
 def _read_table(source: Tabular) -> Table:
-    table = read_table(source, _EXPECTED, numeric=True)
-    table.has_options = False
-    return table
+    return read_table(source, _EXPECTED, numeric=True, has_options=False)
 
 
 _par_yields = functools.lru_cache(maxsize=8)(ParYields.of)
@@ -87,19 +85,15 @@ def _from_file(
 
 
 def _from_yaml(kind: type[C], path: PathLike) -> C:
-    from volpde._core.yaml_file import read_yaml
+    from volpde._core.yaml_file import read_mapping
 
-    data, lines = read_yaml(path)
-    if not isinstance(data, dict):
-        problem = "is empty" if data is None else f"holds {shown(data)}, not keys and values"
-        raise InputError(f"{problem}. Give {' and '.join(list(kind.model_fields)[:2])}.", file=path)
+    data, lines = read_mapping(path, f"Give {' and '.join(list(kind.model_fields)[:2])}.")
     if data.keys() & {"model", "type"} and "maturities" not in data:
         raise InputError("holds a model or a trade, not a curve. Give the file of the curve.", file=path)
     fields = dict(data)
     try:
         for key in ("version", "format_version"):
-            if (version := parse_count(fields.pop(key, VERSION), key)) != VERSION:
-                raise InputError(f"{version} is no format that this release reads. Upgrade volpde, or write 1.", key)
+            check_version(fields.pop(key, VERSION), VERSION, key)
         return kind(**fields)
     except InputError as error:
         raise InputError(error.problem, error.field, path, lines.get(error.field)) from None

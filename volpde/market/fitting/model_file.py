@@ -9,8 +9,7 @@ from typing import Any
 
 from volpde._core.errors import InputError, shown
 from volpde._core.files import PathLike, atomic
-from volpde._core.limits import MODEL_FILE_VERSION
-from volpde._core.numbers import parse_count
+from volpde._core.limits import MODEL_FILE_VERSION, check_version
 from volpde.models import MODELS, Model
 
 
@@ -42,8 +41,7 @@ def read_model(given: Any, field: str) -> Model:
     if not isinstance(section, Mapping) or "type" not in section:
         raise InputError(f"{shown(section)} is no model. Give one, or a file that calibrate wrote.", field, path)
     try:
-        if (version := parse_count(data.get("version", 1), "version")) > MODEL_FILE_VERSION:
-            raise InputError(f"{version} is a later format than this release reads. Upgrade volpde.", "version")
+        check_version(data.get("version", 1), MODEL_FILE_VERSION)
         return MODELS.build({key: value for key, value in section.items() if key != "version"}, Model)
     except InputError as error:
         raise InputError(error.problem, error.under(field).field, path) from None

@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde._core.errors import InputError, shown
+from volpde._core.errors import InputError, renaming, shown
 from volpde._core.files import PathLike
 from volpde.contracts.dividends import Amounts
 from volpde.tables import cells
@@ -23,22 +23,12 @@ _KINDS = ("type", "event", "action")
 _TICKERS = ("ticker", "symbol", "underlying")
 # Columns of the right kind that would be misread: other dates of a dividend, and prices or yields.
 _OTHER = re.compile("pay|record|declar|announc|close|price|yield")
-# A term sheet has no keys for this file's conventions.
-_REMEDIES = {
-    "Give --date-order dmy or mdy.": "Write the dates like 2020-03-31.",
-    "Give the mark with --decimal.": "Write it with four decimals, or with no mark for thousands.",
-}
 
 
 def read_dividends(path: PathLike) -> tuple[Amounts, list[str]]:
     """The amounts by ex-date in a CSV, text or xlsx file, and notes on what was assumed."""
-    try:
-        return _amounts(read_table(path, (*_DATES, *_AMOUNTS), numeric=True))
-    except InputError as error:
-        problem = error.problem
-        for option, remedy in _REMEDIES.items():
-            problem = problem.replace(option, remedy)
-        raise InputError(problem, "contract.dividends", error.file, error.line) from None
+    with renaming({}, otherwise="contract.dividends"):
+        return _amounts(read_table(path, (*_DATES, *_AMOUNTS), numeric=True, has_options=False))
 
 
 def _amounts(table: Table) -> tuple[Amounts, list[str]]:

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import datetime
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde._core.errors import InputError
+from volpde._core.errors import InputError, flag, renamed, renaming
 from volpde._core.years import TRADING_DAYS_A_YEAR
 from volpde.market.history.closes import Closes, read_closes
 from volpde.tables.frames import Tabular
@@ -60,27 +57,19 @@ def read_history(
 ) -> History:
     """Read both series through `read_closes`. The VIX may be in points or in decimals."""
     closes = closes if isinstance(closes, Closes) else read_closes(closes, column, date_order=date_order)
-    with own_options("vix"):
+    with renaming(options_of("vix")):
         vix = vix if isinstance(vix, Closes) else read_closes(vix, vix_column, date_order=vix_date_order)
     _refuse_mix_up(closes, vix)
     vix = _as_decimal(vix)
-    notes = [f"closes: {note}" for note in closes.notes] + [f"VIX: {renamed(note, 'vix')}" for note in vix.notes]
+    notes = [f"closes: {note}" for note in closes.notes]
+    notes += [f"VIX: {renamed(note, options_of('vix'))}" for note in vix.notes]
     return History(closes, vix, tuple(notes))
 
 
-def renamed(text: str, file: str) -> str:
-    """A reader's remedy, with the options of a command's second file: `--column` becomes `--vix-column`."""
-    return re.sub(r"--(column|date-column|date-order|sheet)\b", rf"--{file}-\1", text)
-
-
-@contextmanager
-def own_options(file: str) -> Iterator[None]:
-    """Let a reader's errors name the options of this `file`."""
-    try:
-        yield
-    except InputError as error:
-        field = f"{file}_date_order" if error.field == "date_order" else renamed(error.field, file)
-        raise InputError(renamed(error.problem, file), field, error.file, error.line) from None
+def options_of(file: str) -> dict[str, str]:
+    """For `renaming`: the options of a command's second file, in which `--column` is `--vix-column`."""
+    flags = {flag(name): flag(f"{file}_{name}") for name in ("column", "date_column", "date_order", "sheet")}
+    return flags | {"date_order": f"{file}_date_order"}
 
 
 def points_per_unit(levels: Array) -> float:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde._core.errors import InputError
+from volpde._core.errors import InputError, renamed, renaming
 from volpde._core.files import file_stamp
 from volpde.contracts import AccruingContract
 from volpde.contracts.dividends import Amounts
@@ -67,12 +67,9 @@ def _past_returns(
             "contract.fixings",
         )
     remedy = "Add the close, list the day in contract.disrupted, or give an earlier market.as_of."
-    try:
+    with renaming(_KEYS, otherwise="contract.fixings"):
         closes = _closes(contract)
         prices = closes.on(days[is_fixed], remedy)
-    except InputError as error:
-        field = _KEYS.get(error.field, "contract.fixings")
-        raise InputError(_with_keys(error.problem), field, error.file, error.line) from None
     fixed, history = days[is_fixed], (closes.dates, closes.prices)
     notes = [*closes.notes, *closed_day_warnings(closes, days, str(contract.calendar))]
     taken_out = () if contract.fixings_adjusted else dividends
@@ -92,7 +89,7 @@ def _past_returns(
         prices = _onto_barriers(prices, contract)
         if not contract.barriers_adjusted:
             _check_barriers(contract, closes, float(prices[0]), fixed[0].item(), as_of)
-    return prices, returns, [f"{contract.fixings.name}: {_with_keys(note)}" for note in notes]
+    return prices, returns, [f"{contract.fixings.name}: {renamed(note, _KEYS)}" for note in notes]
 
 
 def _net_returns(closes: Closes, days: Array, prices: Array, dividends: Amounts) -> Array:
@@ -162,12 +159,6 @@ def _check_barriers(
                 " are right, give contract.barriers_adjusted: true.",
                 f"contract.{next(iter(levels))}",
             )
-
-
-def _with_keys(message: str) -> str:
-    for option, key in _KEYS.items():
-        message = message.replace(option, key)
-    return message
 
 
 def _closes(contract: AccruingContract) -> Closes:

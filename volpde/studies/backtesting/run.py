@@ -5,10 +5,10 @@ from __future__ import annotations
 import datetime
 from typing import Any, Literal
 
-from volpde._core.errors import InputError
+from volpde._core.errors import InputError, renaming
 from volpde.market.history.closes import Closes
 from volpde.market.history.futures import Futures, read_futures
-from volpde.market.history.index_pair import own_options, read_history
+from volpde.market.history.index_pair import options_of, read_history
 from volpde.studies.backtesting.futures import sell_futures
 from volpde.studies.backtesting.report import Backtest, by_reason
 from volpde.studies.backtesting.statistics import mean_open_trades, summary
@@ -90,7 +90,7 @@ def backtest(
         raise InputError(problem, "closes" if closes is None else "vix")
     for name in (name for name, default in _FOR_SWAPS.items() if getattr(terms, name) != default):
         raise InputError(f"{given[name]} applies to swaps. Leave it out, or leave out the futures.", name)
-    with own_options("futures"):
+    with renaming(options_of("futures")):
         if not isinstance(futures, Futures):
             futures = read_futures(futures, futures_column, date_order=futures_date_order)
     sold = sell_futures(futures, history.vix if history else None, terms)
