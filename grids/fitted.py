@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.jit import kernel
 
 
-@kernel
+# Reordered sums would round differently as the arrays happen to lie in memory.
+@partial(kernel, fastmath=False)
 def fitted_bands(nodes: Array, pattern: Array, derivative: int) -> Array:
     """The first or second derivative in the layout of the band array `pattern`, from the nodes that its rows span."""
     bands, reach = np.zeros(pattern.shape), pattern.shape[1] // 2

@@ -1,8 +1,8 @@
-"""A contract whose underlying accrues, at its maturity, where no method is needed."""
+"""A contract at its maturity, where no method is needed."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from volpde.engines.problem import Problem
 def at_maturity(problem: Problem, state: Mapping[str, Array]) -> Array:
     """The payoff and then its greeks at the points `state`. Only I still matters, and time through dI = v dt."""
     contract, accrual, payoff, jumps = problem.contract, problem.accrual, problem.contract.payoff, problem.model.jumps
-    if isinstance(contract, AssetVarianceOption):
-        return _on_asset_and_variance(problem, contract, state)
+    if isinstance(contract, AssetVarianceOption) or (contract.underlying == "asset" and "S" in state):
+        return _on_asset(problem, state)
     if isinstance(contract, WeightedSwap):
         return _weighted(problem, contract, state)
     if not contract.accrues:
@@ -42,10 +42,9 @@ def at_maturity(problem: Problem, state: Mapping[str, Array]) -> Array:
         known["d_time"] = -slope * (state["v"] if on_variance else np.sqrt(state["v"]))
         if jumps and on_variance:
             sizes, weights = jumps.log_jump_law()
-            levels, where = np.unique(x, return_inverse=True)
-            jumped = np.array([payoff(level + sizes**2 / accrual.period) @ weights for level in levels])
-            known["d_time"] = known["d_time"] - jumps.intensity * (jumped[where].reshape(np.shape(x)) - payoff(x))
-    return np.array([payoff(x), *(known.get(name, np.zeros_like(x)) for name in problem.greeks)])
+            jumped = _at_each(x, lambda level: payoff(level + sizes**2 / accrual.period) @ weights)
+            known["d_time"] = known["d_time"] - jumps.intensity * (jumped - payoff(x))
+    return _quantities(problem, payoff(x), known)
 
 
 def _weighted(problem: Problem, contract: WeightedSwap, state: Mapping[str, Array]) -> Array:
@@ -69,24 +68,37 @@ def _weighted(problem: Problem, contract: WeightedSwap, state: Mapping[str, Arra
             sizes, weights = jumps.log_jump_law()
             variance = variance + weight * jumps.intensity * (weights @ (sizes**2 * np.exp(sizes)))
         known["d_time"] = -known["d_accrued"] * variance - weight * by_share * accrual.share_rate
-    return np.array([value, *(known.get(name, np.zeros_like(x)) for name in problem.greeks)])
+    return _quantities(problem, value, known)
 
 
-def _on_asset_and_variance(problem: Problem, contract: AssetVarianceOption, state: Mapping[str, Array]) -> Array:
-    """Both S and I still matter. The one that `state` leaves out is today's."""
-    accrual, payoff, jumps = problem.accrual, contract.payoff, problem.model.jumps
+def _on_asset(problem: Problem, state: Mapping[str, Array]) -> Array:
+    """S still matters, and so does I if it sets the option's participation. Left out of `state`, either is today's."""
+    contract, accrual, payoff, jumps = problem.contract, problem.accrual, problem.contract.payoff, problem.model.jumps
+    participation: Callable[[Array], Array] = np.ones_like
+    participation_slope: Callable[[Array], Array] = np.zeros_like
+    if isinstance(contract, AssetVarianceOption):
+        participation, participation_slope = contract.participation, contract.participation_slope
     spots, accrued, v = np.broadcast_arrays(state.get("S", problem.spot), state.get("I", accrual.accrued), state["v"])
     x = accrued / accrual.period
-    share, vanilla = contract.participation(x), payoff(spots)
-    known = {"d_spot": share * payoff.derivative(spots)}
-    known["d_accrued"] = contract.participation_slope(x) / accrual.period * vanilla
+    share, vanilla = participation(x), payoff(spots)
+    known = {"d_spot": share * payoff.derivative(spots), "d_accrued": participation_slope(x) / accrual.period * vanilla}
     if "d_time" in problem.greeks and accrual.returns is None:
         growth = problem.carry - (jumps.compensation if jumps else 0.0)
         known["d_time"] = -growth * spots * known["d_spot"] - v * known["d_accrued"]
         if jumps:
             sizes, weights = jumps.log_jump_law()
-            shares = weights * contract.participation(x.flat[0] + sizes**2 / accrual.period)
-            levels, where = np.unique(spots, return_inverse=True)
-            jumped = np.array([payoff(level * np.exp(sizes)) @ shares for level in levels])
-            known["d_time"] = known["d_time"] - jumps.intensity * (jumped[where].reshape(x.shape) - share * vanilla)
-    return np.array([share * vanilla, *(known.get(name, np.zeros_like(x)) for name in problem.greeks)])
+            shares = weights * participation(x.flat[0] + sizes**2 / accrual.period)
+            jumped = _at_each(spots, lambda level: payoff(level * np.exp(sizes)) @ shares)
+            known["d_time"] = known["d_time"] - jumps.intensity * (jumped - share * vanilla)
+    return _quantities(problem, share * vanilla, known)
+
+
+def _at_each(points: Array, function: Callable[[float], Array]) -> Array:
+    """A costly `function` of one number, called once for each distinct one of the `points`."""
+    levels, where = np.unique(points, return_inverse=True)
+    return np.array([function(level) for level in levels])[where].reshape(np.shape(points))
+
+
+def _quantities(problem: Problem, value: Array, known: Mapping[str, Array]) -> Array:
+    """The value and then its greeks, which are 0 unless they are `known`."""
+    return np.array([value, *(known.get(name, np.zeros_like(value)) for name in problem.greeks)])

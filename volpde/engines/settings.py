@@ -192,7 +192,7 @@ class GridSettings(Description):
 
     def count(self, name: str) -> int | None:
         """The nodes of an axis or the steps of `t`, if the user has fixed them."""
-        given = getattr(self, name)
+        given = getattr(self, name, None)
         if given is None or isinstance(given, int):
             return given
         return given.steps if name == "t" else len(given)

@@ -19,7 +19,7 @@ from volpde.contracts import Contract
 from volpde.engines import Problem
 from volpde.engines.business_time import unscaled
 from volpde.engines.pde.domain.window import Window
-from volpde.engines.settings import Market, Solver
+from volpde.engines.settings import FrameScheme, Market, Solver
 from volpde.grids import Axis
 from volpde.marking import price_trade
 from volpde.models import Model
@@ -110,7 +110,9 @@ def _struck(trade: Trade) -> Source:
     problem, contract = trade.problem, trade.problem.contract
     if contract.strike_level is not None or not contract.is_swap:
         return Source(trade, contract.strike_level or 0.0)
-    strike = price_trade(replace(trade, problem=replace(problem, greeks=()), greeks=())).fair_strike
+    # The moving frame's scheme steps no single price.
+    solver = problem.solver.replace(scheme=None) if problem.solver.scheme == FrameScheme() else problem.solver
+    strike = price_trade(replace(trade, problem=replace(problem, solver=solver, greeks=()), greeks=())).fair_strike
     assert strike is not None
     contract = struck(contract, strike)
     return Source(

@@ -15,11 +15,21 @@ THIRD_GRID_SHARE = 1 / 3
 """What the error predicted from two coarser grids counts for, being rough."""
 ROUNDING = 1e-14
 """The relative error of any solve."""
-TRUSTED_GAIN = {1: 1, 2: 2}
+TRUSTED_GAIN = {0: 0, 1: 1, 2: 2}
 """The orders that are trusted to be gained by extrapolating once or twice, of the two and four that should be."""
-HIGH_ORDER, HIGH_ORDER_RATIO = 4.8, 1.4
-"""What is trusted of stencils of order 8, and the ratio between the grids of their estimate. A difference then counts
-as much as at order 4 and the usual ratio."""
+STENCILS = {2: (2.0, 1.5, 8), 4: (4.0, 1.5, 8), 6: (5.0, 4 / 3, 11), 8: (4.8, 1.4, 12)}
+"""By their order: the order that is trusted, the ratio between the grids of the estimate, and the fewest nodes on one.
+Wide stencils need more nodes, so their coarser grids are not so much coarser."""
+LEAST_NODES, LEAST_SHEARED_NODES = 20, 36
+"""On any axis that the engine sizes, and along a sheared one. Fewer of the user's get stencils of order 4."""
+LEAST_DENSITY = {"v": 3.6, "S": 5.0}
+"""Nodes for each unit of an axis's stretch, so that the coarser grids of the estimate are stable."""
+LEAST_STEPS_PER_REVERSION, LEAST_STEPS_PER_JUMP = 2.5, 6
+"""At any tolerance: for each relaxation time of v that passes, and for each jump that is expected."""
+EXPLICIT_STEPS = 2
+"""An option on the asset takes at least so many times those, since its mixed term and its jumps are explicit."""
+LONGEST_MIXED_STEP = 1.5
+"""In relaxation times of v. Longer steps can be unstable with a mixed term."""
 ROOT_DISPERSION = 1.0
 """From this deviation of ∫v dt over its mean, a root's singularity at 0 spoils a second extrapolation."""
 ROUGH_TIME_ORDER = 1.6
@@ -61,12 +71,10 @@ FRONT_CORRELATION, FRONT_DISPERSION = 0.87, 0.15
 """It counts from this size of correlation, and this ratio of the deviation of ∫v dt to its mean."""
 FRONT_ORDER, FRONT_ORDER_SLOPE = 1.1, 5.0
 """The order in space at ρ = ±1, and what it regains for each unit of √(1 − ρ²), as measured."""
-FRONT_LEAST_SIZE = 0.6
-"""Grids coarser than this share of the default tolerance's all miss it alike, and so agree with each other."""
+FRONT_TOLERANCE = 7e-5
+"""Grids that are sized for a looser one all miss the front alike, and so agree with each other."""
 STALLING_CORRELATION, STALLING_SHARE = 0.995, 0.5
 """From this size of correlation the error stalls over several grids, and only this share of the tolerance is spent."""
-SHEARED_ORDER, SHEARED_LEAST_NODES = 5.0, (20, 36)
-"""The order in space that is trusted of sixth-order stencils on a sheared axis, and from how many nodes in v and S."""
 
 # Many strikes from one solve.
 

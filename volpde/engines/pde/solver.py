@@ -81,8 +81,8 @@ def expect(problem: Problem) -> Estimate:
     refined = refine(equation, equation.today, lambda values: _allowed(equation, values))
     if problem.greeks and refined.misses_value:
         refined = _with_value_alone(problem, refined)
-    if refined.is_estimated and fixes_region(problem.solver):
-        # The truncation error at the user's edges is the distance from a solve with the engine's own.
+    if refined.is_estimated and (fixes_region(problem.solver) or problem.solver.grid.spacing):
+        # What the user's edges cut off, or their spacing misses, shows in the distance from the engine's own solve.
         reference = expect(replace(problem, solver=problem.solver.automatic()))
         distance = np.abs(refined.values - [reference.value, *reference.greeks.values()])
         refined = replace(refined, errors=np.maximum(refined.errors, distance))

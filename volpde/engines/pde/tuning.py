@@ -5,10 +5,7 @@ Those that guard accuracy are in `margins`.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
-
-if TYPE_CHECKING:
-    from volpde.engines.pde.domain.bounds import StateBounds
+from typing import NamedTuple
 
 EFFORT = 3.0
 """What a solve may cost, and all rounds before the last together: about seconds, but the same on every machine."""
@@ -23,6 +20,11 @@ GROWTH = (1.2, 3.0)
 STEP_COST = 3e4
 MOVING_STEP_COST = 3e5
 """To build the operator afresh, on axes that move."""
+MOVING_STEPS = 10
+"""To factorise it afresh costs as much as so many steps."""
+JUMP_COST, JUMP_MODES, JUMP_BLUR = 1 / 6, 20, 0.01
+"""A term of a product with the jumps' matrices; their modes if half the variance of J is due to Z; and the least
+deviation of J that a grid tells from 0."""
 
 # Limits.
 
@@ -45,87 +47,62 @@ FRONT_FOCUS = 0.25
 
 
 class Size(NamedTuple):
-    """A number of nodes or steps that usually meets the tolerance 1e-5, as a weighted sum of what makes it grow."""
+    """A number of nodes that usually meets the tolerance 1e-5."""
 
     base: float
     stretch: float = 0.0
     """For each unit of the axis's length in the coordinate in which it is uniform."""
-    dispersion: float = 0.0
-    """For the deviation of ∫v dt over its mean."""
-    reversion: float = 0.0
-    """For each relaxation time that passes."""
-    deviations: float = 0.0
-    """For each deviation of I that its axis spans."""
-    most: float = 1e9
-
-    def of(self, bounds: StateBounds, stretch: float = 0.0, deviations: float = 0.0) -> float:
-        by_law = self.dispersion * min(bounds.dispersion, 2.0) + self.reversion * bounds.moments.reversion
-        return min(self.base + self.stretch * stretch + by_law + self.deviations * deviations, self.most)
 
 
 def finer(tolerance: float, power: float) -> float:
-    """The factor on a `Size` at another tolerance, if the error falls as size^(−1/`power`)."""
+    """The factor on a size that meets 1e-5 at another tolerance, if the error falls as size^(−1/`power`)."""
     return (1e-5 / tolerance) ** power
 
 
-# Variance: v, I and t, by the kind of payoff.
-STRAIGHT = Size(12), Size(12), Size(12, reversion=7, most=200)
-KINKED = (
-    Size(26, dispersion=3, deviations=1.1, most=120),
-    Size(10, stretch=3, dispersion=5, deviations=5, most=120),
-    Size(12, dispersion=18, reversion=11, most=240),
-)
-CURVED = (
-    Size(14, dispersion=16, most=120),
-    Size(22, stretch=0.4, most=120),
-    Size(4, dispersion=40, reversion=5, most=200),
-)
-NOT_AFFINE_NODES = {True: 3, False: 2}
-"""More in v for each unit of stretch, with a kink and without."""
-LOW_ORDER_NODES = 1.4
-"""The factor on the base in v where the stencils are of order 4."""
+# First sizes of stepped equations, at the tolerance 1e-5.
+
+SMOOTH, BESIDE_KINK, ACROSS_KINK = Size(8, 2), Size(15, 2.8), Size(13, 4)
+"""The nodes of an axis along which the solution is smooth; along which a kink drifts; and which crosses one."""
+ORDER_FACTOR, MOST_FIRST_NODES = {8: 1.0, 6: 1.25, 4: 2.0, 2: 2.0}, 300
+"""On those, by the order of the stencils."""
+BASE_STEPS, MOST_FIRST_STEPS = 8, 240
+STEP_DENSITY = (5, 11)
+"""More steps for each relaxation time of v that passes: without a kink, and with one."""
+DISPERSION_WEIGHT, MOST_DISPERSION = 1.7, 2.0
+"""The deviation of ∫v dt over its mean, up to a limit, counts as this many relaxation times."""
+OWN_SIZE = 32
+"""Nodes and steps of an equation that gives no `first_sizes`."""
+REMOTE_STRICTNESS, MOST_REMOTENESS = 5.0, 1.5
+"""An option on the asset is this many times harder for each deviation out of the money, up to so many."""
+LIKELY_ORDER, LIKELY_TIME_ORDER, ROUGH_LIKELY_ORDER = 6.5, 5.0, 2.5
+"""What wide stencils show on grids that are nearly fine enough; extrapolated steps; and those on a rough solution."""
+TWICE_FROM, TWICE_SHARE = 56, 0.45
+"""From this many steps times layers a second extrapolation pays for its solve, and then this share of them will do."""
+
+# Variance.
+
 STIFF_TAIL = 1e5
 """If v's axis runs to this many times its mean, and the diffusion outgrows v, implicit steps are quicker."""
 STIFF_DISPERSION, STIFF_STRETCH = 3.0, 13.0
 """So they are for a root, from this dispersion and this length of the I axis."""
-STIFF_NODES, STIFF_STEPS = 30, 300
-LEAST_DENSITY = 3.6
-"""Nodes in v for each unit of stretch, so that the coarser grids of the estimate are stable."""
-FITTED_STRETCH = 8.0
-"""Stencils are fitted to v itself on an axis no longer than this."""
-ROUGH_LIKELY_ORDER = 2.5
-FITTED_FOCUS = 0.6
-"""Stencils fitted to v itself bear nodes this much closer to 0."""
-LIKELY_ORDER = 6.5
-"""Of stencils of order 8, on grids that are nearly fine enough."""
-TWICE_FROM, TWICE_SHARE = 56, 0.45
-"""From this many steps times layers a second extrapolation pays for its solve, and then this share of them will do."""
-STEPS_PER_JUMP = 6
+STIFF_STEPS = 300
+FITTED_STRETCH, FITTED_FOCUS = 8.0, 0.6
+"""Stencils are fitted to v itself on an axis no longer than this. They bear nodes this much closer to 0."""
 FEW_JUMPS = 0.6
 """With fewer expected jumps than this, two terms of Taylor's series do for their step."""
 STEPS_BETWEEN_JUMPS = 4
 """The diffusion's steps for each one of jumps that move v. It is even."""
-LADDER = {"v": Size(30, dispersion=6, deviations=0.8, most=120), "I": Size(54, stretch=3, deviations=0.9, most=160)}
-"""A ladder nearly always has a strike far out of the money, whose allowed error is many times smaller."""
-WINDOW_STRAIGHT, WINDOW_CURVED, WINDOW_KINKED = Size(12, 2), Size(12, 6), Size(12, 9)
 
-# The VIX: v with a kink and without, and t.
-VIX_KINKED, VIX_SMOOTH = Size(40, stretch=12), Size(24, stretch=5)
-VIX_STEPS, VIX_STEPS_PER_REVERSION = 16, 4
+# Options on the asset.
 
-# Options on the asset: the nodes for each unit of stretch, and t.
-ASSET_V_DENSITY, ASSET_S_DENSITY = Size(3, dispersion=4), Size(13, dispersion=4)
-ASSET_STEPS, ASSET_STEPS_PER_REVERSION, ASSET_STEPS_PER_JUMP = 48, 5, 10
-SHEARED = Size(20, dispersion=15), Size(38, dispersion=20), Size(12, dispersion=22, reversion=6, most=200)
-SHEARED_OUT_OF_THE_MONEY = 0.25
-"""The share by which those sizes grow for each deviation of ln S."""
-SHEARED_FOCUS, SHEARED_V_FOCUS = 0.25, 1.3
-"""The least factor on the width at which nodes gather in S, and the factor on that in v."""
 MOST_SHEAR, LEAST_SHEARED_DISPERSION = 3.0, 0.05
 """The asset's axis is sheared only if that moves the mean path by fewer deviations of ln S than this."""
+SHEARED_FOCUS, SHEARED_V_FOCUS = 0.25, 1.3
+"""The least factor on the width at which nodes gather in S, and the factor on that in v."""
 FOLLOWED_DISPERSION = 0.5
 """From this dispersion a sheared axis travels with the kink at v = 0."""
-ASSET_WINDOW = Size(16, stretch=6), Size(16, stretch=12)
+CALM_JUMPS = 5
+"""From about this many jumps the axis travels with the forward, not with the growth between jumps."""
 
 # Chebyshev nodes in v.
 AVERAGE_NODES = Size(16, stretch=2.5)

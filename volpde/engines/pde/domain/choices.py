@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -9,21 +10,36 @@ import numpy as np
 
 from volpde._core.errors import InputError
 from volpde.engines.pde.domain.axes import AxisSpec
+from volpde.engines.pde.margins import LEAST_NODES
 from volpde.engines.pde.refinement import Dimension
-from volpde.engines.settings import GridSettings, Solver
+from volpde.engines.settings import FrameScheme, GridSettings, Solver
 from volpde.grids import Axis, TimeGrid
 from volpde.grids.axes import AXES
 
 
-def fixes_region(solver: Solver) -> bool:
-    """Whether the user has placed an edge or set its condition, so that the engine cannot vouch for them."""
-    grid = solver.grid
-    placed = any(isinstance(getattr(grid, name), Axis) for name in ("v", "I", "S"))
-    return placed or bool(solver.boundaries) or any(x is not None for x in (grid.v_min, grid.v_max, grid.I_max))
+def fixes_region(solver: Solver, axes: Sequence[str] = ("v", "I", "S")) -> bool:
+    """Whether the user has placed an edge of one of the `axes`, or set any boundary's condition."""
+    return bool(solver.boundaries) or any(has_edge(solver.grid, name) for name in axes)
+
+
+def has_edge(grid: GridSettings, name: str) -> bool:
+    """Whether the user has placed an edge of that axis."""
+    ends = (getattr(grid, f"{name}_{end}", None) for end in ("min", "max"))
+    return isinstance(getattr(grid, name), Axis) or any(end is not None for end in ends)
+
+
+def is_fixed(grid: GridSettings, axes: Sequence[str]) -> bool:
+    """Whether every count is given, so that there is one solve and no estimate."""
+    return all(grid.count(name) for name in (*axes, "t"))
+
+
+def takes_wide_stencils(grid: GridSettings, axes: Sequence[str]) -> bool:
+    """They need room, and an error estimate that would show their instability."""
+    return not is_fixed(grid, axes) and all((grid.count(name) or math.inf) >= LEAST_NODES for name in axes)
 
 
 def refuse_foreign(solver: Solver, axes: Sequence[str]) -> None:
-    """Refuse settings for an axis that this trade's equation does not have."""
+    """Refuse settings for an axis that this trade's equation does not have, and a scheme that cannot step it."""
     grid = [
         f"grid.{key}" for key in ("v", "v_min", "v_max", "I", "I_max", "S") if getattr(solver.grid, key) is not None
     ]
@@ -32,6 +48,12 @@ def refuse_foreign(solver: Solver, axes: Sequence[str]) -> None:
             raise InputError(
                 f"this trade's equation has no {axis} axis, only {' and '.join(axes)}. Remove it.", f"solver.{setting}"
             )
+    if isinstance(solver.scheme, FrameScheme):
+        raise InputError(
+            f"{FrameScheme.label} steps only surfaces in the moving frame, which does not suit this trade with these"
+            " settings. Remove it.",
+            "solver.scheme",
+        )
 
 
 def axis_rule(grid: GridSettings, name: str, spec: AxisSpec, *states: float) -> Callable[[int], Axis]:
@@ -80,24 +102,22 @@ def _require(lower: float, upper: float, states: Sequence[float], name: str, low
 
 def space_dimension(grid: GridSettings, name: str, start: float, order: float, limit: int) -> Dimension:
     """The size of an axis: the user's, held fixed, or one that starts near `start`."""
-    if hasattr(grid, name) and (count := grid.count(name)) is not None:
+    if (count := grid.count(name)) is not None:
         return Dimension(count, order, count)
     return Dimension(min(max(4 * round(start / 4), 20), limit - 4), order, limit, multiple=4, confirm=True)
 
 
-def user_times(grid: GridSettings, stops: Sequence[float], maturity: float) -> TimeGrid | None:
-    """The user's steps, in time left, through every one of `stops`."""
-    if grid.t is None:
-        return None
-    if isinstance(grid.t, int):
-        return TimeGrid(stops, grid.t)
-    given, slack = maturity - np.array(grid.t.stops), 1e-9 * stops[-1]
+def user_times(steps: int | TimeGrid, stops: Sequence[float], maturity: float) -> TimeGrid:
+    """The user's `steps`, in time left, through every one of `stops`."""
+    if isinstance(steps, int):
+        return TimeGrid(stops, steps)
+    given, slack = maturity - np.array(steps.stops), 1e-9 * stops[-1]
     if abs(given[-1]) > slack or given[0] < stops[-1] - slack:
         raise InputError(
-            f"runs from {grid.t.stops[0]:g} to {grid.t.stops[-1]:g}. Run it from today, {maturity - stops[-1]:g},"
+            f"runs from {steps.stops[0]:g} to {steps.stops[-1]:g}. Run it from today, {maturity - stops[-1]:g},"
             f" to maturity, {maturity:g}.",
             "solver.grid.t",
         )
-    nodes = maturity - grid.t.nodes
+    nodes = maturity - steps.nodes
     apart = np.abs(nodes[:, None] - np.array(stops)).min(axis=1) > slack
     return TimeGrid(np.sort([*stops, *nodes[apart & (nodes < stops[-1])]]))

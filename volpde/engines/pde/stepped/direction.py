@@ -5,13 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde.engines.pde.domain.bounds import is_reflecting
+from volpde.engines.pde.domain.bounds import SMALLEST_VARIANCE, StateBounds, is_reflecting
 from volpde.engines.pde.margins import PECLET
+from volpde.engines.problem import Problem
 from volpde.grids import Axis
 from volpde.models import Dynamics
 from volpde.schemes import Boundary, Closure, Direction, Edge, Linear, Natural, Neumann
+
+# The multiples of the mean of v at which a coefficient is tried for its dependence on a parameter.
+_SAMPLES = np.array([0.0, 0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0])
 
 
 def variance_direction(
@@ -21,13 +27,13 @@ def variance_direction(
     boundaries: Mapping[str, Boundary] | None = None,
     floor: Callable[[float], Sequence[float]] | None = None,
     shape: tuple[int, ...] = (-1, 1),
-    order: int = 0,
+    may_lean: bool = False,
 ) -> Direction:
     """½ diffusion²·F_vv + drift·F_v, and its derivative in each of `parameters`.
 
     If the axis moves, `floor` gives for a time left τ the v at its origin and the rate at which that rises.
-    `shape` says along which dimension of the grid v runs. From `order` 4 up, it leans upwind where the
-    drift so outweighs the diffusion that central differences would leave ripples undamped.
+    `shape` says along which dimension of the grid v runs. If it `may_lean`, it does so upwind where the drift so
+    outweighs the diffusion that central differences would leave ripples undamped.
     """
     nodes, boundaries = axis.nodes.reshape(shape), boundaries or {}
 
@@ -44,14 +50,36 @@ def variance_direction(
             upwind=False,
         )
     diffusion, drift = model.coefficients(nodes)
-    if axis.lower == 0 and "v_min" not in boundaries and (diffusion.flat[0] > 0 or drift.flat[0] < 0):
+    is_at_bound = axis.lower == model.factors[0].lower
+    if is_at_bound and "v_min" not in boundaries and (diffusion.flat[0] > 0 or drift.flat[0] < 0):
         raise InputError("v can turn negative. At v = 0, make the diffusion 0 and the drift at least 0.", "model")
-    lower = boundaries.get("v_min", Natural() if axis.lower == 0 else Linear())
+    lower = boundaries.get("v_min", Natural() if is_at_bound else Linear())
     reflects = is_reflecting(model, axis.upper, diffusion.flat[-1], drift.flat[-1])
     upper = boundaries.get("v_max", Neumann() if reflects else Linear())
-    is_convection_dominated = order >= 4 and abs(drift).max() * (axis.upper - axis.lower) > PECLET * diffusion.max()
-    upwind = True if is_convection_dominated else upwind_near(boundaries, "v")
+    is_drifting = abs(drift).max() * (axis.upper - axis.lower) > PECLET * diffusion.max()
+    upwind = True if may_lean and is_drifting else upwind_near(boundaries, "v")
     return Direction(axis, diffusion, drift, 0.0, lower, upper, sensitivities(nodes), upwind)
+
+
+def variance_decay(model: Dynamics, v: Array, known: Mapping[str, Array]) -> Array:
+    """−½ diffusion²·F_vv − drift·F_v, the share of v in d_time. v runs along the first dimension of the `known`."""
+    diffusion, drift = model.coefficients(v)
+    return np.asarray(-diffusion * known["d_v0_v0"].T - drift * known["d_v0"].T).T
+
+
+def diffusing(bounds: StateBounds, parameters: tuple[str, ...]) -> tuple[str, ...]:
+    """The first of `parameters`, as far as the terms in v depend on them. Those of the jumps come last."""
+    if not bounds.model.jumps:
+        return parameters
+    v = bounds.mean_variance * _SAMPLES + SMALLEST_VARIANCE
+    while parameters and not any(s.model.coefficient_derivatives(parameters[-1], v).any() for s in bounds.stages):
+        parameters = parameters[:-1]
+    return parameters
+
+
+def user_boundaries(problem: Problem) -> dict[str, Boundary]:
+    """The user's conditions, by edge."""
+    return {edge: _InCalendarTime(given, problem.maturity) for edge, given in problem.solver.boundaries.items()}
 
 
 def upwind_near(boundaries: Mapping[str, Boundary], coordinate: str) -> bool | None:
@@ -60,7 +88,7 @@ def upwind_near(boundaries: Mapping[str, Boundary], coordinate: str) -> bool | N
 
 
 @dataclass(frozen=True)
-class InCalendarTime(Boundary):
+class _InCalendarTime(Boundary):
     """A user's condition, whose datum is a function of t, for an equation that runs in τ = `maturity` − t."""
 
     boundary: Boundary

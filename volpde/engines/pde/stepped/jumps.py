@@ -1,27 +1,40 @@
-"""Jump terms as matrices along each axis, and that of accrued variance, λ·E[F(v + Z, I + J²) − F]."""
+"""The jump term λ·E[F(v + Z, x moved by J) − F], as matrices along each axis. x is accrued variance or the spot."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import NamedTuple
+from functools import cache, cached_property, partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde._core.jit import kernel
+from volpde._core.workspace import Workspace
 from volpde.engines.pde import margins
+from volpde.engines.pde.domain.bounds import Stage
+from volpde.engines.pde.stepped.shifts import shift_sums
 from volpde.grids import Axis
-from volpde.grids.interpolation import local_weights
-from volpde.grids.kernels import inverse_denominators, lagrange_row
-from volpde.grids.quadrature import exponential_rule, gauss_legendre
-from volpde.models import Dynamics, Jumps
+from volpde.grids.quadrature import exponential_rule
+from volpde.models import Jumps
+from volpde.models.dynamics import sensitivities
 
-_GAUSS = np.array(gauss_legendre(5))
-_POINTS = 6
-_LEAST_STD = 1e-7
+# The rule in Z grows with the v axis up to this size, so that the error estimate of that axis covers it.
+_MOST_SIZES = 200
+# The matrices are differentiated in the mean or the deviation of a jump by this step.
+_STEP = 1e-6
+
+
+class JumpedAxis(Hashable, Protocol):
+    """An axis along which a jump J in ln S moves the state."""
+
+    @property
+    def blur(self) -> float:
+        """The least deviation of J that it resolves."""
+
+    def averages(self, mean: float, std: float, offsets: Array) -> Array:
+        """For each offset a matrix M, such that (F, 1)·M is the mean of F after J ~ N(mean + offset, std²)."""
 
 
 class JumpTerm(NamedTuple):
@@ -33,13 +46,14 @@ class JumpTerm(NamedTuple):
     rate: float
 
     def __call__(self, u: Array) -> Array:
+        """All but the source, which only the value's layer feels."""
+        moved = u
         if self.across is not None:
             moved = u @ self.across[0] if len(self.across) == 1 else u[:, None] @ self.across
             moved = moved.reshape(len(u), -1, u.shape[2])
-        else:
-            moved = u
-        moved = moved if self.along_v is None else self.along_v @ moved
-        return moved - self.rate * u if self.rate or moved is u else moved
+        if self.along_v is not None:
+            moved = self.along_v @ moved
+        return moved - self.rate * u if self.rate else moved
 
 
 @dataclass(frozen=True)
@@ -47,16 +61,8 @@ class JumpIntegral:
     """The term for fields of shape (layers, v, x). Each further layer gains its derivative in that parameter."""
 
     own: JumpTerm
-    derivatives: list[tuple[int, float, JumpTerm]]
-    """A layer, and a weight and a term whose product adds to the derivative in its parameter."""
-
-    @classmethod
-    def of(cls, model: Dynamics, parameters: Sequence[str], term: Callable[[Jumps], JumpTerm]) -> JumpIntegral | None:
-        """For a model, from the `term` that each law of jumps has. None if it has no jumps."""
-        if model.jumps is None:
-            return None
-        ends = [(k, (1 / width, up), (-1 / width, down)) for k, width, up, down in _bumps(model, parameters)]
-        return cls(term(model.jumps), [(k, weight, term(law)) for k, *pair in ends for weight, law in pair])
+    derivatives: Sequence[tuple[int, JumpTerm]] = ()
+    """A layer, and a term that adds to the derivative in its parameter."""
 
     def __call__(self, u: Array) -> Array:
         out = self.own(u)
@@ -66,135 +72,94 @@ class JumpIntegral:
 
     def add_derivatives(self, value: Array, out: Array, years: float = 1.0) -> None:
         """Add to each further layer of `out` what its parameter's change in the term makes of `value` in `years`."""
-        for layer, weight, term in self.derivatives:
+        for layer, term in self.derivatives:
             if layer < len(out):
-                out[layer] += years * weight * (term(value)[0] + term.source)
-
-    def flow(self, years: float, u: Array, terms: int) -> Array:
-        """u after so many `years` of jumps alone, by that many `terms` of Taylor's series."""
-        y = u
-        for k in range(terms, 0, -1):
-            y = self(y)
-            y *= years / k
-            y += u
-        return y
+                out[layer] += years * (term(value)[0] + term.source)
 
 
-def _bumps(model: Dynamics, parameters: Sequence[str]) -> list[tuple[int, float, Jumps, Jumps]]:
-    """The layer and the `bumped_jumps` of each parameter that changes the law of the jumps."""
-    bumps = enumerate((bumped_jumps(model, name) for name in parameters), 1)
-    return [(k, width, up, down) for k, (width, up, down) in bumps if up != down]
+class JumpTerms:
+    """The jump terms of the `stages`, with their derivatives in `parameters`, on any axes."""
+
+    def __init__(self, stages: Sequence[Stage], parameters: Sequence[str]) -> None:
+        models = {stage.model.jumps: stage.model for stage in stages}
+        stacks = {law: sensitivities(lambda m: m.jumps, model, parameters) for law, model in models.items() if law}
+        # For each law, the derivatives of its fields in each parameter.
+        self._slopes = {law: [Jumps(*row) for row in stack[1:].tolist()] for law, stack in stacks.items()}
+        self._built = Workspace()
+
+    @cached_property
+    def move_v(self) -> bool:
+        """Whether jumps move v, or would under a change in one of the parameters."""
+        return any(one.variance_mean for law, slopes in self._slopes.items() for one in (law, *slopes))
+
+    def at(self, stage: Stage, v: Axis, x: JumpedAxis | None = None) -> JumpIntegral | None:
+        """The term on `v` and, if it is given, on `x`. None if jumps move neither."""
+        law, moved = stage.model.jumps, v if self.move_v else None
+        if law is None or (moved is None and x is None):
+            return None
+        return self._built.fetch("term", (law, moved, x), partial(_integral, law, self._slopes[law], moved, x), keep=16)
 
 
-def bumped_jumps(model: Dynamics, parameter: str) -> tuple[float, Jumps, Jumps]:
-    """A small change in `parameter`, and the law of the jumps at its upper and at its lower end."""
-    step = 1e-5 * max(abs(model.size(parameter)), 0.1)
-    own, up, down = model.jumps, model.shifted(parameter, step).jumps, model.shifted(parameter, -step).jumps
-    assert own is not None and up is not None and down is not None
-    return (step, up, own) if down.variance_mean < 0 else (2 * step, up, down)
+def flow(term: Callable[[Array], Array], years: float, u: Array, terms: int) -> Array:
+    """u after so many `years` of u_τ = `term`(u), by that many `terms` of Taylor's series."""
+    y = u
+    for k in range(terms, 0, -1):
+        y = term(y)
+        y *= years / k
+        y += u
+    return y
 
 
-def moves_variance(model: Dynamics, parameters: Sequence[str]) -> bool:
-    """Whether jumps move v, or would under a change in one of `parameters`."""
-    if model.jumps is None:
-        return False
-    return bool(model.jumps.variance_mean) or any(up.variance_mean for _, _, up, _ in _bumps(model, parameters))
+def _integral(law: Jumps, slopes: Sequence[Jumps], v: Axis | None, x: JumpedAxis | None) -> JumpIntegral:
+    """The matrix along x changes slowly with Z, so a few modes in Z span it. The derivatives share those modes."""
+    units, weights = exponential_rule(1.0, min(len(v), _MOST_SIZES)) if v else (np.zeros(1), np.ones(1))
+    roots, spread = np.sqrt(weights), law.coupling * law.variance_mean
+    spread_slopes = [slope.coupling * law.variance_mean + law.coupling * slope.variance_mean for slope in slopes]
+    is_coupled = bool(spread) or any(spread_slopes)
+    chosen, blend = [0], roots[:, None]
+    if x and is_coupled:
+        chosen, blend = _skeleton(units, roots, spread / math.hypot(law.std, x.blur))
 
-
-def variance_jumps(model: Dynamics, parameters: Sequence[str], v: Axis) -> JumpIntegral | None:
-    """λ·E[F(v + Z) − F], with F straight beyond the axis. None if that is 0 under any change in `parameters`."""
-    if (own := model.jumps) is None or not moves_variance(model, parameters):
-        return None
-    rule = _Shifts(v, *_unit_rule(v))
-    changes = [(k, rule.change(width, up, down)) for k, width, up, down in _bumps(model, parameters)]
-    derivatives = [(k, 1.0, JumpTerm(change[0], None, 0.0, change[1])) for k, change in changes if change]
-    return JumpIntegral(JumpTerm(rule.of(own), None, 0.0, own.intensity), derivatives)
-
-
-def accrual_jumps(
-    model: Dynamics, parameters: Sequence[str], v: Axis | None, I: Axis | None, slope: float
-) -> JumpIntegral | None:
-    """λ·E[F(v + Z, I + J²) − F], where jumps move only the axes that are given."""
-    if I is None:
-        return None if v is None else variance_jumps(model, parameters, v)
-    if v is not None:
-        return _joint_jumps(model, parameters, v, I, slope)
-    return JumpIntegral.of(model, parameters, lambda jumps: _price_jump_term(jumps, I, slope))
-
-
-def _price_jump_term(jumps: Jumps, I: Axis, slope: float) -> JumpTerm:
-    """λ·E[F(I + J²) − F] for jumps that leave v alone. Beyond the axis F continues with `slope`."""
-    matrix, excess = squared_jump_matrix(I, jumps.mean, jumps.std)
-    matrix.flat[:: len(I) + 1] -= 1
-    return JumpTerm(None, jumps.intensity * matrix.T[None], jumps.intensity * slope * excess, 0.0)
-
-
-def _joint_jumps(model: Dynamics, parameters: Sequence[str], v: Axis, I: Axis, slope: float) -> JumpIntegral:
-    """λ·E[F(v + Z, I + J²) − F]. Beyond the I axis F continues with `slope`; beyond v's, straight.
-
-    The matrix along I changes slowly with Z, so a few modes in Z span it. The derivatives share those modes.
-    """
-    own, bumps = model.jumps, _bumps(model, parameters)
-    assert own is not None
-    units, weights = _unit_rule(v)
-    roots, spread = np.sqrt(weights), own.coupling * own.variance_mean
-    is_coupled = bool(spread) or any(up.coupling * up.variance_mean for _, _, up, _ in bumps)
-    chosen, blend = _skeleton(units, roots, spread / max(own.std, _LEAST_STD)) if is_coupled else ([0], roots[:, None])
-
+    @cache
     def table(shift: float = 0.0, wider: float = 0.0) -> Array:
-        """For each chosen Z the transposed matrix along I, with the excess as a last row, flattened."""
-        pairs = (squared_jump_matrix(I, own.mean + shift + spread * z, own.std + wider) for z in units[chosen])
-        return np.array([np.vstack([matrix.T, excess]).ravel() for matrix, excess in pairs])
+        return x.averages(law.mean + shift, law.std + wider, spread * units[chosen]) if x else np.empty(0)
 
-    level = table()
-    modes = _modes(blend @ (level @ level.T) @ blend.T, np.vander(units, 1 + is_coupled, True) * roots[:, None], len(v))
-    rule = _Shifts(v, units, modes.T * roots)
-    along_v = rule.of(own)
+    modes = roots[None] / np.linalg.norm(roots)
+    if x and v and is_coupled:
+        flat = table().reshape(len(chosen), -1)
+        modes = _modes(blend @ (flat @ flat.T) @ blend.T, np.column_stack([roots, roots * units]), len(v)).T
 
-    def term(along_v: Array, table: Array, rate: float, scale: float, by_size: Array | float = 1.0) -> JumpTerm:
-        across = ((modes.T * by_size) @ blend @ table).reshape(-1, len(I) + 1, len(I))
-        source = scale * slope * (roots @ modes) @ across[:, -1]
-        return JumpTerm(along_v, np.ascontiguousarray(across[:, :-1]), source, rate)
+    @cache
+    def shifts(higher: float = 0.0) -> Array:
+        return shift_sums(v, (law.variance_mean + higher) * units, modes * roots) if v else np.ones(1)
 
-    step = 1e-5 * max(own.std, 0.1)
-    by_mean = cache(lambda: (table(step) - table(-step)) / (2 * step))
-    derivatives = []
-    for k, width, up, down in bumps:
-        if change := rule.change(width, up, down):
-            derivatives.append((k, 1.0, term(change[0], level, change[1], change[1])))
-        moves = up.mean - down.mean + (up.coupling * up.variance_mean - down.coupling * down.variance_mean) * units
-        if moves.any():
-            derivatives.append((k, 1 / width, term(along_v, by_mean(), 0.0, own.intensity, moves)))
-        if up.std != down.std:
-            by_std = table(0.0, up.std - own.std) - table(0.0, down.std - own.std)
-            derivatives.append((k, 1 / width, term(along_v, by_std, 0.0, own.intensity)))
-    return JumpIntegral(term(along_v, level, own.intensity, own.intensity), derivatives)
+    def term(along_v: Array, table: Array, mass: float, rate: float, by_size: Array | float = 1.0) -> JumpTerm:
+        """`mass` is what `along_v` makes of a constant, and `by_size` a factor on the table for each Z."""
+        if x is None:
+            return JumpTerm(along_v, None, 0.0, rate)
+        across = np.tensordot((modes * by_size) @ blend, table, 1)
+        source, across = mass * (modes @ roots) @ across[:, -1], np.ascontiguousarray(across[:, :-1])
+        if v is None:
+            return JumpTerm(None, along_v * across - rate * np.eye(len(source)), source, 0.0)
+        return JumpTerm(along_v, across, source, rate)
 
-
-class _Shifts(NamedTuple):
-    """Sums of the matrices that shift `v` by Z = `units` × its mean, one for each row of `weights`, side by side."""
-
-    v: Axis
-    units: Array
-    weights: Array
-
-    def of(self, jumps: Jumps) -> Array:
-        """The sums, times the intensity."""
-        first, rows, beyond = _shift_rows(self.v, jumps.variance_mean * self.units)
-        sums: Array = _sum_shifts(first, rows, beyond, jumps.intensity * np.atleast_2d(self.weights))
-        return sums
-
-    def change(self, width: float, up: Jumps, down: Jumps) -> tuple[Array, float] | None:
-        """The derivatives of the sums and of the intensity, or None if both are 0."""
-        rate = (up.intensity - down.intensity) / width
-        if up.variance_mean != down.variance_mean:
-            return (self.of(up) - self.of(down)) / width, rate
-        return (self.of(up._replace(intensity=rate)), rate) if rate else None
-
-
-def _unit_rule(v: Axis) -> tuple[Array, Array]:
-    """The rule in Z over its mean. It grows with the v axis, so that the error estimate of that axis covers it."""
-    return exponential_rule(1.0, min(len(v), 200))
+    rate, derivatives = law.intensity, []
+    along_v = rate * shifts()
+    for k, (slope, spread_slope) in enumerate(zip(slopes, spread_slopes, strict=True), 1):
+        if slope.intensity or slope.variance_mean:
+            change = slope.intensity * shifts()
+            if slope.variance_mean:
+                # One-sided, since a jump in v is never negative.
+                by_size = (4 * shifts(_STEP) - 3 * shifts() - shifts(2 * _STEP)) / (2 * _STEP)
+                change += rate * slope.variance_mean * by_size
+            derivatives.append((k, term(change, table(), slope.intensity, slope.intensity)))
+        if x and (slope.mean or spread_slope):
+            by_mean = (table(_STEP) - table(-_STEP)) / (2 * _STEP)
+            derivatives.append((k, term(along_v, by_mean, rate, 0.0, slope.mean + spread_slope * units)))
+        if x and slope.std:
+            by_std = (table(0.0, _STEP) - table(0.0, -_STEP)) / (2 * _STEP)
+            derivatives.append((k, term(along_v, by_std, rate, 0.0, slope.std)))
+    return JumpIntegral(term(along_v, table(), rate, rate), derivatives)
 
 
 def _modes(overlaps: Array, exact: Array, nodes: int) -> Array:
@@ -230,73 +195,3 @@ def _skeleton(units: Array, roots: Array, ratio: float) -> tuple[list[int], Arra
         chosen.append(k)
     factor = factor[:, : len(chosen)]
     return chosen, np.linalg.solve(factor[chosen].T, factor.T).T * roots[chosen]
-
-
-def shift_matrices(axis: Axis, sizes: Array) -> Array:
-    """For each size, the matrix that takes F(x) to F(x + size), continued as a straight line beyond the axis."""
-    matrices: Array = _sum_shifts(*_shift_rows(axis, sizes), np.eye(len(sizes)))
-    return matrices.reshape(len(axis), len(sizes), len(axis)).swapaxes(0, 1)
-
-
-def _shift_rows(axis: Axis, sizes: Array) -> tuple[Array, Array, Array]:
-    """For each node and then each size: a stencil's first node, its weights, and the cells that lie beyond the axis."""
-    targets = (axis.nodes[:, None] + sizes).ravel()
-    first, weights = local_weights(axis, np.minimum(targets, axis.upper), 8)
-    return first, weights, np.maximum(targets - axis.upper, 0) / (axis.upper - axis.nodes[-2])
-
-
-@kernel
-def _sum_shifts(first: Array, rows: Array, beyond: Array, weights: Array) -> Array:
-    sums, sizes = weights.shape
-    count = first.size // sizes
-    out = np.zeros((count, sums * count))
-    for i in range(count):
-        for r in range(sums):
-            for k in range(sizes):
-                weight, n = weights[r, k], i * sizes + k
-                if weight:
-                    for m in range(rows.shape[1]):
-                        out[i, r * count + first[n] + m] += weight * rows[n, m]
-                    out[i, (r + 1) * count - 1] += weight * beyond[n]
-                    out[i, (r + 1) * count - 2] -= weight * beyond[n]
-    return out
-
-
-def squared_jump_matrix(axis: Axis, mean: float, std: float) -> tuple[Array, Array]:
-    """For J ~ N(mean, std²): the matrix of F ↦ E[F(min(x + J², upper))], and E[(x + J² − upper)⁺] at each node."""
-    nodes = axis.nodes.copy()
-    matrix, excess = _integrate(
-        nodes, inverse_denominators(nodes, _POINTS), abs(mean), max(abs(std), _LEAST_STD), _GAUSS
-    )
-    return matrix, excess
-
-
-@kernel
-def _integrate(nodes: Array, inverse: Array, mean: float, std: float, gauss: Array) -> tuple[Array, Array]:
-    """Integrate the interpolant in |J|, where the law is smooth, in pieces no wider than a cell or than `std`."""
-    count = nodes.size
-    matrix, excess, row = np.zeros((count, count)), np.zeros(count), np.empty((1, _POINTS))
-    for i in range(count):
-        left, cell, mass = max(mean - 8 * std, 0.0), i, 0.0
-        while left < mean + 8 * std:
-            while cell < count - 1 and math.sqrt(nodes[cell + 1] - nodes[i]) <= left:
-                cell += 1
-            right = left + std if cell == count - 1 else min(left + std, math.sqrt(nodes[cell + 1] - nodes[i]))
-            first = np.uint64(min(max(cell - _POINTS // 2 + 1, 0), count - _POINTS))
-            for q in range(gauss.shape[1]):
-                size = left + (right - left) * gauss[0, q]
-                density = math.exp(-0.5 * ((size - mean) / std) ** 2) + math.exp(-0.5 * ((size + mean) / std) ** 2)
-                weight, x = density * gauss[1, q] * (right - left), nodes[i] + size**2
-                mass += weight
-                if cell == count - 1:
-                    matrix[i, cell] += weight
-                    excess[i] += weight * (x - nodes[cell])
-                    continue
-                lagrange_row(nodes, first, _POINTS, inverse, first, x, row, 0)
-                for k in range(_POINTS):
-                    matrix[i, first + np.uint64(k)] += weight * row[0, k]
-            left = right
-        for k in range(count):
-            matrix[i, k] /= mass
-        excess[i] /= mass
-    return matrix, excess

@@ -166,6 +166,7 @@ def test_a_users_model():
         {"scheme": "craig_sneyd"},
         {"scheme": "hundsdorfer_verwer"},
         {"scheme": "crank_nicolson"},
+        {"scheme": "exponential"},
         {"order": 2},
         {"grid": Grid(S=SinhAxis(0, 800, 100, center=105, width=20))},
         {"grid": Grid(S=LogAxis(10, 500, 200), v=40)},
@@ -175,7 +176,7 @@ def test_a_users_model():
 )
 def test_the_users_choices(settings):
     result = price(HESTON, CALL, tolerance=2e-4, **MARKET, **settings)
-    assert result.scheme == settings.get("scheme", "modified_craig_sneyd")
+    assert result.scheme == settings.get("scheme", "douglas" if "order" in settings else "modified_craig_sneyd")
     assert_within_tolerance(result, exact(HESTON, CALL).value, 2e-4)
 
 
@@ -184,7 +185,8 @@ def test_a_fixed_grid_is_solved_as_it_is():
     assert {key: result.grid[key] for key in ("S", "v", "t", "S_max")} == {"S": 201, "v": 30, "t": 50, "S_max": 400}
     assert result.error_estimate is None
     assert result.value == pytest.approx(exact(HESTON, CALL).value, rel=2e-4)
-    long = price(HESTON, EuropeanCall(maturity=10, strike=100), grid=Grid(S=40, v=20, t=5), **MARKET)
+    few = Grid(S=UniformAxis(0, 800, 40), v=20, t=5)
+    long = price(HESTON, EuropeanCall(maturity=10, strike=100), grid=few, **MARKET)
     assert "unstable" in long.warnings[-1]
 
 
@@ -200,7 +202,7 @@ def test_an_edge_too_near_shows_in_the_estimate():
     [
         (Heston(**DIFFUSION | {"rho": None}), {}, "model.rho"),
         (HESTON, {"spot": None}, "market.spot"),
-        (HESTON, {"scheme": "exponential"}, "mixed derivative"),
+        (HESTON, {"scheme": "exponential", "grid": {"spacing": "sinh"}}, "mixed derivative"),
         (HESTON, {"grid": {"I": 50}}, "no I axis"),
         (HESTON, {"grid": Grid(S=UniformAxis(0, 90, 50))}, "solver.grid.S"),
         (ThreeHalves(v0=1.0, kappa=0.1, theta=0.05, sigma_v=1, rho=0.95), {}, "local martingale"),

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from volpde import SVJJ, Bates, Piecewise, VarianceCall, VolatilitySwap, price
-from volpde.engines.pde.stepped.jumps import accrual_jumps
+from volpde.engines.pde.domain.bounds import Stage
+from volpde.engines.pde.stepped.jumps import JumpTerms
+from volpde.engines.pde.stepped.variance.axis import AccrualAxis
 from volpde.grids import UniformAxis
 
 FITTED = {"v0": 0.04, "kappa": 1.6, "theta": 0.075, "sigma_v": 1.03}
@@ -56,7 +58,8 @@ def test_the_coupled_term_and_its_derivatives_on_a_product(seed):
 
     u = np.zeros((1 + len(model.parameters), len(v), len(I)))
     u[0] = np.outer(v.nodes, I.nodes)
-    value, *derivatives = accrual_jumps(model, model.parameters, v, I, 0.0)(u)[:, :, :5]
+    stage = Stage(0.0, 1.0, model, True, model.v0)
+    value, *derivatives = JumpTerms([stage], model.parameters).at(stage, v, AccrualAxis(I, 0.0))(u)[:, :, :5]
     assert value == pytest.approx(exact(model), rel=1e-6)
     for name, derivative in zip(model.parameters, derivatives, strict=True):
         slope = (exact(model.shifted(name, 1e-5)) - exact(model.shifted(name, -1e-5))) / 2e-5

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde._core.workspace import Workspace, reused
 from volpde.grids import Axis
 from volpde.grids.interpolation import local_weights
 from volpde.schemes import Boundary, Closure, Edge, Linear
 
 _POINTS = 6
+# A grid resolves nothing narrower than this many cells.
+_CELLS = 3
+# The rule for a normal law reaches so many deviations. It grows with the axis, whose error estimate thus covers it.
+_REACH, _SIZES_PER_NODE, _MOST_SIZES = 7, 3, 1000
 
 
 @dataclass(frozen=True)
 class AssetAxis:
-    """Nodes in x = ln(S/`unit`), or in S itself if there is no unit: a user's axis may start at S = 0."""
+    """A `JumpedAxis` in x = ln(S/`unit`), or in S itself if there is no unit: a user's axis may start at S = 0."""
 
     axis: Axis
     unit: float | None = None
+    workspace: Workspace = field(default_factory=Workspace, compare=False, repr=False)
 
     def price(self, x: Array) -> Array:
         return x if self.unit is None else self.unit * np.exp(x)
@@ -48,7 +54,21 @@ class AssetAxis:
         """The condition F_SS = 0."""
         return Linear() if self.unit is None else _StraightInPrice()
 
-    def average(self, jumps: Array, weights: Array) -> Array:
+    @cached_property
+    def blur(self) -> float:
+        return _CELLS * float((np.diff(self.prices) / self.prices[1:]).min())
+
+    def averages(self, mean: float, std: float, offsets: Array) -> Array:
+        normal = self._normal(mean, std)
+        return np.array([normal @ self._average(by[None], np.ones(1)).T if by else normal for by in offsets])
+
+    @reused()
+    def _normal(self, mean: float, std: float) -> Array:
+        deviations = np.linspace(-_REACH, _REACH, min(_SIZES_PER_NODE * len(self.axis), _MOST_SIZES))
+        density = np.exp(-(deviations**2) / 2)
+        return np.vstack([self._average(mean + std * deviations, density / density.sum()).T, np.zeros(len(self.axis))])
+
+    def _average(self, jumps: Array, weights: Array) -> Array:
         """The matrix of F ↦ Σ weights·F(S·e^jumps). Beyond the axis F goes straight on in S."""
         prices, count = self.prices, len(self.axis)
         targets = prices[:, None] * np.exp(jumps)

@@ -10,12 +10,12 @@ import numpy as np
 from volpde.engines.pde import margins, tuning
 from volpde.engines.pde.domain.axes import AxisSpec, variance_spec, window_variance_spec
 from volpde.engines.pde.domain.bounds import StateBounds
+from volpde.engines.pde.domain.choices import fixes_region, is_fixed
 from volpde.engines.pde.domain.spot import total_deviation
 from volpde.engines.pde.domain.window import Window
-from volpde.engines.pde.stepped.spot.terms import growth
 from volpde.engines.problem import Problem
-from volpde.grids import Axis
-from volpde.models import Bates, Dynamics, Heston
+from volpde.engines.settings import Solver
+from volpde.models import Dynamics
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,18 @@ class Region:
     shear: float = 0.0
 
 
+def growth(problem: Problem, model: Dynamics) -> float:
+    """r − q − λk: the rate at which S grows between jumps."""
+    return problem.carry - (model.jumps.compensation if model.jumps else 0.0)
+
+
 def price_region(problem: Problem, bounds: StateBounds) -> Region:
     """The region that decides the price at (v0, spot), with nodes gathered at the strike."""
     solver, spot, strike = problem.solver, problem.spot, problem.contract.payoff.kinks[0]
-    # Cells so small make long steps unstable near v = 0, and steps that the user has fixed cannot be shortened.
-    focus = tuning.FRONT_FOCUS if has_front(bounds) and solver.grid.t is None else 1.0
+    # Cells so small make long steps unstable near v = 0, which only an error estimate would show.
+    focus = tuning.FRONT_FOCUS if has_front(bounds) and not is_fixed(solver.grid, ("v", "S")) else 1.0
     v, width = _variance_spec(bounds, focus), focus * kink_width(bounds)
-    # A user's axis, spacing or boundary speaks of S itself.
-    if isinstance(solver.grid.S, Axis) or solver.grid.spacing or solver.boundaries:
+    if is_in_price(solver):
         reach = log_reach(bounds) + abs(growth(problem, problem.model)) * bounds.horizon
         if solver.grid.spacing in (None, "sinh"):
             return Region(v, price_spec(spot, spot, strike, width, reach))
@@ -45,35 +49,30 @@ def price_region(problem: Problem, bounds: StateBounds) -> Region:
     return _moving_region(problem, bounds, v, width)
 
 
-def may_shear(problem: Problem) -> bool:
-    """Whether a shear removes the mixed derivative, and the user has left the grid and the scheme to the engine."""
-    model, solver = problem.model, problem.solver
-    is_plain = type(model) in (Heston, Bates) and model.rho is not None and model.size("sigma_v") > 0
-    return is_plain and solver.order is None and solver == solver.automatic()
+def is_in_price(solver: Solver) -> bool:
+    """Whether the axis must be in S itself and stand still: a user's axis, spacing or boundary speaks of that."""
+    return bool(solver.grid.spacing) or fixes_region(solver, ["S"])
 
 
-def gains_by_shear(bounds: StateBounds) -> bool:
-    """If v has little noise, ρ/σ is large, and the shear only adds a fast drift."""
-    is_noisy = bounds.dispersion > tuning.LEAST_SHEARED_DISPERSION
-    return len(bounds.stages) == 1 and is_noisy and shear_travel(bounds) < tuning.MOST_SHEAR
+def shear_of(model: Dynamics) -> float:
+    """The slope of ln S on v, d⟨ln S, v⟩/d⟨v⟩. It is ρ/σ at every v in an affine model."""
+    v = np.ones(1)
+    return float((model.spot_covariance(0.0, v) / model.diffusion(v) ** 2)[0])
 
 
 def shear_travel(bounds: StateBounds) -> float:
     """By how many deviations of ln S the shear moves the mean path."""
-    return abs(_shear(bounds.model)) * float(bounds.moments.path.max()) / total_deviation(bounds)
+    return abs(shear_of(bounds.stages[0].model)) * float(bounds.moments.path.max()) / total_deviation(bounds)
 
 
 def sheared_region(problem: Problem, bounds: StateBounds) -> Region:
     """The region in ln S − ρv/σ. The kink stays sharpest at v = 0, so if v goes there the axis travels with that."""
-    model, shear = problem.model, _shear(problem.model)
+    model = bounds.stages[0].model
+    shear = shear_of(model)
     share = min(bounds.dispersion / tuning.FOLLOWED_DISPERSION, 1.0) ** 2
     width = kink_width(bounds) * max(math.sqrt(1 - (model.rho or 0.0) ** 2), tuning.SHEARED_FOCUS)
     lift = share * float(model.drift(np.zeros(1))[0])
     return _moving_region(problem, bounds, _variance_spec(bounds, tuning.SHEARED_V_FOCUS), width, shear, -shear * lift)
-
-
-def _shear(model: Dynamics) -> float:
-    return (model.rho or 0.0) / model.size("sigma_v")
 
 
 def _variance_spec(bounds: StateBounds, focus: float) -> AxisSpec:
@@ -92,7 +91,7 @@ def _moving_region(
     """An axis in ln S − `shear`·v, which travels faster by `haste` than the growth of S alone would have it."""
     spot, strike = problem.spot, problem.contract.payoff.kinks[0]
     # The kink stays put if the axis follows the growth between jumps. Many jumps act as a diffusion around the forward.
-    carry, calm = problem.market.rate - problem.market.dividend_yield, math.exp(-((bounds.jump_count / 5) ** 2))
+    carry, calm = problem.carry, math.exp(-((bounds.jump_count / tuning.CALM_JUMPS) ** 2))
     speed = carry + calm * (growth(problem, problem.model) - carry)
     x = math.log(spot / strike) + (speed + haste) * bounds.horizon - shear * bounds.v0
     reach = log_reach(bounds) + abs(speed - carry) * bounds.horizon

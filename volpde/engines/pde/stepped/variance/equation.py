@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,23 +26,18 @@ from volpde.engines.pde.domain.window import Window
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.ringing import ringing
 from volpde.engines.pde.solver import expect
+from volpde.engines.pde.stepped.direction import diffusing, user_boundaries, variance_decay
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
-from volpde.engines.pde.stepped.jumps import JumpIntegral, accrual_jumps, moves_variance
+from volpde.engines.pde.stepped.jumps import JumpIntegral, JumpTerms
+from volpde.engines.pde.stepped.march import Stepping, changes
+from volpde.engines.pde.stepped.sizes import first_nodes, first_steps, least_steps
 from volpde.engines.pde.stepped.variance import region as regions
-from volpde.engines.pde.stepped.variance.jumps import BetweenJumps, JumpSplitting, after_jumps
+from volpde.engines.pde.stepped.variance.axis import AccrualAxis
+from volpde.engines.pde.stepped.variance.jumps import JumpSplitting, after_jumps
 from volpde.engines.settings import Solver
 from volpde.grids import Axis, TimeGrid, sample
 from volpde.grids.axes import MAX_AXIS_NODES, MIN_NODES
-from volpde.schemes import (
-    Direction,
-    Douglas,
-    Equation,
-    Exponential,
-    HundsdorferVerwer,
-    Natural,
-    Neumann,
-    Scheme,
-)
+from volpde.schemes import Direction, Douglas, Equation, Exponential, HundsdorferVerwer, Natural, Neumann, Scheme
 
 
 class VarianceEquation(SteppedEquation):
@@ -59,18 +54,47 @@ class VarianceEquation(SteppedEquation):
     def solves(cls, contract: Contract, accrual: Accrual) -> bool:
         return super().solves(contract, accrual) and accrual.returns is None
 
+    @cached_property
+    def payoff(self) -> Payoff:
+        """The contract's, less any kinks that cannot be reached."""
+        payoff = self.problem.contract.payoff
+        is_still = self.window or choices.fixes_region(self.problem.solver, ["I"])
+        return payoff if is_still else regions.reachable(payoff, self.bounds, self.problem.accrual)
+
+    @cached_property
+    def region(self) -> regions.Region:
+        if self.window:
+            return regions.window_region(self.problem, self.bounds, self.window)
+        moving = [name for name in self.coordinates if not choices.fixes_region(self.problem.solver, [name])]
+        return regions.price_region(self.bounds, self.payoff, self.problem.accrual, moving)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return self.region.frame
+
+    @cached_property
+    def domain(self) -> Mapping[str, AxisSpec]:
+        v, I, grid = self.region.v, self.region.I, self.problem.solver.grid
+        if self._is_wide and self.problem.model.affine and v.stretch < tuning.FITTED_STRETCH:
+            # The solution is nearer to a polynomial in v than to one in ln v.
+            v = v._replace(is_fitted=True, width=v.width * tuning.FITTED_FOCUS if v.width and not v.center else v.width)
+        if self.region.ends_at_kink:
+            is_own = self._is_wide and not (grid.spacing or choices.has_edge(grid, "I"))
+            I = I._replace(spare=margins.CELLS_PAST_KINK) if is_own else I.extended(margins.PAST_KINK)
+        return {"v": v, "I": I}
+
     def terminal(self, axes: Axes) -> Array:
         layers = np.zeros((1 + len(self._carried), *map(len, axes)))
         layers[0] = self._payoff_on(axes[1])
         return layers
 
     def operator(self, axes: Axes, stage: Stage) -> Equation:
-        (v, I), edges = axes, self.boundaries
+        (v, I), edges = axes, user_boundaries(self.problem)
         place, nodes = self.frame.along(stage, self.bounds.horizon), v.nodes[:, None]
 
         def speed(tau: float) -> Array:
             floor, _, own = place(tau)
-            return (nodes + floor) * stage.accruing - own
+            return stage.model.spot_variance(stage.start, nodes + floor) * stage.accruing - own
 
         # I only grows, so I_min is an outflow unless the axis travels. Past I_max the payoff counts as straight.
         accumulation = Direction(
@@ -79,197 +103,79 @@ class VarianceEquation(SteppedEquation):
             lower=edges.get("I_min", Neumann(self._slope(I.lower)) if self.region.travel else Natural()),
             upper=edges.get("I_max", Neumann(self._slope(I.upper))),
         )
-        directions = self.variance_direction(v, stage), accumulation
-        jumps = None if self._jumps_once else self._jumps(axes, stage)
-        if not isinstance(self.scheme, JumpSplitting):
-            return Equation(*directions, order=self.order, integral=jumps, parameters=len(self._carried))
-        equation = BetweenJumps(*directions, order=self.order, parameters=len(self._carried))
-        equation.jumps = jumps
-        return equation
+        return Equation(
+            self.variance_direction(v, stage, self._diffusing),
+            accumulation,
+            order=self.order,
+            integral=None if self._jumps_once else self._jump_term(axes, stage),
+            parameters=len(self._carried),
+        )
 
     def quantities(self, axes: Axes, layers: Array, tau: float) -> Array:
         if self._jumps_once:
             now = self.bounds.horizon - tau
-            stages = [(s, self._jumps(axes, s)) for s in self.bounds.stages if s.end > now]
-            stretches = [
-                (s.end - max(s.start, now), law.intensity, j) for s, j in stages if j and (law := s.model.jumps)
-            ]
+            terms = [(s, s.model.jumps, self._jump_term(axes, s)) for s in self.bounds.stages if s.end > now]
+            stretches = [(s.end - max(s.start, now), law.intensity, term) for s, law, term in terms if law and term]
             layers = after_jumps(layers, 1 + len(self.parameters), stretches)
         return super().quantities(axes, layers, tau)
 
-    def growth(self, axes: Axes, layers: Array, known: Mapping[str, Array], stage: Stage, tau: float) -> Array:
-        v = axes[0].nodes[:, None] + self.frame.at(stage, self.bounds.horizon - tau)[0]
-        growth = self.variance_growth(axes[0], known, stage, tau) + stage.accruing * v * known["d_accrued"]
-        jumps = self._jumps(axes, stage)
-        return growth if jumps is None else growth + jumps(layers[:1])[0]
-
-    @cached_property
-    def payoff(self) -> Payoff:
-        """The contract's, less any kinks that cannot be reached."""
-        payoff = self.problem.contract.payoff
-        return regions.reachable(payoff, self.bounds, self.problem.accrual) if self._may_move else payoff
-
-    @cached_property
-    def region(self) -> regions.Region:
-        if self.window:
-            return regions.window_region(self.problem, self.bounds, self.window)
-        return regions.price_region(self.bounds, self.payoff, self.problem.accrual, self._may_move)
-
-    @cached_property
-    def domain(self) -> Mapping[str, AxisSpec]:
-        region = self.region
-        v, I = region.v._replace(is_fitted=self._is_tuned and self._is_polynomial), region.I
-        if region.ends_at_kink:
-            I = I._replace(spare=margins.CELLS_PAST_KINK) if self._is_tuned else I.extended(margins.PAST_KINK)
-        return {
-            "v": v._replace(width=v.width * tuning.FITTED_FOCUS) if v.is_fitted and v.width and not v.center else v,
-            "I": I,
-        }
-
-    @property
-    def _is_polynomial(self) -> bool:
-        """Whether the solution is nearer to a polynomial in v than to one in ln v."""
-        return bool(self.problem.model.affine) and self.region.v.stretch < tuning.FITTED_STRETCH
+    def derivatives(self, axes: Axes, layers: Array, stage: Stage, tau: float) -> dict[str, Array]:
+        known = super().derivatives(axes, layers, stage, tau)
+        if "d_time" in self.problem.greeks:
+            v, jumps = axes[0].nodes + self.frame.at(stage, self.bounds.horizon - tau)[0], self._jump_term(axes, stage)
+            accruing = stage.accruing * stage.model.spot_variance(stage.start, v[:, None]) * known["d_accrued"]
+            known["d_time"] = variance_decay(stage.model, v, known) - accruing - (jumps(layers[:1])[0] if jumps else 0)
+        return known
 
     @cached_property
     def order(self) -> int:
         """A dense exponential costs the same however wide the stencils are."""
-        return 8 if self._is_tuned else self.problem.solver.order or 4
-
-    @property
-    def extrapolates_twice(self) -> bool:  # type: ignore[override]
-        is_curved = not isinstance(self.payoff, PiecewiseLinear) or self.payoff.root
-        is_singular = is_curved and self.bounds.dispersion > margins.ROOT_DISPERSION
-        is_even = not (self._tail > margins.HEAVY_TAIL or is_singular or self._moves_v)
-        return self._is_tuned and is_even and self._steps_once * (1 + len(self.parameters)) > tuning.TWICE_FROM
+        return self.problem.solver.order or (8 if self._is_wide else 4)
 
     @cached_property
-    def _is_tuned(self) -> bool:
-        """Whether the user leaves one price to the engine, and the axes stand still in v."""
-        solver = self.problem.solver
-        is_free = not (solver.scheme or solver.boundaries or solver.grid.given or solver.damping)
-        is_straight = self.region.is_linear and self.problem.model.affine
-        return is_free and solver.order is None and not (self.window or is_straight) and self.frame.is_steady
-
-    @cached_property
-    def frame(self) -> Frame:
-        return self.region.frame
-
-    @cached_property
-    def has_kink(self) -> bool:
-        return bool(self.payoff.kinks) or self._is_stiff
-
-    @property
-    def is_rough(self) -> bool:  # type: ignore[override]
-        return self._tail > margins.HEAVY_TAIL and not self._is_stiff
-
-    @cached_property
-    def _is_stiff(self) -> bool:
-        """Whether v makes excursions so brief that exact flows, taken in turn, cannot follow what they accrue."""
-        model, region = self.problem.model, self.region
-        if not self._is_tuned or model.jumps:
-            return False
-        if self._tail > tuning.STIFF_TAIL and is_superlinear(model, region.v.upper):
-            return True
-        # A root feels even the least of them, while nothing has accrued.
-        return self.bounds.dispersion > tuning.STIFF_DISPERSION and region.I.stretch > tuning.STIFF_STRETCH
-
-    def default_window(self) -> Window:
-        return default_window(self.problem, self.bounds)
-
-    @cached_property
-    def splits_jumps(self) -> bool:
-        solver = self.problem.solver
-        if not self.problem.model.jumps or solver.scheme or solver.boundaries or solver.damping:
-            return False
-        is_free = self.frame.is_steady and not (self.window or self.has_fixed_steps or solver.grid.count("v"))
-        return is_free or not self._moves_v
-
-    def default_scheme(self) -> Scheme:
-        if self.splits_jumps and self._moves_v:
-            return JumpSplitting(2 if self.bounds.jump_count < tuning.FEW_JUMPS else 4)
-        if self._is_stiff:
-            return Douglas()
-        if (self.problem.solver.grid.count("v") or 0) <= tuning.MOST_DENSE_NODES:
-            return Exponential()
-        return HundsdorferVerwer() if self.problem.model.jumps else Douglas()
-
-    @cached_property
-    def base_steps(self) -> TimeGrid:
-        """The fewest steps that serve the stages in proportion. The wait for a forward start counts as one accrual."""
-        stages, bounds = self.bounds.stages[::-1], self.bounds
-        shares = [(s.end - s.start) / (bounds.length if s.accruing else bounds.start) for s in stages]
-        accruing = sum(stage.accruing for stage in stages)
-        stops = [0.0, *(bounds.horizon - stage.start for stage in stages)]
-        return TimeGrid(stops, [math.ceil(share * accruing - 1e-9) or 1 for share in shares])
-
-    def first_sizes(self) -> Mapping[str, float]:
-        bounds, region, finer = self.bounds, self.region, tuning.finer(self.problem.solver.tolerance, 0.2)
-        if self.window:
-            size = tuning.WINDOW_KINKED if self.has_kink else tuning.WINDOW_CURVED
-            size = tuning.WINDOW_STRAIGHT if region.is_linear else size
-            return {name: finer * size.of(bounds, spec.stretch) for name, spec in self.domain.items()}
-        (v, I), (in_v, in_I, _), steps = self.domain.values(), self._sizes, self._steps_once
-        if not bounds.model.affine:
-            in_v = in_v._replace(stretch=in_v.stretch + tuning.NOT_AFFINE_NODES[bool(region.deviations)])
-        if self._is_tuned:
-            finer = tuning.finer(self._strictness, 0.14)
-        else:
-            in_v, finer = in_v._replace(base=in_v.base * tuning.LOW_ORDER_NODES), max(finer, 0.8) * 1.3
-        nodes = finer * in_v.of(bounds, v.stretch, region.deviations)
-        if self._is_stiff:
-            in_I, steps = in_I._replace(base=tuning.STIFF_NODES), max(steps, tuning.STIFF_STEPS * finer)
-        if self.extrapolates_twice:
-            steps = tuning.TWICE_SHARE * steps * tuning.finer(self._strictness, -0.06)
-        return {
-            "v": max(nodes, tuning.LEAST_DENSITY * v.stretch) if bounds.moments.deviations.any() else 0,
-            "I": finer * in_I.of(bounds, I.stretch, region.deviations) + (I.spare if self._is_tuned else 8),
-            "t": steps / (tuning.STEPS_BETWEEN_JUMPS if isinstance(self.scheme, JumpSplitting) else 1),
-        }
-
-    @cached_property
-    def _strictness(self) -> float:
-        """The tolerance that would be as hard to meet at the money."""
-        return self.problem.solver.tolerance * regions.scale_over_time_value(
-            self.payoff, self.problem.accrual, self.bounds
+    def stepping(self) -> Stepping:
+        """The stages share the steps in proportion. The wait for a forward start counts as one accrual."""
+        bounds, scheme, is_stiff = self.bounds, self._scheme, self._is_stiff
+        shares = [(s.end - s.start) / (bounds.length if s.accruing else bounds.start) for s in bounds.stages[::-1]]
+        accruing = sum(stage.accruing for stage in bounds.stages)
+        fewest = TimeGrid(changes(bounds), [math.ceil(share * accruing - 1e-9) or 1 for share in shares])
+        is_heavy = self._tail > margins.HEAVY_TAIL
+        is_singular = regions.is_curved(self.payoff) and bounds.dispersion > margins.ROOT_DISPERSION
+        return Stepping(
+            scheme,
+            fewest,
+            has_kink=bool(self.payoff.kinks) or is_stiff,
+            is_rough=is_heavy and not (is_stiff and scheme == Douglas()),
+            is_even=self.frame.is_steady and not (is_heavy or is_singular or self._jumps.move_v),
         )
 
-    @property
-    def _sizes(self) -> tuple[tuning.Size, ...]:
-        return tuning.STRAIGHT if self.region.is_linear else tuning.KINKED if self.region.deviations else tuning.CURVED
-
-    @cached_property
-    def _steps_once(self) -> float:
-        """The steps that one extrapolation needs."""
-        bounds, finer = self.bounds, tuning.finer(self._strictness, 0.22)
-        jump_count = 0.0 if self._jumps_once else bounds.jump_count
-        least = max(max(2.5 * finer, 1) * bounds.moments.reversion, tuning.STEPS_PER_JUMP * jump_count)
-        return max(finer * self._sizes[2].of(bounds), least) * (1 + (bounds.start > 0))
+    def first_sizes(self) -> Mapping[str, float]:
+        bounds, region, (v, I) = self.bounds, self.region, self.domain.values()
+        tolerance, has_kink = self._strictness, bool(region.deviations or (self.window and self.payoff.kinks))
+        v_rule, I_rule = (tuning.BESIDE_KINK, tuning.ACROSS_KINK) if has_kink else (tuning.SMOOTH, tuning.SMOOTH)
+        in_v = max(first_nodes(v_rule, v.stretch, self.order, tolerance), margins.LEAST_DENSITY["v"] * v.stretch)
+        in_I = first_nodes(I_rule, I.stretch + region.deviations, self.order, tolerance)
+        least = least_steps(bounds, 0.0 if self._jumps_once else bounds.jump_count)
+        steps = max(first_steps(bounds, tolerance, has_kink), least) * (1 + (bounds.start > 0))
+        if self._is_stiff:
+            steps = max(steps, tuning.STIFF_STEPS * tuning.finer(tolerance, 1 / tuning.LIKELY_ORDER))
+        return {
+            "v": in_v if self.window or bounds.moments.deviations.any() else 0,
+            "I": in_I + I.spare,
+            "t": steps / (tuning.STEPS_BETWEEN_JUMPS if isinstance(self._scheme, JumpSplitting) else 1),
+        }
 
     def space_dimension(self, name: str, start: float) -> Dimension:
         usual, solver = super().space_dimension(name, start), self.problem.solver
-        if self._is_tuned and self.region.is_linear and name == "I":
-            return Dimension(self.order + 4, math.inf, MAX_AXIS_NODES)
-        if self._is_tuned:
-            spare, ratio = self.domain[name].spare, margins.HIGH_ORDER_RATIO
-            least = max(spare + 11, 12 if name == "v" else 9)
-            # There must be room for two coarser grids.
-            size = 2 * math.ceil(max(start - 1, spare + (least - spare - 0.3) * ratio**2) / 2)
-            order = margins.NARROW_JUMP_ORDER if name == "I" and self._may_land_on_kink else margins.HIGH_ORDER
-            jointly = not self.problem.model.jumps
-            return Dimension(size, order, usual.limit, ratio, 2, least, True, spare, tuning.LIKELY_ORDER, jointly)
-        if not self.region.is_linear or solver.grid.I or solver.grid.spacing or solver.boundaries:
-            # The stencils and the interpolation in I are finer than those in v.
-            return usual if name == "v" else replace(usual, order=1.25 * self.order - 0.5)
-        # Any I axis is exact. An affine model's solution is then straight in v too, and only reading it errs.
-        exact = Dimension(MIN_NODES, math.inf, MAX_AXIS_NODES)
-        return replace(usual, confirm=not self.problem.model.affine) if name == "v" else exact
+        if name == "I" and self.region.is_linear and not (solver.grid.I or solver.grid.spacing or solver.boundaries):
+            # Any I axis is exact.
+            return Dimension(max(self.order + 4, MIN_NODES), math.inf, MAX_AXIS_NODES)
+        if name == "I" and self._may_land_on_kink:
+            return replace(usual, order=margins.NARROW_JUMP_ORDER)
+        return replace(usual, jointly=True) if self.order == 8 and not self.problem.model.jumps else usual
 
-    def jump_cost(self, shape: tuple[int, ...]) -> float:
-        if not (jumps := self.problem.model.jumps) or self._jumps_once:
-            return 0.0
-        spread = abs(jumps.coupling) * jumps.variance_mean
-        return sum(shape) / 6 * min(shape[0] / 3, 1 + 20 * spread / (jumps.std + 1e-9))
+    def default_window(self) -> Window:
+        return default_window(self.problem, self.bounds)
 
     def forward(self, values: Array) -> float:
         # The floor of an option's scale matters only far out of the money, and may take a solve to find.
@@ -289,17 +195,47 @@ class VarianceEquation(SteppedEquation):
         swap = (VolatilitySwap if root else VarianceSwap)(maturity=1)
         return expect(replace(problem, contract=swap, solver=Solver(tolerance=1e-2), greeks=())).value
 
-    def edges(self, axes: Axes) -> dict[str, float]:
-        return super().edges(axes) | {"I_max": axes[1].upper}
+    def report(self, sizes: Sizes) -> dict[str, Any]:
+        return super().report(sizes) | ({} if self.window else {"I_max": self.axes(sizes)[1].upper})
 
     def doubts(self, sizes: Sizes) -> tuple[str, ...]:
-        if self.window or not self.has_fixed_steps:
+        if self.window or not choices.is_fixed(self.problem.solver.grid, self.coordinates):
             return ()
         return ringing(self.payoff, "I", self.axes(sizes)[1].nodes, self.at_v0(sizes)[0])
 
-    @property
-    def _may_move(self) -> bool:
-        return not (self.window or choices.fixes_region(self.problem.solver))
+    @cached_property
+    def _is_wide(self) -> bool:
+        """Whether the grid is one for stencils of order 8: that of one price, on a v axis that stands still."""
+        has_room = choices.takes_wide_stencils(self.problem.solver.grid, self.coordinates)
+        return has_room and not self.window and self.frame.is_steady
+
+    @cached_property
+    def _scheme(self) -> Scheme:
+        """Exact flows, unless implicit steps are quicker. They take jumps in v on longer steps where they can."""
+        solver, scheme = self.problem.solver, self.problem.solver.scheme or Exponential()
+        if not solver.scheme and (self._is_stiff or (solver.grid.count("v") or 0) > tuning.MOST_DENSE_NODES):
+            return HundsdorferVerwer() if self.problem.model.jumps and not self._jumps_once else Douglas()
+        may_split = self._jumps.move_v and self.frame.is_steady and not (self.window or solver.boundaries)
+        if may_split and scheme == Exponential():
+            return JumpSplitting(2 if self.bounds.jump_count < tuning.FEW_JUMPS else 4)
+        return scheme
+
+    @cached_property
+    def _is_stiff(self) -> bool:
+        """Whether v makes excursions so brief that exact flows, taken in turn, cannot follow what they accrue."""
+        model, region = self.problem.model, self.region
+        if model.jumps or self.window or not self.frame.is_steady:
+            return False
+        if self._tail > tuning.STIFF_TAIL and is_superlinear(model, region.v.upper):
+            return True
+        # A root feels even the least of them, while nothing has accrued.
+        return self.bounds.dispersion > tuning.STIFF_DISPERSION and region.I.stretch > tuning.STIFF_STRETCH
+
+    @cached_property
+    def _strictness(self) -> float:
+        """The tolerance that would be as hard to meet at the money."""
+        ease = 1.0 if self.window else regions.scale_over_time_value(self.payoff, self.problem.accrual, self.bounds)
+        return self.problem.solver.tolerance * ease
 
     @property
     def _tail(self) -> float:
@@ -310,7 +246,7 @@ class VarianceEquation(SteppedEquation):
     def _payoff_on(self, I: Axis) -> Array:
         period, travel = self.problem.accrual.period, self.region.travel
         kinks = [kink * period - travel for kink in self.payoff.kinks]
-        return sample(I, lambda x: self.payoff((x + travel) / period), kinks, min(self.reading_order, 6))
+        return sample(I, lambda x: self.payoff((x + travel) / period), kinks, min(self.reader.smoothness, 6))
 
     @reused()
     def _slope(self, I: float) -> float:
@@ -320,28 +256,29 @@ class VarianceEquation(SteppedEquation):
     @property
     def _may_land_on_kink(self) -> bool:
         jumps, I = self.problem.model.jumps, self.region.I
-        if not (jumps and self.has_kink and self.bounds.dispersion > margins.NARROW_JUMP_DISPERSION):
+        if not (jumps and self.payoff.kinks and self.bounds.dispersion > margins.NARROW_JUMP_DISPERSION):
             return False
         deviation = math.hypot(jumps.std, jumps.coupling * jumps.variance_mean)
         return deviation * (2 * abs(jumps.log_mean) + deviation) < margins.NARROW_JUMP * (I.upper - I.lower)
 
     @cached_property
-    def _moves_v(self) -> bool:
-        return any(moves_variance(stage.model, self.parameters) for stage in self.bounds.stages)
+    def _jumps(self) -> JumpTerms:
+        return JumpTerms(self.bounds.stages, self.parameters)
+
+    def _jump_term(self, axes: Axes, stage: Stage) -> JumpIntegral | None:
+        v, I = axes
+        return self._jumps.at(stage, v, AccrualAxis(I, self._slope(I.upper)) if stage.accruing else None)
 
     @cached_property
     def _jumps_once(self) -> bool:
-        """Jumps in I alone commute with the rest of the equation, so they act once, on its solution."""
-        return self.splits_jumps and not self._moves_v
+        """Jumps in I alone act once, on the solution: they commute with the equation, if not with any boundary."""
+        return bool(self.problem.model.jumps) and not (self._jumps.move_v or self.problem.solver.boundaries)
 
     @cached_property
+    def _diffusing(self) -> tuple[str, ...]:
+        return diffusing(self.bounds, self.parameters)
+
+    @property
     def _carried(self) -> tuple[str, ...]:
         """The parameters that have a layer in the march."""
-        return self.diffusing if self._jumps_once else self.parameters
-
-    def _jumps(self, axes: Axes, stage: Stage) -> JumpIntegral | None:
-        if (law := stage.model.jumps) is None:
-            return None
-        v, I = axes[0] if self._moves_v else None, axes[1] if stage.accruing else None
-        build = partial(accrual_jumps, stage.model, self.parameters, v, I, self._slope(axes[1].upper))
-        return self.workspace.fetch("jumps", (law, v, I), build, keep=16)
+        return self._diffusing if self._jumps_once else self.parameters

@@ -3,31 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.engines.pde.stepped.jumps import JumpIntegral
+from volpde.engines.pde.margins import ROUNDING
+from volpde.engines.pde.stepped.jumps import JumpIntegral, flow
 from volpde.engines.pde.tuning import STEPS_BETWEEN_JUMPS
 from volpde.schemes import Equation, Exponential
 from volpde.schemes.protocol import SplitOperator
 
 
-def after_jumps(u: Array, layers: int, stretches: Iterable[tuple[float, float, JumpIntegral]]) -> Array:
+def after_jumps(u: Array, layers: int, stretches: Sequence[tuple[float, float, JumpIntegral]]) -> Array:
     """The solution with jumps in I alone, from `u` without them, which lacks the last of the `layers`.
 
     Each stretch gives its years, its intensity and its term. Shifts in I commute with the whole equation and with
     each other, so the order of the flows is free, and ∂exp(τJ) = τ·∂J·exp(τJ).
     """
-    stretches = list(stretches)
     for years, intensity, jumps in stretches:
-        pieces, alone = math.ceil(years * intensity), JumpIntegral(jumps.own, [])
+        pieces = math.ceil(years * intensity)
         for _ in range(pieces):
             size = 2 * years * intensity / pieces
-            terms = next(n for n in range(1, 30) if size ** (n + 1) < 1e-14 * math.factorial(n + 1))
-            u = alone.flow(years / pieces, u, terms)
+            terms = next(n for n in range(1, 30) if size ** (n + 1) < ROUNDING * math.factorial(n + 1))
+            u = flow(JumpIntegral(jumps.own), years / pieces, u, terms)
     out = np.zeros((layers, *u.shape[1:]))
     out[: len(u)] = u
     for years, _, jumps in stretches:
@@ -35,15 +36,9 @@ def after_jumps(u: Array, layers: int, stretches: Iterable[tuple[float, float, J
     return out
 
 
-class BetweenJumps(Equation):
-    """An equation less its `jumps`, which `JumpSplitting` takes by themselves."""
-
-    jumps: JumpIntegral | None = None
-
-
 @dataclass(frozen=True)
 class JumpSplitting(Exponential):
-    """Strang's splitting once more: a step of the jumps between two runs of short steps of the rest.
+    """Strang's splitting once more, on a steady equation: a step of the jumps between two runs of short steps.
 
     Jumps are rare and dear to apply, so they take fewer steps than the diffusion. Their step is so many `terms` of
     Taylor's series. Even two leave an error of third order after extrapolation, as the error estimate assumes.
@@ -58,10 +53,9 @@ class JumpSplitting(Exponential):
         return self.fused_steps(operator, u, t, dt, 1)
 
     def fused_steps(self, operator: SplitOperator, u: Array, t: float, dt: float, steps: int) -> Array:
-        assert isinstance(operator, BetweenJumps)
-        run, short, half = Exponential().advance, dt / STEPS_BETWEEN_JUMPS, STEPS_BETWEEN_JUMPS // 2
-        u = run(operator, u, t, short, half)
+        assert isinstance(operator, Equation)
+        diffuse, half = partial(operator.strang_loop, t, dt / STEPS_BETWEEN_JUMPS), STEPS_BETWEEN_JUMPS // 2
+        u = diffuse(u, half)
         for n in range(1, steps + 1):
-            u = operator.jumps.flow(dt, u, self.terms) if operator.jumps else u
-            u = run(operator, u, t + (n - 0.5) * dt, short, 2 * half if n < steps else half)
+            u = diffuse(flow(partial(operator.apply_explicit, t), dt, u, self.terms), 2 * half if n < steps else half)
         return u

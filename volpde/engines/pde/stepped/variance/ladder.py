@@ -10,14 +10,14 @@ and puts by parity. For volatility, parity needs E√V, which comes from pricing
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.contracts import PiecewiseLinear, VolatilityPut
-from volpde.engines.pde import margins, tuning
+from volpde.engines.pde import margins
 from volpde.engines.pde.domain.axes import AxisSpec, variance_spec
 from volpde.engines.pde.refinement import Refined, Sizes
 from volpde.engines.pde.solver import equation_for, expect, refine, to_estimate
@@ -48,15 +48,8 @@ class _Calls(VarianceEquation):
         self.payoff = PiecewiseLinear.call(kink / period)
         self.region = Region(variance_spec(bounds), spec.extended(margins.PAST_KINK), deviations=deviations)
         # At the top of the axis the call is sure to be exercised, and so gives E[V].
-        self.point = problem.model.v0, np.append(accrued + kink - strikes * period, self.region.I.upper)
+        self.point = self.state["v"], np.append(accrued + kink - strikes * period, self.region.I.upper)
         self._top_strike = (kink - self.region.I.upper + accrued) / period
-
-    def first_sizes(self) -> Mapping[str, float]:
-        sizes, finer = dict(super().first_sizes()), tuning.finer(self.problem.solver.tolerance, 0.14)
-        for name, size in tuning.LADDER.items():
-            if self._is_tuned and (name == "I" or self.problem.model.affine):
-                sizes[name] = finer * size.of(self.bounds, self.domain[name].stretch, self.region.deviations)
-        return sizes
 
     def today(self, sizes: Sizes) -> Array:
         calls = super().today(sizes)

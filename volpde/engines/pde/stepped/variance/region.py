@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -38,6 +39,11 @@ class Region:
     """How many deviations of I the uniform part of its axis spans: a guide to the nodes that it needs."""
 
 
+def is_curved(payoff: Payoff) -> bool:
+    """Whether the payoff may bend between its kinks."""
+    return not isinstance(payoff, PiecewiseLinear) or payoff.root
+
+
 def is_straight_beyond(payoff: Payoff, x: float) -> bool:
     """Whether the payoff is a straight line from the last kink below x up to x."""
     return isinstance(payoff, PiecewiseLinear) and not (payoff.root and payoff.derivative(np.array(x)))
@@ -53,8 +59,8 @@ def reachable(payoff: Payoff, bounds: StateBounds, accrual: Accrual) -> Payoff:
     return payoff.branch(center / accrual.period) if is_clear else payoff
 
 
-def price_region(bounds: StateBounds, payoff: Payoff, accrual: Accrual, may_move: bool = True) -> Region:
-    """The smallest region that decides the price at (v0, accrued), with nodes where the solution bends."""
+def price_region(bounds: StateBounds, payoff: Payoff, accrual: Accrual, moving: Sequence[str]) -> Region:
+    """The smallest region that decides today's price, with nodes where the solution bends. `moving` axes may move."""
     moments, accrued = bounds.moments, accrual.accrued
     mean = bounds.mean_variance * bounds.length
     kinks = sorted(kink * accrual.period for kink in payoff.kinks)
@@ -65,7 +71,6 @@ def price_region(bounds: StateBounds, payoff: Payoff, accrual: Accrual, may_move
 
     top = accrued + bounds.accrual_reach
     kinks = [kink for kink in kinks if accrued < kink < top]
-    is_curved = not isinstance(payoff, PiecewiseLinear) or payoff.root
     ends_straight = is_straight_beyond(payoff, top / accrual.period)
     if ends_straight and not kinks:
         return Region(variance_spec(bounds, 1e-2 * bounds.mean_variance), AxisSpec(accrued, top), is_linear=True)
@@ -77,23 +82,24 @@ def price_region(bounds: StateBounds, payoff: Payoff, accrual: Accrual, may_move
                 *(kink * accrual.period * 0.999 for kink in payoff.kinks if kink * accrual.period >= top),
             ]
         )
-    elif may_move and deviation < NARROW * mean:
+    elif "I" in moving and deviation < NARROW * mean:
         end = kinks[-1] - mean if ends_straight else math.inf
-        return _travelling(bounds, accrued, deviation, least / mean, end, min(clearance, accrued + mean), bool(kinks))
+        feature = min(clearance, accrued + mean)
+        return _travelling(bounds, accrued, deviation, least / mean, end, feature, bool(kinks), "v" in moving)
 
     v = variance_spec(bounds, least / bounds.length)
     upper = kinks[-1] if ends_straight else top
-    if not is_curved and len(kinks) == 1:
+    if not is_curved(payoff) and len(kinks) == 1:
         return Region(v, AxisSpec(accrued, upper), ends_at_kink=ends_straight, deviations=(upper - accrued) / deviation)
     # √I bends most where I is small, and I is small more often the wider its law. A call is flat there.
     dispersion = deviation / mean
     low = accrued + max(min(small_gain(bounds), small_gain(bounds.calmest)), 1e-8 * mean)
-    if bounds.start and is_curved and not v.center and v.width:
+    if bounds.start and is_curved(payoff) and not v.center and v.width:
         v = v._replace(width=max(min(v.width, variance_spec(bounds.calmest).width or v.width), 1e-4 * v.width))
     if not kinks:
         return Region(v, AxisSpec(accrued, upper, accrued, 0.08 * low))
     width = kinks[0] - accrued
-    if is_curved and not (isinstance(payoff, PiecewiseLinear) and payoff.slope == 0):
+    if is_curved(payoff) and not (isinstance(payoff, PiecewiseLinear) and payoff.slope == 0):
         width = min(width, low / (1 + 4 * min(dispersion, 1.0)))
     return Region(v, AxisSpec(accrued, upper, accrued, width), ends_at_kink=ends_straight, deviations=1 / dispersion)
 
@@ -105,11 +111,22 @@ def small_gain(bounds: StateBounds) -> float:
 
 
 def _travelling(
-    bounds: StateBounds, accrued: float, deviation: float, least_gap: float, end: float, feature: float, has_kink: bool
+    bounds: StateBounds,
+    accrued: float,
+    deviation: float,
+    least_gap: float,
+    end: float,
+    feature: float,
+    has_kink: bool,
+    may_lift: bool,
 ) -> Region:
-    """A window around the mean of I. Beyond `end` the payoff is straight; it bends on the scale `feature`."""
+    """A window around the mean of I. Beyond `end` the payoff is straight; it bends on the scale `feature`.
+
+    If it `may_lift`, the v axis follows the mean of v where that sweeps far.
+    """
     moments = bounds.moments
-    moving = float(np.ptp(moments.path)) * min(bounds.relaxation_time, bounds.length) > SWEEP_IN_I * deviation
+    sweep = float(np.ptp(moments.path)) * min(bounds.relaxation_time, bounds.length)
+    moving = may_lift and sweep > SWEEP_IN_I * deviation
     if moving:
         frame, v = moving_variance(bounds, least_gap)
         # A floor that stays near 0 saves no nodes, and a moving frame is dear.
@@ -142,7 +159,7 @@ def window_region(problem: Problem, bounds: StateBounds, window: Window) -> Regi
     # The least that I is likely to gain from any point of the window: nothing finer needs resolving.
     least = 2 * (v.width or 0.0) * min(nearest, bounds.length)
     clusters = [(kink, max(least, kink - high - v_high * bounds.length)) for kink in kinks]
-    if not isinstance(payoff, PiecewiseLinear) or payoff.root:
+    if is_curved(payoff):
         clusters.append((low, 0.5 * (low + least / 4)))
     if not clusters:
         return Region(v, AxisSpec(low, top), is_linear=True)

@@ -23,13 +23,19 @@ from volpde.engines.pde.domain.axes import AxisSpec, window_variance_spec
 from volpde.engines.pde.domain.bounds import Stage
 from volpde.engines.pde.domain.frame import Frame
 from volpde.engines.pde.infinite import refuse_stuck
+from volpde.engines.pde.stepped.direction import diffusing, variance_decay
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
-from volpde.engines.pde.stepped.jumps import JumpIntegral, moves_variance, variance_jumps
+from volpde.engines.pde.stepped.jumps import JumpTerms
+from volpde.engines.pde.stepped.march import Stepping, changes
+from volpde.engines.pde.stepped.sizes import first_nodes, first_steps, least_steps
 from volpde.engines.pde.stepped.vix.region import final_range, price_region, window_axis, within_reach
 from volpde.engines.pde.stepped.vix.squared import SquaredVix, squared_vix
-from volpde.grids import sample
+from volpde.grids import TimeGrid, sample
 from volpde.grids.quadrature import exponential_rule
-from volpde.schemes import Equation, Exponential, Scheme
+from volpde.schemes import Equation, Exponential
+
+# At maturity: the step in v, as a share of its size, from which the VIX's slope is read, and the sizes of a jump.
+_STEP, _JUMP_SIZES = 1e-3, 400
 
 
 class _Region(NamedTuple):
@@ -56,7 +62,7 @@ class VixEquation(SteppedEquation):
     @reused(keep=4)
     def terminal(self, axes: Axes) -> Array:
         floor = self.frame.at(self.bounds.stages[-1], self.bounds.horizon)[0]
-        kinks, order = [kink - floor for kink in self.region.kinks], 2 * self.order - 2
+        kinks, order = [kink - floor for kink in self.region.kinks], self.reader.smoothness
 
         known: dict[bytes, Array] = {}
 
@@ -68,13 +74,15 @@ class VixEquation(SteppedEquation):
         return np.array([sample(axes[0], partial(layer, k), kinks, order) for k in range(1 + len(self.parameters))])
 
     def operator(self, axes: Axes, stage: Stage) -> Equation:
-        jumps = self._jumps(axes, stage)
-        direction = self.variance_direction(axes[0], stage)
+        direction = self.variance_direction(axes[0], stage, self._diffusing)
+        jumps = self._jumps.at(stage, axes[0])
         return Equation(direction, order=self.order, integral=jumps, parameters=len(self.parameters))
 
-    def growth(self, axes: Axes, layers: Array, known: Mapping[str, Array], stage: Stage, tau: float) -> Array:
-        jumps = self._jumps(axes, stage)
-        return self.variance_growth(axes[0], known, stage, tau) + (jumps(layers[:1, :, None])[0, :, 0] if jumps else 0)
+    def derivatives(self, axes: Axes, layers: Array, stage: Stage, tau: float) -> dict[str, Array]:
+        known, jumps = super().derivatives(axes, layers, stage, tau), self._jumps.at(stage, axes[0])
+        v = axes[0].nodes + self.frame.at(stage, self.bounds.horizon - tau)[0]
+        jumped = jumps(layers[:1, :, None])[0, :, 0] if jumps else 0.0
+        return known | {"d_time": variance_decay(stage.model, v, known) - jumped}
 
     @cached_property
     def squared(self) -> SquaredVix:
@@ -104,10 +112,6 @@ class VixEquation(SteppedEquation):
     def frame(self) -> Frame:
         return self.region.frame
 
-    @cached_property
-    def has_kink(self) -> bool:
-        return bool(self.region.kinks)
-
     @property
     def known_error(self) -> float:  # type: ignore[override]
         return self.squared.error
@@ -117,23 +121,18 @@ class VixEquation(SteppedEquation):
         return margins.VARIANCE_JUMP_SHARE if self.bounds.v_jump_reach else 1.0
 
     @cached_property
-    def splits_jumps(self) -> bool:
-        solver = self.problem.solver
-        return bool(self.problem.model.jumps) and not (solver.scheme or solver.boundaries or solver.damping)
-
-    def default_scheme(self) -> Scheme:
-        return Exponential()
+    def stepping(self) -> Stepping:
+        scheme = self.problem.solver.scheme or Exponential()
+        return Stepping(scheme, TimeGrid(changes(self.bounds)), bool(self.region.kinks))
 
     def first_sizes(self) -> Mapping[str, float]:
-        bounds, finer = self.bounds, tuning.finer(self.problem.solver.tolerance, 0.25)
-        nodes = finer * (tuning.VIX_KINKED if self.has_kink else tuning.VIX_SMOOTH).of(bounds, self.region.v.stretch)
-        by_reversion = tuning.VIX_STEPS_PER_REVERSION * bounds.moments.reversion
-        steps = finer * max(tuning.VIX_STEPS, by_reversion, tuning.STEPS_PER_JUMP * bounds.jump_count)
-        is_exact = self.scheme.is_exact(1, self.frame.is_steady) and not self._moves_v(self.parameters)
-        return {"v": min(nodes, 300), "t": 1 if is_exact else steps}
-
-    def jump_cost(self, shape: tuple[int, ...]) -> float:
-        return 30.0 * shape[0] * self._moves_v(())
+        bounds, tolerance = self.bounds, self.problem.solver.tolerance
+        is_exact = self.stepping.scheme.is_exact(1, self.frame.is_steady) and not self._jumps.move_v
+        steps = max(first_steps(bounds, tolerance, has_kink=False), least_steps(bounds, bounds.jump_count))
+        # The VIX is a root, so even a future bends near v = 0.
+        rule = tuning.ACROSS_KINK if self.region.kinks else tuning.BESIDE_KINK
+        nodes = first_nodes(rule, self.region.v.stretch, self.order, tolerance)
+        return {"v": nodes, "t": 1 if is_exact else steps}
 
     def forward(self, values: Array) -> float:
         """A little less than the future, by Hölder's inequality."""
@@ -157,28 +156,27 @@ class VixEquation(SteppedEquation):
         names = ("", *(f"d_{name}" for name in problem.parameters))
         known = dict(zip(names, _payoffs(payoff, squared, v), strict=True)) | {"d_rate": 0 * v}
 
-        step = 1e-3 * (v + bounds.mean_variance)
+        step = _STEP * (v + bounds.mean_variance)
         level, near, far = (squared.stack(v + k * step)[0] for k in range(3))
         slope, curvature = (4 * near - 3 * level - far) / (2 * step), (far - 2 * near + level) / step**2
         root = np.sqrt(np.maximum(level, 1e-30))
         outer = 50 * payoff.derivative(100 * root) / root
         known |= {"d_v0": outer * slope, "d_v0_v0": outer * (curvature - slope**2 / (2 * root**2))}
 
-        diffusion, drift = model.coefficients(v)
-        known["d_time"] = -diffusion * known["d_v0_v0"] - drift * known["d_v0"]
+        known["d_time"] = variance_decay(model, v.T, known)
         if model.jumps and "d_time" in problem.greeks:
-            sizes, weights = exponential_rule(model.jumps.variance_mean, 400)
+            sizes, weights = exponential_rule(model.jumps.variance_mean, _JUMP_SIZES)
             jumped = _payoffs(payoff, squared, v[..., None] + sizes)[0] @ weights
             known["d_time"] -= model.jumps.intensity * (jumped - known[""])
         return np.array([known[name] for name in ("", *problem.greeks)])
 
-    def _moves_v(self, parameters: tuple[str, ...]) -> bool:
-        """Whether jumps move v, or would under a change in one of `parameters`."""
-        return any(moves_variance(stage.model, parameters) for stage in self.bounds.stages)
+    @cached_property
+    def _diffusing(self) -> tuple[str, ...]:
+        return diffusing(self.bounds, self.parameters)
 
-    def _jumps(self, axes: Axes, stage: Stage) -> JumpIntegral | None:
-        build = partial(variance_jumps, stage.model, self.parameters, axes[0])
-        return self.workspace.fetch("jumps", (stage.model.jumps, axes), build, keep=16)
+    @cached_property
+    def _jumps(self) -> JumpTerms:
+        return JumpTerms(self.bounds.stages, self.parameters)
 
 
 def _payoffs(payoff: Payoff, squared: SquaredVix, v: Array) -> Array:

@@ -1,0 +1,123 @@
+"""The steps in time: which are taken, damped and extrapolated, and the march through them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+from volpde._core.arrays import Array
+from volpde.engines.pde import margins, tuning
+from volpde.engines.pde.domain import choices
+from volpde.engines.pde.domain.bounds import StateBounds
+from volpde.engines.pde.domain.window import graded_steps
+from volpde.engines.pde.equation import PricingEquation
+from volpde.engines.pde.refinement import Dimension
+from volpde.engines.settings import MAX_STEPS
+from volpde.grids import TimeGrid
+from volpde.models import Jumps
+from volpde.schemes import Equation, Rannacher, Scheme, StepCondition
+
+# Fewer base steps than this are judged on a third grid too.
+_FEW_STEPS = 8
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """What an equation says about its steps in time."""
+
+    scheme: Scheme
+    fewest: TimeGrid
+    """Steps in the time left, through every change of the equation. Refinement cuts them all alike."""
+    has_kink: bool = False
+    """Whether a scheme that rings is damped, unless the user says otherwise."""
+    is_rough: bool = False
+    """Whether the error may fall slower than the scheme's order says."""
+    is_even: bool = False
+    """Whether a symmetric scheme's error is so surely a series in even powers of the step that two can be cancelled."""
+    damper: type[Rannacher] = Rannacher
+    """It damps its default number of steps."""
+
+
+def changes(bounds: StateBounds) -> list[float]:
+    """The times left at which the stages end, and then today's."""
+    return [0.0, *(bounds.horizon - stage.start for stage in bounds.stages[::-1])]
+
+
+@dataclass(frozen=True)
+class March:
+    """The size "t" is the factor by which the `base` steps are cut. Halving it cancels the errors of `orders`."""
+
+    scheme: Scheme
+    opening: Scheme
+    """The scheme of the stage next to maturity, with its damping."""
+    base: TimeGrid
+    orders: tuple[int, ...]
+    dimension: Dimension
+    ends: list[float]
+    """The time left at which the march leaves each stage, from today's on."""
+    jumps: Jumps | None
+    """Those that are a term of every step."""
+
+    def run(
+        self, operator: Callable[[int], Equation], u: Array, factor: int, conditions: Sequence[StepCondition]
+    ) -> Iterator[Array]:
+        """The layers at each stop after the first, from `u` at maturity. `operator` is that of a stage's number."""
+        times, done = self.base.refined(factor), 0
+        for k in reversed(range(len(self.ends))):
+            if done == len(times.counts):
+                return
+            last = min(range(done + 1, len(times.stops)), key=lambda n: abs(times.stops[n] - self.ends[k]))
+            part = times if len(self.ends) == 1 else TimeGrid(times.stops[done : last + 1], times.counts[done:last])
+            for u in (self.scheme if done else self.opening).march(operator(k), u, part, conditions):  # noqa: B020
+                yield u
+            done = last
+
+
+def plan_march(equation: PricingEquation, stepping: Stepping, operators: Iterable[Equation], steps: float) -> March:
+    """The march that starts from about so many `steps`, or that takes the user's. Each stage has one of `operators`."""
+    problem, solver, scheme = equation.problem, equation.problem.solver, stepping.scheme
+    stops = ends = changes(equation.bounds)
+    fewest = stepping.fewest
+    if equation.window:
+        fewest = graded_steps(problem, equation.window, equation.bounds)
+        stops = list(fewest.stops)
+    usual = stepping.damper.steps if stepping.has_kink and scheme.rings else 0
+    damping = usual if solver.damping is None else solver.damping
+    opening = stepping.damper(scheme, damping) if damping else scheme
+    facts = [(opening.order(one), opening.is_symmetric(one), one.has_explicit_part) for one in operators]
+    orders, symmetric, explicit = zip(*facts, strict=True)
+    order, depth = min(orders), 1
+    is_even = stepping.is_even and all(symmetric) and not scheme.rings
+    if is_even and steps * (1 + len(problem.parameters)) > tuning.TWICE_FROM:
+        depth, steps = 2, tuning.TWICE_SHARE * steps
+
+    # A size must bear halving once for each order and twice for the estimate. Many stops make that too coarse.
+    confirm = fewest.steps < _FEW_STEPS
+    base, unit = fewest, 2**depth * (4 if confirm else 2)
+    limit = max(MAX_STEPS // fewest.steps // unit, 2) * unit
+    size = min(unit * max(round(steps / fewest.steps / unit), 1), limit - unit)
+    if solver.grid.t is not None:
+        halved = None if choices.is_fixed(solver.grid, equation.coordinates) else _halved(solver.grid.t, fewest, unit)
+        base, size = halved or (choices.user_times(solver.grid.t, stops, problem.maturity), 1)
+        depth, limit, unit = min(depth, size.bit_length() - 1), size, size
+    # Beside exact flows, the low-order error of damped steps is all that extrapolation leaves.
+    gain = 0 if damping and not scheme.rings else margins.TRUSTED_GAIN[depth]
+    trusted = min(order + gain, margins.ROUGH_TIME_ORDER) if stepping.is_rough else order + gain
+    dimension = Dimension(size, trusted, limit, 2, unit, 2**depth, confirm, likely_order=tuning.ROUGH_LIKELY_ORDER)
+    jumps = problem.model.jumps if any(explicit) else None
+    return March(scheme, opening, base, (order, order + 2)[:depth], dimension, ends[:0:-1], jumps)
+
+
+def _halved(given: int | TimeGrid, fewest: TimeGrid, most: int) -> tuple[TimeGrid, int] | None:
+    """An even count of steps as fewer, spread as the `fewest` are, and the power of 2 that cuts them back into it."""
+    if not isinstance(given, int):
+        return None
+    factor = math.gcd(given, most)
+    while given < factor * fewest.steps and factor > 1:
+        factor //= 2
+    if factor == 1:
+        return None
+    ends = [done * given // (factor * fewest.steps) for done in accumulate(fewest.counts, initial=0)]
+    return TimeGrid(fewest.stops, [last - first for first, last in pairwise(ends)]), factor
