@@ -36,7 +36,7 @@ _NAMES = {
 }
 DESK_NAMES = {name: keys for names, keys in _NAMES.items() for name in names}
 
-# Words that give a term away within a longer name, over numbers or dates.
+# Words that mark a column of numbers or dates as a term, even within a longer name.
 _WORDS = {
     _STRIKE: "strike|strk|^k$|^k ?(vol|var)$",
     _SIZE: "notional|notl|ntl|nominal|vega|^amount$|^(var|variance) units$",

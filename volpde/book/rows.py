@@ -225,13 +225,13 @@ def _filled(row: Row, columns: Columns, cell: Callable[[int], Any], units: Seque
     warnings, errors = list(row.warnings), []
     for key, column in columns.keys.items():
         try:
-            change, doubts = read_cell(key, cell(column), units[column])
+            change, of_cell = read_cell(key, cell(column), units[column])
         except InputError as error:
             # The other cells are still read, so that the row fails in its own group.
             errors.append(error if error.file else InputError(error.problem, key, row.place.file, row.place.line))
             continue
         row.changes.update(change)
-        warnings += doubts
+        warnings += of_cell
     if errors:
         return replace(row, error=errors[0])
     if _lacks_size(row, columns, base):

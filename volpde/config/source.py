@@ -142,7 +142,7 @@ class Source:
             inner = Source({"model": inner.data}, places)
         if not isinstance(model := inner.data["model"], dict):
             raise inner.locate(InputError(f"{shown(model)} is no model. Write its type and parameters here.", "model"))
-        # A fit's numbers are no slips, however large.
+        # A fitted number is meant as it stands, so it skips the check for percent written as a decimal.
         model = meant(model) if "fitted" in model else model
         places = {key: place for key, place in inner.places.items() if key.partition(".")[0] == "model"}
         return Source(self.data | {"model": model}, _without(self.places, "model") | places)

@@ -11,7 +11,7 @@ from volpde._core.arrays import Array
 from volpde._core.description import Volatility
 from volpde._core.errors import InputError
 from volpde.contracts.accrual import _DATED, Accrual, AccruingContract
-from volpde.contracts.base import Unit
+from volpde.contracts.base import Summed, Unit
 from volpde.contracts.payoffs import PiecewiseLinear
 from volpde.contracts.terminal import Price
 
@@ -24,6 +24,7 @@ class AssetVarianceOption(AccruingContract):
     underlying_unit: ClassVar[Unit | None] = "price"
     needs_spot: ClassVar[bool] = True
     accrues: ClassVar[bool] = True
+    sums: ClassVar[Summed | None] = "squares"
     is_call: ClassVar[bool]
 
     strike: Price = Field(description="in the units of the spot")

@@ -15,10 +15,7 @@ CONTRACTS: Registry[Contract] = Registry("contract")
 
 Maturity = Annotated[Positive, Field(le=100)]
 Unit = Literal["variance", "volatility", "index_points", "price"]
-
-# The least scale of an option's tolerance, as a share of the spot if x is a price, and else of the forward.
-_SHARE_OF_SPOT = 1e-3
-_SHARE_OF_FORWARD = 1e-2
+Summed = Literal["squares", "absolutes"]
 
 
 class _Facts(NamedTuple):
@@ -26,11 +23,12 @@ class _Facts(NamedTuple):
     needs_spot: bool = False
     accrues: bool = False
     takes_curves: bool = False
+    sums: Summed | None = None
 
 
 _BUILT_IN = {
-    "variance": _Facts("variance", accrues=True, takes_curves=True),
-    "average_volatility": _Facts("volatility", accrues=True, takes_curves=True),
+    "variance": _Facts("variance", accrues=True, takes_curves=True, sums="squares"),
+    "average_volatility": _Facts("volatility", accrues=True, takes_curves=True, sums="absolutes"),
     "vix": _Facts("index_points", takes_curves=True),
     "asset": _Facts("price", needs_spot=True, takes_curves=True),
 }
@@ -65,6 +63,8 @@ class Contract(Description):
     is_swap: ClassVar[bool] = False
     is_discounted: ClassVar[bool] = True
     takes_curves: ClassVar[bool] = False
+    sums: ClassVar[Summed | None] = None
+    """What each return adds to `accrued`, where that is plainly R² or |R|."""
     has_budget: ClassVar[bool] = False
     """Whether `accrued` is variance that brings exercise nearer, although x itself does not accrue."""
 
@@ -114,14 +114,6 @@ class Contract(Description):
     def position(self, strike: float | None) -> float:
         """Money per unit of payoff, negative when short. A vega notional needs the `strike` level."""
         return (self.notional or 1.0) * (1 if self.side == "long" else -1)
-
-    def least_scale(self, forward: float, spot: float) -> float:
-        """The floor of the scale to which an option's tolerance is relative, for one far out of the money.
-
-        `forward` is the expected underlying in the units of the payoff. `spot` is read only if `needs_spot`.
-        """
-        is_price = self.needs_spot and self.underlying_unit == "price"
-        return _SHARE_OF_SPOT * spot if is_price else _SHARE_OF_FORWARD * forward
 
     def _refuse_both(self, first: str, second: str) -> None:
         if getattr(self, first) is not None and getattr(self, second) is not None:

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from volpde._core.description import Date, NonNegative, Variance, Volatility
 from volpde._core.errors import InputError
 from volpde.contracts.accrual import Accrual, check_realized
-from volpde.contracts.base import Maturity, Unit
+from volpde.contracts.base import Maturity, Summed, Unit
 from volpde.contracts.payoffs import PiecewiseLinear
 from volpde.contracts.terminal import Price, TerminalContract
 
@@ -29,6 +29,7 @@ class TimerOption(TerminalContract):
     underlying_unit: ClassVar[Unit | None] = "price"
     needs_spot: ClassVar[bool] = True
     is_discounted: ClassVar[bool] = False
+    sums: ClassVar[Summed | None] = "squares"
     has_budget: ClassVar[bool] = True
 
     strike: Price = Field(description="in the units of the spot")

@@ -9,6 +9,9 @@ from volpde.engines.problem import SECOND_ORDER, Problem
 
 # A greek of the first or the second order may err by this many tolerances of its scale.
 GREEK_TOLERANCES = {1: 30, 2: 300}
+# The least scale of an option's value, as a share of the spot if it is on a price, and else of the forward.
+_SHARE_OF_SPOT = 1e-3
+_SHARE_OF_FORWARD = 1e-2
 _LEAST_SCALE = 1e-9
 _ROUNDING = 1e-15
 
@@ -16,7 +19,10 @@ _ROUNDING = 1e-15
 def least_scale(problem: Problem, forward: float) -> float:
     """The floor of the value's scale. `forward` is the expected underlying, in the units of the payoff."""
     contract = problem.contract
-    return 0.0 if contract.is_swap else contract.least_scale(forward, problem.spot if contract.needs_spot else 0.0)
+    if contract.is_swap:
+        return 0.0
+    is_on_price = contract.needs_spot and contract.underlying_unit == "price"
+    return _SHARE_OF_SPOT * problem.spot if is_on_price else _SHARE_OF_FORWARD * forward
 
 
 def allowed_errors(problem: Problem, values: Array, forward: float, mean_variance: float) -> Array:

@@ -14,7 +14,8 @@ from volpde.pricing.spot_move import is_running
 Greeks = str | Iterable[str] | None
 
 DESK = ("vega", "vega_buckets", "cash_gamma", "daily_theta")
-_OF_CURVES = ("d_time", "d_rate", "d_dividend_yield")
+# On curves a method would hold the wrong things fixed for these.
+OF_CURVES = ("d_time", "d_rate", "d_dividend_yield")
 _OF_STATE = ("d_spot", "d_spot_spot", "d_accrued", "hedge_ratio", "cash_gamma")
 _AMBIGUOUS = {
     "theta": "daily_theta for the change over a day, d_time for that per year, or d_theta for the model's parameter",
@@ -53,7 +54,7 @@ def repriced_greeks(names: tuple[str, ...], has_curve: bool, has_quotes: bool) -
     return tuple(
         name
         for name in names
-        if name not in _OF_STATE and (name in DESK or has_quotes or (has_curve and name in _OF_CURVES))
+        if name not in _OF_STATE and (name in DESK or has_quotes or (has_curve and name in OF_CURVES))
     )
 
 
@@ -69,9 +70,9 @@ def gamma_terms(contract: Contract, accrual: Accrual, spot: float | None) -> dic
         # On a barrier that tests the price after a move, only a move inwards counts.
         weights = [float(contract.weight(spot, (spot or 0.0) * (1 + move), accrual)) for move in (-1e-12, 1e-12)]
         return terms | {"d_accrued": sum(weights) / 100}
-    if contract.underlying == "average_volatility":
+    if contract.sums == "absolutes":
         return {"d_accrued": 2.0} if accrual.returns else {}
-    if not contract.has_budget and contract.underlying not in ("variance", "asset_variance"):
+    if contract.sums is None:
         raise InputError(f"cash_gamma is not defined for the underlying {contract.underlying!r}. Omit it.", "greeks")
     return terms | {"d_accrued": 2 / 100}
 

@@ -85,12 +85,8 @@ def _unstruck(inputs: Inputs) -> list[str]:
 
 def _about_the_level(inputs: Inputs) -> list[str]:
     """Where the level of variance does not come from today's market."""
-    contract, curve, today, left = (
-        inputs.contract,
-        inputs.market.variance_curve,
-        inputs.market.as_of,
-        inputs.accrual.horizon,
-    )
+    contract, left = inputs.contract, inputs.accrual.horizon
+    curve, today = inputs.market.variance_curve, inputs.market.as_of
     if not isinstance(curve, VarianceCurve) or inputs.quotes is None:
         is_mark = left and contract.is_swap and contract.accrues and getattr(contract, "is_dated", False)
         return [_RESTS_ON_MODEL] * bool(is_mark)

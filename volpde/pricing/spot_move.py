@@ -25,11 +25,11 @@ def after_spot_move(contract: Contract, accrual: Accrual, market: Market) -> tup
     if not is_running(contract, accrual):
         return accrual, market, []
     size = move if accrual.return_type == "simple" else math.log1p(move)
-    if contract.has_budget or contract.underlying in ("variance", "asset_variance"):
+    if contract.sums == "squares":
         gain = size**2
     elif isinstance(contract, WeightedSwap):
         gain = float(contract.weight(before, market.spot, accrual)) * size**2
-    elif contract.underlying != "average_volatility":
+    elif contract.sums is None:
         raise InputError(f"{move:g} cannot be added to the underlying {contract.underlying!r}. Remove it.", _MOVE)
     elif accrual.returns is None:
         gain, notes = 0.0, [f"{_MOVE} adds nothing to an average volatility without fixings. Add contract.sampling."]

@@ -79,12 +79,12 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
             averaged, calendar = averaged_span(contract, accrual), getattr(contract, "calendar", None)
             quotes, timeline = on_curve(market.variance_curve, timeline, averaged, calendar)
     if isinstance(contract, WeightedSwap):
-        accrual, market, doubts = _at_the_spot(contract, accrual, market, sheet.last_close if sheet else None)
-        notes += doubts
+        accrual, market, more = _at_the_spot(contract, accrual, market, sheet.last_close if sheet else None)
+        notes += more
     unmoved = market if market.spot_move else None
     if unmoved:
-        accrual, market, doubts = after_spot_move(contract, accrual, market)
-        sheet, notes = sheet and replace(sheet, accrual=accrual), [*notes, *doubts]
+        accrual, market, more = after_spot_move(contract, accrual, market)
+        sheet, notes = sheet and replace(sheet, accrual=accrual), [*notes, *more]
     inputs = Inputs(model, contract, accrual, market, solver, timeline, quotes)
     repriced = repriced_greeks(names, not market.is_flat, quotes is not None)
     asked = [name for name in names if name not in (*repriced, "cash_gamma")]

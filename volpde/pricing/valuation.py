@@ -128,9 +128,9 @@ def hedge_delta(trade: Trade) -> tuple[float, float]:
         return slope / accrual.period if slope > 1e-9 * accrual.period else math.inf, 0.0
     hedge = expect(problem.variance_swap())
     delta = hedge.greeks["d_v0"]
-    # Long before a forward start neither claim feels v0, and their ratio would be rounding noise.
-    is_felt = abs(delta) * max(problem.model.v0, hedge.value) > 1e-9 * hedge.value
-    return delta if is_felt else math.inf, hedge.greek_errors.get("d_v0", 0.0)
+    # Long before a forward start neither claim depends on v0, and their ratio would be rounding noise.
+    depends_on_v0 = abs(delta) * max(problem.model.v0, hedge.value) > 1e-9 * hedge.value
+    return delta if depends_on_v0 else math.inf, hedge.greek_errors.get("d_v0", 0.0)
 
 
 def _at_expiry(problem: Problem) -> Estimate:

@@ -25,7 +25,7 @@ from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade
 from volpde.pricing.valuation import has_floating_cap
 from volpde.risk import moves
-from volpde.risk.repricing import Difference, Move, Repricer, reprice, twin
+from volpde.risk.repricing import Difference, Move, Repricer, reprice, sampled_continuously
 
 _POINT = 0.01
 _ROUNDING = 1e-10
@@ -38,8 +38,8 @@ _MOST_TAKEN = 0.5
 _BUCKET_ROOM = 0.15
 # Buckets may add up to this far from vega, as a share of their sizes, before they are brought to it.
 _BUCKET_SLACK = 0.01
-# The same for those of a continuously sampled twin, which differ by what the fixings add to a cap.
-_TWIN_SLACK = 0.05
+# The same for those of the continuously sampled trade, which differ by what the fixings add to a cap.
+_CONTINUOUS_SLACK = 0.05
 
 
 def with_repriced_greeks(trade: Trade, result: Result) -> Result:
@@ -53,8 +53,8 @@ def with_repriced_greeks(trade: Trade, result: Result) -> Result:
     ]
     buckets = None
     if "vega_buckets" in names:
-        buckets, doubts = risk.buckets(found.get("vega") or risk.greek("vega"))
-        warnings += doubts
+        buckets, more = risk.buckets(found.get("vega") or risk.greek("vega"))
+        warnings += more
     if trade.inputs.contract.is_swap:
         legs = {name: risk.of_fair_strike(name, found) for name in found}
         result = replace(result, fair_strike_greeks=_ordered(trade, result.fair_strike_greeks | legs))
@@ -86,10 +86,11 @@ class _Risk(Repricer):
         if name == "d_time":
             return self._d_time()
         if name in ("d_rate", "d_dividend_yield"):
-            # A rate carries the forward across the law of the asset much sooner than it moves a discount factor.
+            # An option on the asset bends once the forward has moved by a deviation, so the rate needs small steps.
             width = math.sqrt(self._asset_variance / inputs.accrual.horizon) if inputs.contract.needs_spot else 1.0
             shift = partial(moves.with_rate, inputs, name.removeprefix("d_"))
-            return self.derivative(shift, 1.0, width=min(width, 0.5 / inputs.accrual.horizon, 0.5), moves_twin=False)
+            width = min(width, 0.5 / inputs.accrual.horizon, 0.5)
+            return self.derivative(shift, 1.0, width=width, moves_continuous=False)
         if name == "d_vol":
             return self._d_v0.times(2 * math.sqrt(inputs.model.v0))
         return self._d_v0 if name == "d_v0" else self._in_parameter(name)
@@ -99,45 +100,46 @@ class _Risk(Repricer):
         if not has_floating_cap(self.problem) or not self.inputs.accrual.horizon or not self.result.fair_strike:
             return found[name].leg
         if name != "d_v0_v0":
-            return found[name].leg / self._damping
-        slope = self._d_v0.leg / self._damping
+            return found[name].leg / self._strike_feedback
+        slope = self._d_v0.leg / self._strike_feedback
 
         def along(by: float) -> Inputs:
             return self._restruck(moves.with_parameter(self.inputs, "v0", by), slope * by)
 
-        return self.derivative(along, self._size(name), order=2).leg / self._damping
+        return self.derivative(along, self._size(name), order=2).leg / self._strike_feedback
 
     def buckets(self, vega: Difference) -> tuple[list[dict[str, Any]], list[str]]:
         """Vega by pillar, from one central difference each, and a warning if they are far from adding up.
 
-        A dear trade takes its twin's, if they add up to its own vega. So does a swap on the quotes' fixings.
+        With many fixings, or for a swap on the quotes' own fixings, use the buckets of the continuously sampled trade
+        if they add up to this one's vega.
         """
         if not self.inputs.accrual.horizon and not self.inputs.quotes:
             return [], []
         quotes = self.inputs.quotes or self._quoted.quotes
         assert quotes
-        parts, doubts = np.zeros(len(quotes.times)), []
+        parts, warnings = np.zeros(len(quotes.times)), []
         if self.inputs.accrual.horizon:
             is_daily = quotes.returns and getattr(self.inputs.contract, "calendar", None)
-            has_twin = self.is_dear or (self.is_linear and is_daily and not self.is_simulated)
-            for on_twin in (True, False) if has_twin else (False,):
-                parts[: len(self._felt)] = [self._bucket(pillar, on_twin) for pillar in self._felt]
+            tries_continuous = self.has_many_fixings or (self.is_linear and is_daily and not self.is_simulated)
+            for as_continuous in (True, False) if tries_continuous else (False,):
+                for pillar in self._live_pillars:
+                    parts[pillar] = self._bucket(pillar, as_continuous)
                 gap, size = vega.value - parts.sum(), np.abs(parts).sum()
-                if abs(gap) <= (
-                    _TWIN_SLACK if on_twin else _BUCKET_SLACK
-                ) * size + 4 * vega.error + _POINT * self.allowed(0.0, self._level):
+                slack = _CONTINUOUS_SLACK if as_continuous else _BUCKET_SLACK
+                if abs(gap) <= slack * size + 4 * vega.error + _POINT * self.allowed(0.0, self._level):
                     break
             else:
-                doubts = [f"vega_buckets were {abs(gap):.1e} from adding up to vega. Tighten solver.tolerance."]
+                warnings = [f"vega_buckets were {abs(gap):.1e} from adding up to vega. Tighten solver.tolerance."]
             parts[np.abs(parts) < _ROUNDING * size] = 0.0
-            parts += gap * (np.abs(parts) / size if size else np.eye(len(parts))[self._felt[-1]])
+            parts += gap * (np.abs(parts) / size if size else np.eye(len(parts))[self._live_pillars[-1]])
         dates = [{"date": str(date)} for date in quotes.dates] if quotes.dates else [{}] * len(parts)
         rows = zip(quotes.times, parts.tolist(), dates, strict=True)
-        return [{"maturity": years, "vega": part + 0.0, **date} for years, part, date in rows], doubts
+        return [{"maturity": years, "vega": part + 0.0, **date} for years, part, date in rows], warnings
 
-    def _bucket(self, pillar: int, on_twin: bool) -> float:
-        inputs = twin(self._quoted) if on_twin else self._quoted
-        has_transform = (on_twin or self.is_linear) and isinstance(inputs.contract.payoff, PiecewiseLinear)
+    def _bucket(self, pillar: int, as_continuous: bool) -> float:
+        inputs = sampled_continuously(self._quoted) if as_continuous else self._quoted
+        has_transform = (as_continuous or self.is_linear) and isinstance(inputs.contract.payoff, PiecewiseLinear)
         if has_transform and inputs.model.affine and not self.is_simulated:
             # Only the split is wanted, and over many pillars the transform finds it many times sooner.
             return _POINT * self._slope(inputs, pillar, Solver(method="transform", tolerance=self.solver.tolerance))
@@ -187,7 +189,7 @@ class _Risk(Repricer):
     def _in_parameter(self, greek: str) -> Difference:
         name, order = ("v0", 2) if greek == "d_v0_v0" else (greek.removeprefix("d_"), 1)
         shift: Move = partial(moves.with_parameter, self.inputs, name)
-        return self.derivative(shift, self._size(greek), order, moves_twin=name != "rho")
+        return self.derivative(shift, self._size(greek), order, moves_continuous=name != "rho")
 
     def _size(self, greek: str) -> float:
         inputs = self.inputs
@@ -238,7 +240,7 @@ class _Risk(Repricer):
         return replace(inputs, quotes=Quotes.continuous(times, totals))
 
     @cached_property
-    def _felt(self) -> range:
+    def _live_pillars(self) -> range:
         """The pillars that can matter: up to the first at or after the trade's last day."""
         assert self._quoted.quotes
         times = self._quoted.quotes.times
@@ -247,11 +249,11 @@ class _Risk(Repricer):
     @property
     def _level(self) -> float:
         assert self._quoted.quotes
-        return self._quoted.quotes.vols[self._felt[-1]]
+        return self._quoted.quotes.vols[self._live_pillars[-1]]
 
     def _room(self, shape: Array) -> float:
         """How far the quotes can shift either way, in proportion to `shape`, with total variance still rising."""
-        quotes, count = self._quoted.quotes, len(self._felt)
+        quotes, count = self._quoted.quotes, len(self._live_pillars)
         assert quotes
         gains = np.diff([0.0, *quotes.totals])[:count]
         linear, square = (
@@ -266,8 +268,8 @@ class _Risk(Repricer):
         return self.mean_variance * self.problem.accrual.horizon / self.inputs.accrual.horizon
 
     @cached_property
-    def _damping(self) -> float:
-        """1 − ∂f/∂K."""
+    def _strike_feedback(self) -> float:
+        """1 − ∂f/∂K, for the floating leg f whose cap moves with the strike K."""
         step = 0.02 * cast(float, self.result.fair_strike)
         points = [self._restruck(self.inputs, side * step) for side in (-1, 1)]
         return 1 - float(self.combine(points, np.array([[-0.5, 0.5]]) / step, self.solver.tolerance)[0][0, 1])

@@ -70,10 +70,10 @@ class Repricer:
             self._known[self.solver.tolerance, self.solver.seed] = result
 
     @cached_property
-    def is_dear(self) -> bool:
-        """Whether it has so many fixings that its `twin` is much alike, and far quicker to price."""
+    def has_many_fixings(self) -> bool:
+        """Whether it has so many fixings that the continuously sampled trade is much alike, and far quicker."""
         returns, is_variance = self.inputs.accrual.returns or 0, self.inputs.contract.underlying == "variance"
-        has_many = returns >= _MANY_RETURNS and self._spread > 2 * 2 / returns
+        has_many = returns >= _MANY_RETURNS and self._squared_width > 2 * 2 / returns
         return is_variance and has_many and not self.is_linear and self.solver.method == "pde"
 
     @cached_property
@@ -109,13 +109,13 @@ class Repricer:
         accrual, payoff = self.inputs.accrual, self.inputs.contract.payoff
         if isinstance(self.inputs.contract, VolatilityKnockoutOption):
             # A step bends the price more than a kink does.
-            return min(max(math.sqrt(self._spread), 0.1), 1.0) / 2
+            return min(max(math.sqrt(self._squared_width), 0.1), 1.0) / 2
         if self.inputs.contract.needs_spot or (isinstance(payoff, PiecewiseLinear) and not payoff.kinks):
             return 1.0
-        return min(max(math.sqrt(self._spread + 2 / (accrual.returns or math.inf)), 0.05), 1.0)
+        return min(max(math.sqrt(self._squared_width + 2 / (accrual.returns or math.inf)), 0.05), 1.0)
 
     @cached_property
-    def _spread(self) -> float:
+    def _squared_width(self) -> float:
         """The square of that width from the noise in v alone. Sampling n returns adds 2/n."""
         model, years = self.inputs.model, self.inputs.accrual.horizon
         v = self.mean_variance * np.array([1.0, 1.01])
@@ -135,12 +135,12 @@ class Repricer:
         order: int = 1,
         width: float = 1.0,
         room: tuple[float, float] = (math.inf, math.inf),
-        moves_twin: bool = True,
+        moves_continuous: bool = True,
     ) -> Difference:
         """Of `move(x)` at x = 0, for a parameter of this `size` that can fall and rise by `room`.
 
-        The error is what the prices' own errors can add up to, plus the change from a formula of lower order. For a
-        dear trade that small change is its twin's, if the parameter moves the twin too.
+        The error is what the prices' own errors can add up to, plus the change from a formula of lower order. With
+        many fixings that small change is taken from the continuously sampled trade, if the parameter moves that too.
         """
         tolerance = max(self.solver.tolerance, 1e-4 if self.is_simulated else 0.0)
         reach = 2 if tolerance >= 1e-6 else 3
@@ -150,8 +150,8 @@ class Repricer:
             nodes, inner = _stencil(move, step, reach, order, room)
             weights = np.array([_weights(nodes, len(nodes), order), _weights(nodes, inner, order)]) / step**order
             points = [move(step * node) if node else self.inputs for node in nodes]
-            if self.is_dear and moves_twin:
-                points = [*points[:inner], *(twin(move(step * node)) for node in nodes)]
+            if self.has_many_fixings and moves_continuous:
+                points = [*points[:inner], *(sampled_continuously(move(step * node)) for node in nodes)]
                 weights = np.hstack([weights[[1, 1], :inner], weights - weights[1]])
             (found, rough), noise = self.combine(points, weights, tighter * self.needed(weights[0], size, order))
             cut, allowed = abs(found[0] - rough[0]), self.allowed(found[0], size, order)
@@ -180,8 +180,8 @@ class Repricer:
 
     def needed(self, weights: Array, size: float, order: int = 1) -> float:
         """The tolerance at which the prices' errors, so weighted, use up no more than 0.7 of a greek's."""
-        if self.is_dear:
-            # Errors mostly fall well short of the tolerance, and that is worth a try where prices take long.
+        if self.has_many_fixings:
+            # These prices are slow, and their errors are mostly far below the tolerance, so try it untightened.
             return self.solver.tolerance
         share = 0.7 * GREEK_TOLERANCES[order] / (size**order * float(np.abs(weights).sum()))
         return self.solver.tolerance * min(share, 1.0)
@@ -202,7 +202,7 @@ class Repricer:
         """The value, the floating leg, and the value's error."""
         if inputs is self.inputs:
             return _figures(self._today(solver))
-        if self.is_dear and inputs.accrual.returns and (today := self._today(solver)).converged:
+        if self.has_many_fixings and inputs.accrual.returns and (today := self._today(solver)).converged:
             # Most of such a price's time goes on its error estimate, which a small move leaves as it is today.
             moved = reprice(replace(inputs, solver=solver), today.grid)
             return _figures(replace(moved, error_estimate=today.error_estimate))
@@ -214,7 +214,7 @@ class Repricer:
         return self._known[key]
 
 
-def twin(inputs: Inputs) -> Inputs:
+def sampled_continuously(inputs: Inputs) -> Inputs:
     """The same trade, and the same quotes, sampled continuously."""
     accrual = replace(inputs.accrual, returns=None, return_type="log", uneven=None)
     return replace(inputs, accrual=accrual, quotes=inputs.quotes and replace(inputs.quotes, returns=None))

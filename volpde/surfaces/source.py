@@ -20,7 +20,7 @@ from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.solver import Slices, equation_for, tabulate
 from volpde.engines.pde.stepped.moving_frame.kinks import Kinks
 from volpde.grids.interpolation import interpolation_matrix
-from volpde.pricing.greeks import engine_greeks
+from volpde.pricing.greeks import OF_CURVES, engine_greeks
 from volpde.pricing.present_value import PresentValue
 from volpde.pricing.trade import Trade, from_keywords
 from volpde.surfaces.frame import FramedPart
@@ -208,7 +208,7 @@ def with_surface_greeks(trade: Trade) -> Trade:
         raise InputError(
             "has no surface on curves unless the rates are 0. Give flat rates and no variance curve.", "contract"
         )
-    repriced = () if is_flat else ("d_time", "d_rate", "d_dividend_yield")
+    repriced = () if is_flat else OF_CURVES
     names = tuple(n for n in trade.greeks if (n.startswith("d_") or n == "hedge_ratio") and n not in repriced)
     notes = list(trade.warnings)
     if left := [name for name in trade.greeks if name not in names]:

@@ -28,7 +28,7 @@ from volpde.market.chains.wings import extended, wings_of
 from volpde.market.curve_files.reading import VERSION
 from volpde.tables.notes import listed
 
-# The doubt in a strip's total variance: a share of all of it, and a share of what its wings add.
+# The error of a strip's total variance: a share of all of it, and a share of what its wings add.
 _QUOTED_DOUBT, _WING_DOUBT = 0.002, 0.5
 # The usual change in forward variance from one expiry to the next, as a share of the variance strike.
 _ROUGHNESS = 0.5
@@ -203,17 +203,17 @@ def build_variance_curve(chain: Chain, calendar: str = "NYSE") -> ChainCurve:
             f"the quotes are of {chain.as_of:%H:%M} in New York and the swaps start at the close, so the variance of"
             " the rest of the day is in every strike"
         )
-    return ChainCurve(curve, pillars, strips, chain.as_of, warnings + _doubts(pillars, [strips[i] for i in kept]))
+    return ChainCurve(curve, pillars, strips, chain.as_of, warnings + _warnings(pillars, [strips[i] for i in kept]))
 
 
-def _rising(times: Array, totals: Array, doubts: Array) -> Array:
-    """The total variances nearest to `totals`, in units of `doubts`, whose forward variance is smooth and positive."""
+def _rising(times: Array, totals: Array, errors: Array) -> Array:
+    """The total variances nearest to `totals`, in units of `errors`, whose forward variance is smooth and positive."""
     variances = totals / times
     lowest = math.sqrt(variances.min())
     floor = max(lowest / 4, min(_LEAST_FORWARD_VOL, lowest / 2)) ** 2
     sums = np.tril(np.tile(np.diff(times, prepend=0.0), (len(times), 1)))
     changes = np.diff(np.eye(len(times)), axis=0) / (_ROUGHNESS * variances[:-1, None])
-    matrix, target = np.vstack([sums / doubts[:, None], changes]), np.r_[totals / doubts, np.zeros(len(changes))]
+    matrix, target = np.vstack([sums / errors[:, None], changes]), np.r_[totals / errors, np.zeros(len(changes))]
     return sums @ np.maximum(lsq_linear(matrix, target, (floor, np.inf), method="bvls").x, floor)
 
 
@@ -229,7 +229,7 @@ def _pillars(expiries: list[Expiry], periods: Array, warnings: list[str]) -> lis
     return kept
 
 
-def _doubts(pillars: list[CurvePillar], strips: list[VarianceTerm]) -> list[str]:
+def _warnings(pillars: list[CurvePillar], strips: list[VarianceTerm]) -> list[str]:
     warnings = []
     if cut := [one for one in pillars if one.wing_share > _LARGE_WINGS]:
         shares = [f"{one.expiry} ({one.wing_share:.0%})" for one in sorted(cut, key=lambda one: -one.wing_share)]

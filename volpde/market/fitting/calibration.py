@@ -256,7 +256,7 @@ def calibrate(
         on_vix = vix_fits(fitted, targets[1]) if vix_options else []
     rmse, vix_rmse, at_bounds = overall_rmse(fits), overall_rmse(on_vix) if on_vix else None, space.at_bounds(x)
     notes += [f"{name} is at its bound of {bound:g}: widen --bound or --fix it" for name, bound in at_bounds.items()]
-    notes += _doubts(targets, rmse, vix_rmse, converged) + _unsettled(space, targets, on_prior, bool(anchored))
+    notes += _warnings(targets, rmse, vix_rmse, converged) + _unsettled(space, targets, on_prior, bool(anchored))
     notes += future_warnings(on_vix)
     return Calibration(
         model=fitted,
@@ -347,24 +347,24 @@ def _by_name(given: Any, name: str) -> dict[str, Any]:
         raise InputError(f"{shown(given)} names no parameters. Give a mapping from their names.", name) from None
 
 
-def _doubts(targets: list[Target], rmse: float, vix_rmse: float | None, converged: bool) -> list[str]:
+def _warnings(targets: list[Target], rmse: float, vix_rmse: float | None, converged: bool) -> list[str]:
     smiles, curve = targets[0].smiles, targets[0].curve
-    doubts = []
+    warnings = []
     if not converged:
-        doubts.append(f"the search was still improving after {MAX_STEPS} steps: --fix a parameter that drifts")
+        warnings.append(f"the search was still improving after {MAX_STEPS} steps: --fix a parameter that drifts")
     if rmse > _POOR_FIT:
-        doubts.append(f"the model misses the quotes by {100 * rmse:.1f} volatility points: see the errors by expiry")
+        warnings.append(f"the model misses the quotes by {100 * rmse:.1f} volatility points: see the errors by expiry")
     if vix_rmse and vix_rmse > _POOR_VIX_FIT:
-        doubts.append(
+        warnings.append(
             f"the model misses the options on the VIX by {100 * vix_rmse:.1f} volatility points: a smile that rises"
             " needs jumps in variance, as in svjj"
         )
     if curve and smiles[-1].maturity > 1.1 * curve.quotes.times[-1]:
-        doubts.append(
+        warnings.append(
             f"the variance curve ends in {curve.quotes.times[-1]:.3g} years, and its last forward variance is held"
             f" out to {smiles[-1].label}: give a longer curve, or --max-days"
         )
-    return doubts
+    return warnings
 
 
 def _unsettled(space: Space, targets: list[Target], on_prior: list[str], is_anchored: bool) -> list[str]:

@@ -75,7 +75,7 @@ class Prior:
     def scores(self, model: Model) -> Array:
         """z/√n for each law: the squares sum to the share by which the prior raises the squared error."""
         usual = [law.score(name, getattr(model, name)) for name, law in self.usual.items()]
-        # Moves have heavy tails: once the quotes demand a large one, the anchor lets go.
+        # Moves from an anchor have heavy tails, so a large one that the quotes demand costs little more.
         moves = [math.asinh(law.score(name, getattr(model, name))) for name, law in self.anchor.items()]
         return np.array(usual + moves) / np.sqrt(self.counts)
 
@@ -90,16 +90,17 @@ class Prior:
         return np.array([np.full(len(squares), error * factor / len(squares)), slopes, np.zeros(len(squares))])
 
     def settles(self, x: Array, residuals: Array, jacobian: Array) -> list[str]:
-        """The parameters at `x` whose doubt is mostly the prior's, and more than half their usual move from an anchor.
+        """The parameters at `x` whose error is mostly the prior's, and more than half their usual move from an anchor.
 
         To first order each responds linearly to an error in a quote, and to one in the centre of a law. `jacobian` is
         that of the `residuals`, with each row weighted by the root of its slope in `loss`.
         """
         space, quotes = self.space, len(residuals) - self.counts.size
         to_quotes, to_laws = np.split(np.linalg.pinv(jacobian) ** 2, [quotes], axis=1)
-        doubts = np.sqrt(to_laws @ (self.loss(residuals**2)[1, quotes:] / self.counts))
-        doubts *= np.where([_USUAL[name].is_relative for name in space.bounds], 1, space.units * np.cosh(x))
-        is_open = (to_laws.sum(axis=1) > to_quotes.sum(axis=1)) & (2 * doubts > [_MOVES[name] for name in space.bounds])
+        deviations = np.sqrt(to_laws @ (self.loss(residuals**2)[1, quotes:] / self.counts))
+        deviations *= np.where([_USUAL[name].is_relative for name in space.bounds], 1, space.units * np.cosh(x))
+        is_wide = 2 * deviations > [_MOVES[name] for name in space.bounds]
+        is_open = (to_laws.sum(axis=1) > to_quotes.sum(axis=1)) & is_wide
         return [name for name, chosen in zip(space.bounds, is_open, strict=True) if chosen]
 
 

@@ -129,8 +129,8 @@ class PastDividends:
         return bool(is_round[5:].all() and not is_round[:4].any())
 
     def _doubts(self, drop: _Drop, is_unadjusted: bool) -> Iterator[str]:
-        if twin := self._twin(drop):
-            yield f"repeats that of {twin}. If one of the two is a record or payment date, keep the ex-date alone."
+        if other := self._repeated_on(drop):
+            yield f"repeats that of {other}. If one of the two is a record or payment date, keep the ex-date alone."
         in_file = dict(self.closes.dividends).get(drop.day, 0.0)
         if self.closes.dividends and not in_file / _SAME_AMOUNT < drop.amount < in_file * _SAME_AMOUNT:
             yield (
@@ -147,7 +147,7 @@ class PastDividends:
                 " in cents, or in shares before a split, or the date is not the ex-date, correct it."
             )
 
-    def _twin(self, drop: _Drop) -> datetime.date | None:
+    def _repeated_on(self, drop: _Drop) -> datetime.date | None:
         """A day with the same amount that is too near for another dividend."""
         days = [day for day, _ in self.amounts]
         gaps = np.diff(np.array(days, dtype="datetime64[D]")).astype(int)

@@ -41,10 +41,10 @@ def read_past(
 
     `days` are all the contract's scheduled days, and `is_fixed` is false on those that are disrupted.
     """
-    dividends, doubts = _dividends(contract, days[is_fixed])
+    dividends, of_dividends = _dividends(contract, days[is_fixed])
     is_past = days <= np.datetime64(as_of)
     closes, returns, warnings = _past_returns(contract, days[is_past], is_fixed[is_past], as_of, dividends)
-    return closes, returns, warnings + doubts
+    return closes, returns, warnings + of_dividends
 
 
 def _dividends(contract: AccruingContract, fixings: Array) -> tuple[Amounts, list[str]]:

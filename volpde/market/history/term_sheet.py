@@ -70,9 +70,7 @@ class TermSheet:
             "returns": self.scheduled,
             "returns_so_far": self.done,
             **terms,
-            "realized_vol": (level if contract.underlying == "average_volatility" else math.sqrt(level))
-            if counted
-            else None,
+            "realized_vol": (level if contract.sums == "absolutes" else math.sqrt(level)) if counted else None,
             "realized_value": realized,
             "remaining_value": value - realized,
         }
@@ -85,8 +83,7 @@ def resolve(contract: AccruingContract, timeline: Timeline) -> TermSheet:
     is 0, and the next one spans the gap. A closure at short notice is such a day.
     """
     assert contract.start and contract.end and contract.calendar
-    is_read = contract.underlying in ("variance", "average_volatility", "asset_variance")
-    if not (is_read or isinstance(contract, WeightedSwap)):
+    if contract.sums is None and not isinstance(contract, WeightedSwap):
         raise InputError(
             f"the past of the underlying {contract.underlying!r} cannot be read from closes. Give maturity and"
             " elapsed, in years, in place of the dates.",
@@ -115,7 +112,7 @@ def resolve(contract: AccruingContract, timeline: Timeline) -> TermSheet:
 
     n = contract.expected_n or count
     period, accrued = n / contract.annualization, float(np.sum(returns**2))
-    if contract.underlying == "average_volatility":
+    if contract.sums == "absolutes":
         period, accrued = math.sqrt(2 * n * period / math.pi), float(np.sum(np.abs(returns)))
     accrual = replace(timeline.life(days[is_fixed], payment), period=period, accrued=accrued)
     if isinstance(contract, WeightedSwap):

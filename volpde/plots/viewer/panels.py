@@ -73,7 +73,7 @@ def draw_surface(plane: Plane, ax: Any) -> None:
     view, quantity = plane.view, plane.quantity
     ax.computed_zorder = False
     ax.add_collection(_facets(plane), autolim=False)
-    # Time runs towards the reader: most greeks fade with it, so the high ground stands at the back.
+    # Time runs towards the reader: most greeks fade with it, so the largest values stand at the back.
     across, deep = (
         limits(x)[:: -1 if name == "t" else 1] for name, x in zip(plane.names, (plane.x, plane.y), strict=True)
     )

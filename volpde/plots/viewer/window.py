@@ -27,7 +27,7 @@ from volpde.surfaces.source import in_calendar_time, surface_equation
 # The last tenth of the life is left out: there an option's greeks grow without bound, and hide all the rest.
 _LIFE_SHOWN = 0.9
 _TIMES = 19
-# An option's greeks have a ridge, which few times would cut into teeth.
+# An option's greeks have a ridge, which looks jagged on too few times.
 _RIDGE_TIMES = 91
 _LEAST_VOL = 0.01
 
