@@ -41,6 +41,15 @@ class AccuracyWarning(UserWarning):
     """A number was returned that may miss the tolerance."""
 
 
+@contextmanager
+def under(parent: str) -> Iterator[None]:
+    """A block whose errors have their field nested in `parent`."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(parent) from None
+
+
 def flag(name: str) -> str:
     """The command line's option for an argument: `--date-order` for `date_order`."""
     return "--" + name.replace("_", "-")

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
-from volpde._core.errors import InputError, shown, unknown
+from volpde._core.errors import InputError, shown, under, unknown
 from volpde._core.numbers import looks_like_number, parse_number
 
 T = TypeVar("T")
@@ -45,10 +45,8 @@ class Registry(Generic[T]):
             raise InputError(f"{shown(spec)} is no {self.kind}. Give a mapping with a type: {', '.join(self.classes)}.")
         if "type" not in spec:
             raise InputError(f"is missing. Use one of: {', '.join(self.classes)}.", "type")
-        try:
+        with under("type"):
             cls = self.find(spec["type"])
-        except InputError as error:
-            raise error.under("type") from None
         arguments = {str(key): value for key, value in spec.items() if key != "type"}
         return cls(**(arguments if hasattr(cls, "model_fields") else _checked(cls, arguments)))
 

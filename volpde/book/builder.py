@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from volpde._core.errors import InputError
+from volpde._core.errors import InputError, under
 from volpde.book.journal import spelling
 from volpde.config import Config, Source
 from volpde.config.loader import as_contract, build, with_paths
@@ -50,7 +50,5 @@ class TradeBuilder:
 
 
 def _contract(source: Source) -> Contract:
-    try:
+    with under("contract"):
         return with_paths(as_contract(source.data.get("contract", {})), source, "contract.")
-    except InputError as error:
-        raise error.under("contract") from None

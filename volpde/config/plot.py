@@ -18,7 +18,7 @@ from volpde._core.description import (
     is_meant_as_date,
     parse_date,
 )
-from volpde._core.errors import InputError, shown, unknown
+from volpde._core.errors import InputError, shown, under, unknown
 from volpde._core.numbers import parse_number
 from volpde._core.years import DAYS_A_YEAR
 from volpde.models import MODELS
@@ -79,10 +79,8 @@ class _ByCoordinate(Description):
     @classmethod
     def _check_keys(cls, section: Any) -> Any:
         for key in section if isinstance(section, dict) else ():
-            try:
+            with under(str(key)):
                 _coordinate(key)
-            except InputError as error:
-                raise error.under(str(key)) from None
         return section
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -113,5 +112,4 @@ def _errors(prices: Array) -> tuple[Array, str]:
 
 def _solved_with(trade: Trade, **settings: Any) -> Trade:
     """The trade without greeks, with some of its solver's settings changed."""
-    solver = trade.problem.solver.model_copy(update=settings)
-    return replace(trade, problem=replace(trade.problem, solver=solver, greeks=()), greeks=())
+    return trade.without_greeks(trade.problem.solver.model_copy(update=settings))

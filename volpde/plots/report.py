@@ -5,15 +5,14 @@ from __future__ import annotations
 import multiprocessing
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from volpde._core.description import Description
-from volpde._core.errors import InputError, unknown
+from volpde._core.errors import InputError, under, unknown
 from volpde._core.files import PathLike
 from volpde._core.progress import progress_bar
 from volpde.config import Config, ConfigLike, Overrides, load_as, opened
@@ -64,7 +63,7 @@ def write_figures(
         if convergence:
             raise InputError("a saved surface cannot be solved again on other grids. Give its config.", "--convergence")
         surface, settings = load_surface(config), load_as(_Saved, {}, overrides).plot or PlotSettings()
-        with _in_plot_section():
+        with under("plot"):
             view = View(surface, settings)
         return Figures(_write(view, Path(folder)), view.surface, view.surface.warnings, _caption(view))
     with opened(Config, config, overrides) as loaded:
@@ -122,7 +121,7 @@ def _check_quantities(settings: PlotSettings, valid: list[str]) -> None:
 def _write(view: View, folder: Path, notes: Sequence[str] = ()) -> list[Path]:
     _check_quantities(view.settings, list(view.surface.quantities))
     if view.settings.format == "html":
-        with _in_plot_section(), progress_bar("Drawing", None):
+        with under("plot"), progress_bar("Drawing", None):
             return [write_page(view, folder / "surfaces.html", notes)]
     names = drawn_quantities(view)
     for name in names:
@@ -130,7 +129,7 @@ def _write(view: View, folder: Path, notes: Sequence[str] = ()) -> list[Path]:
             raise InputError(f"{name!r} cannot name a file. Save the surface again with volpde.")
     files = (*names, *["overview"] * (not view.settings.panel))
     paths = {name: folder / f"{name}.{view.settings.format}" for name in files}
-    with _in_plot_section():
+    with under("plot"):
         sheet = None if view.settings.panel else QuantitySheet(view)
         if sheet:
             sheet.draw(names[0])  # Bad input shows here, before any file is written.
@@ -187,11 +186,3 @@ def _save_quietly(save: Callable[[str], None], names: Sequence[str]) -> None:
             save(name)
     except (Exception, KeyboardInterrupt):
         sys.exit(1)
-
-
-@contextmanager
-def _in_plot_section() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise error.under("plot") from None

@@ -8,7 +8,7 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from volpde._core.errors import InputError
+from volpde._core.errors import InputError, under
 from volpde._core.registry import Registry
 from volpde.contracts import CONTRACTS, Accrual, AccruingContract, Contract, TerminalContract
 from volpde.contracts.asset_variance import AssetVarianceOption
@@ -49,6 +49,10 @@ class Trade:
     def repriced(self) -> tuple[str, ...]:
         """Those of its greeks that come from repricing, and not from the method."""
         return repriced_greeks(self.greeks, not self.inputs.market.is_flat, self.inputs.quotes is not None)
+
+    def without_greeks(self, solver: Solver | None = None) -> Trade:
+        """The trade for its price alone, by another `solver` if one is given."""
+        return replace(self, problem=replace(self.problem, solver=solver or self.problem.solver, greeks=()), greeks=())
 
 
 def prepare(model: Model, contract: Contract, market: Market, solver: Solver, greeks: Greeks = None) -> Trade:
@@ -150,7 +154,5 @@ def from_keywords(model: object, contract: object, greeks: Greeks, settings: Map
 
 
 def _built(registry: Registry[T], spec: object, base: type) -> T:
-    try:
+    with under(registry.kind):
         return registry.build(spec, base)
-    except InputError as error:
-        raise error.under(registry.kind) from None

@@ -112,7 +112,7 @@ def _struck(trade: Trade) -> Source:
         return Source(trade, contract.strike_level or 0.0)
     # The moving frame's scheme steps no single price.
     solver = problem.solver.replace(scheme=None) if problem.solver.scheme == FrameScheme() else problem.solver
-    strike = price_trade(replace(trade, problem=replace(problem, solver=solver, greeks=()), greeks=())).fair_strike
+    strike = price_trade(trade.without_greeks(solver)).fair_strike
     assert strike is not None
     contract = struck(contract, strike)
     return Source(

@@ -176,8 +176,7 @@ def _by(method: Method, trade: Trade) -> Trade:
 def _price_each(trades: Mapping[str, Trade], own: str) -> tuple[dict[str, Result], dict[str, str]]:
     results, errors = {}, {}
     for method, trade in trades.items():
-        plain = replace(trade, problem=replace(trade.problem, greeks=()), greeks=())
-        for attempt in (trade, plain) if trade.greeks else (trade,):
+        for attempt in (trade, trade.without_greeks()) if trade.greeks else (trade,):
             try:
                 results[method] = price_trade(attempt)
                 break

@@ -94,9 +94,7 @@ def _on_grid(trade: Trade, counts: dict[str, int], scheme: str | None) -> Trade:
     solver = trade.problem.solver
     given = {name: value for name, value in solver.grid if value is not None}
     grid = GridSettings(**given | {name: _resized(name, given.get(name), count) for name, count in counts.items()})
-    solver = solver.replace(grid=grid, scheme=solver.scheme or scheme)
-    problem = replace(trade.problem, solver=solver, greeks=())
-    return replace(trade, problem=problem, greeks=())
+    return trade.without_greeks(solver.replace(grid=grid, scheme=solver.scheme or scheme))
 
 
 def _resized(name: str, given: Any, count: int) -> Any:

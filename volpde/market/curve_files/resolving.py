@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from volpde._core.errors import InputError
+from volpde._core.errors import InputError, under
 from volpde.curves import Quotes, VarianceCurve
 from volpde.engines.settings import Market
 from volpde.engines.timeline import SLACK, Timeline
@@ -54,12 +54,10 @@ def on_curve(
     if not quotes.dates:
         return quotes, timeline
     first, last = timeline.date(0.0) + _DAY, max(quotes.dates[-1], timeline.date(averaged[1]))
-    try:
+    with under(_FIELD):
         # A day on which the exchange is shut is measured against its next close.
         last = last if last == quotes.dates[-1] else next_trading_day(str(curve.calendar), last)
         closes, _ = scheduled_days(str(curve.calendar), first, last)
-    except InputError as error:
-        raise error.under(_FIELD) from None
     others = scheduled_days(calendar, first, timeline.date(averaged[1]))[0] if calendar else closes[:0]
     return quotes, timeline.by_trading_day(closes, curve.annualization, quotes.times, others)
 
@@ -71,7 +69,7 @@ def _quotes(curve: VarianceCurve, timeline: Timeline) -> Quotes:
         years = tuple(maturity for maturity in curve.maturities if isinstance(maturity, float))
         return Quotes(years, curve.vol_strikes, years)
     years, today = timeline.years(dates).tolist(), timeline.date(0.0)
-    try:
+    with under(_FIELD):
         counts = fixings_until(str(curve.calendar), today, dates).tolist()
         if not (live := [row for row in zip(dates, years, curve.vol_strikes, counts, strict=True) if row[-1]]):
             raise InputError(f"end on {dates[-1]}, with no fixing after {today}. Give later ones.", "maturities")
@@ -83,8 +81,6 @@ def _quotes(curve: VarianceCurve, timeline: Timeline) -> Quotes:
         periods = tuple(n / curve.annualization for n in returns)
         quotes = Quotes(times, vols, periods, returns, ends, tuple(closures.tolist()))
         quotes.check()
-    except InputError as error:
-        raise error.under(_FIELD) from None
     return quotes
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde._core.errors import InputError
+from volpde._core.errors import InputError, under
 from volpde.contracts import Accrual, AccruingContract, StruckContract
 from volpde.contracts.weighted import ConditionalVarianceSwap, WeightedSwap
 from volpde.engines.timeline import Timeline
@@ -132,19 +132,15 @@ def fixing_days(
 
 def _payment_date(contract: AccruingContract) -> datetime.date:
     assert contract.end and contract.calendar
-    try:
+    with under("contract"):
         return next_trading_day(contract.calendar, contract.end, contract.payment_lag)
-    except InputError as error:
-        raise error.under("contract") from None
 
 
 def _schedule(contract: AccruingContract) -> tuple[Array, Array]:
     """`fixing_days`, of which the first and the last must be `start` and `end`, and have fixings."""
     assert contract.start and contract.end and contract.calendar
-    try:
+    with under("contract"):
         days, is_fixed = fixing_days(contract.calendar, contract.start, contract.end, contract.disrupted)
-    except InputError as error:
-        raise error.under("contract") from None
     for field, day, edge in (("start", contract.start, slice(1)), ("end", contract.end, slice(-1, None))):
         if day not in days[edge].tolist():
             example = f", such as {days[edge][0]}" if days.size else ""

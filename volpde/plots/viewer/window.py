@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from volpde._core.arrays import Array
-from volpde._core.errors import InputError, unknown
+from volpde._core.errors import InputError, under, unknown
 from volpde._core.slips import meant
 from volpde.config.plot import AXIS_OF, PlotSettings, given
 from volpde.engines import Problem
@@ -38,7 +38,7 @@ def solve_view(trade: Trade, settings: PlotSettings) -> View:
     axes = equation.default_window().ranges
     today = problem.today
     progress = Progress.of(problem.contract.to_dict(), problem.market.to_dict(), today, problem.maturity)
-    try:
+    with under("plot"):
         settings = progress.in_years(settings)
         names = coordinates_for(["t", *axes], settings, progress, problem.accrual.accrued)
         if parameter := settings.parameter:
@@ -50,8 +50,6 @@ def solve_view(trade: Trade, settings: PlotSettings) -> View:
             other = settings.along if settings.along != parameter else None
             settings = settings.model_copy(update={"axes": settings.axes or (parameter, other or names["v"])})
         times = _times(problem, progress, settings)
-    except InputError as error:
-        raise error.under("plot") from None
     usual, at = _usual_ranges(trade.problem, progress, axes, problem.accrual.horizon), given(settings.at)
     ranges: dict[str, tuple[float, float] | None] = {}
     window = {}
