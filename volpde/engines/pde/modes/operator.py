@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -94,44 +94,46 @@ class Operator:
         Given a matrix for each mode, `against`, it is only the trace of each product, as a 1 × 1 matrix.
         """
         terms, nodes, s = self._terms(segment), self.nodes, s * segment.accruing
-        own, modes = len(terms.generator), max(len(z), len(s))
-        turned = None if against is None else against.swapaxes(1, 2).reshape(modes, 1, -1)
-
-        def seen(stack: Array) -> Array:
-            if turned is None:
-                return stack
-            return np.asarray(stack.reshape(*stack.shape[:-2], -1) @ turned.swapaxes(1, 2))[..., None]
+        blur, own = self.blur(z) if self.blur else 1.0, len(terms.generator)
+        diagonal = self._diagonal(terms, segment.carry, z, s, blur)
+        seen = np.asarray if against is None else partial(_traces, against.swapaxes(1, 2).reshape(len(against), -1, 1))
 
         generator = seen(terms.generator)
-        stack = np.zeros((modes, 1 + len(self.layers), *generator.shape[-2:]), dtype=np.result_type(z, s))
-        diagonal = np.zeros((*stack.shape[:2], len(nodes.nodes)), dtype=stack.dtype)
+        A = np.zeros((*diagonal.shape[:2], *generator.shape[-2:]), dtype=diagonal.dtype)
         if (tilt := z - self.in_shares).any():
-            np.multiply(tilt[:, None, None, None], seen(self._mixed(segment)), out=stack[:, :own])
-        stack[:, :own] += generator
-        diagonal[:, :own] = (z * (z - 1) / 2 - s)[:, None, None] * terms.variance
-        diagonal[:, 0] += z[:, None] * segment.carry
+            np.multiply(tilt[:, None, None, None], seen(self._mixed(segment)), out=A[:, :own])
+        A[:, :own] += generator
+        for layer, matrices in terms.jumps.matrices(z, s, blur) if terms.jumps else ():
+            A[:, layer] += seen(matrices[:, None])[:, 0]
+        if against is None:
+            nodes.diagonal(A)[...] += diagonal
+        else:
+            A += diagonal[..., None, :] @ nodes.diagonal(against)[:, None, :, None]
+
+        if "time" in self.layers:
+            A[:, -1] = A[:, 0]
+        A *= np.array([segment.stretch if name == "time" else segment.length for name in ("", *self.layers)])[
+            :, None, None
+        ]
+        if self.floor:
+            A[:, :1] += segment.length * self.floor * s[:, None, None, None] * seen(nodes.identity[None])
+        return A
+
+    def _diagonal(self, terms: _Terms, carry: float, z: Array, s: Array, blur: Array | float) -> Array:
+        """What multiplies F itself, of shape (modes, layers, nodes)."""
+        own, rate = len(terms.variance), z * (z - 1) / 2 - s
+        diagonal = np.zeros((len(rate), 1 + len(self.layers), len(self.nodes.nodes)), dtype=rate.dtype)
+        diagonal[:, :own] = rate[:, None, None] * terms.variance
+        diagonal[:, 0] += z[:, None] * carry
         if "rate" in self.layers:
             diagonal[:, own] = z[:, None]
+        if terms.jumps:
+            diagonal[:, :own] += terms.jumps.numbers(z, s, blur)[..., None]
         if self.problem.accrual.return_type == "simple":
             # A moment above the first grows with V. That fades with the diffusion that holds it in check.
             power = z.real.clip(1)[:, None]
-            diagonal[:, 0] -= power * (power - 1) / 2 * terms.variance[0] * (1 - nodes.fade)
-        if terms.jumps:
-            blur = self.blur(z) if self.blur else 1.0
-            diagonal[:, :own] += terms.jumps.numbers(z, s, blur)[..., None]
-            for layer, matrices in terms.jumps.matrices(z, s, blur):
-                stack[:, layer] += seen(matrices[:, None])[:, 0]
-        if against is None:
-            nodes.diagonal(stack)[...] += diagonal
-        else:
-            stack += diagonal[..., None, :] @ nodes.diagonal(against)[:, None, :, None]
-        whole = stack[:, 0].copy() if "time" in self.layers else None
-        if self.floor:
-            stack[:, 0] += self.floor * s[:, None, None] * seen(nodes.identity[None])[..., 0, :, :]
-        stack *= segment.length
-        if whole is not None:
-            stack[:, -1] = segment.stretch * whole
-        return stack
+            diagonal[:, 0] -= power * (power - 1) / 2 * terms.variance[0] * (1 - self.nodes.fade)
+        return diagonal
 
     def stack_of(self, formula: Callable[[Dynamics], Array], model: Dynamics) -> Array:
         """A function on the nodes that depends on the model alone, with the shape (1, layers, nodes)."""
@@ -158,3 +160,8 @@ class Operator:
             return segment.model, self.nodes.advection(covariance)
 
         return self.workspace.fetch("mixed", id(segment.model), build, _KEPT_MODELS)[1]
+
+
+def _traces(columns: Array, stack: Array) -> Array:
+    """tr(M·G) for each matrix M of a stack, where each mode has one G, transposed and flattened to a column."""
+    return np.asarray(stack.reshape(*stack.shape[:-2], -1) @ columns)[..., None]

@@ -181,8 +181,13 @@ class TimerEquation(OptionEquation):
         # A far strike allows little error, and near a last date the variance to come differs widely over a window.
         away = abs(math.log(self.problem.spot / self.contract.strike)) / math.sqrt(self._life[1] or 1.0)
         density = USUAL_DENSITY * (2 if self.window and not self.contract.is_perpetual else 1 + min(away, 4) / 2)
-        sizes = {"v": replace(v, least=12, likely_order=_LIKELY_ORDER), "u": terms(solver, density, 400, ("v",))}
+        sizes = {
+            "v": replace(v, least=12, likely_order=_LIKELY_ORDER),
+            "u": terms(solver, density, 400, ("v",) * (not self._is_still)),
+        }
         series = Dimension(round(finer * _USUAL_TERMS), in_s, 400, likely_order=_LIKELY_ORDER, thinned=("v",))
+        if self._is_still and not self.window:
+            sizes["v"] = replace(v, order=math.inf)
         return sizes if self._is_still else sizes | {"s": series}
 
     def solve_cost(self, sizes: Sizes) -> float:
