@@ -20,6 +20,8 @@ TRUSTED_GAIN = {0: 0, 1: 1, 2: 2}
 STENCILS = {2: (2.0, 1.5, 8), 4: (4.0, 1.5, 8), 6: (5.0, 4 / 3, 11), 8: (4.8, 1.4, 12)}
 """By their order: the order that is trusted, the ratio between the grids of the estimate, and the fewest nodes on one.
 Wide stencils need more nodes, so their coarser grids are not so much coarser."""
+ACCRUAL_ORDER = 4.5
+"""What is trusted in I at order 4, where the stencils and the interpolation are finer than those in v."""
 LEAST_NODES, LEAST_SHEARED_NODES = 20, 36
 """On any axis that the engine sizes, and along a sheared one. Fewer of the user's get stencils of order 4."""
 LEAST_DENSITY = {"v": 3.6, "S": 5.0}
@@ -62,6 +64,9 @@ PAST_KINK = 0.3
 """The share by which the I axis runs on past the last kink, so that its ripples die out before the edge."""
 CELLS_PAST_KINK, MORE_PAST_KINK = 12, 0.1
 """The same where the engine chooses the nodes: room to smooth the kink in, and a share more."""
+RIPPLE_CLEARANCE = 2.5
+"""Where drift outruns diffusion, ripples from an edge in v travel undamped at up to 5/3 of its speed. For an option
+on the asset the edge lies this many times as far off as the mean of v moves."""
 PECLET = 20
 """Drift times the length of the v axis, over diffusion: above this the stencils lean upwind."""
 

@@ -16,6 +16,8 @@ from volpde.engines.pde import margins, tuning
 from volpde.schemes.steppers.richardson import extrapolate
 
 Sizes = dict[str, int]
+# As many as one round can ask for twice.
+_KEPT_SOLVES = 13
 
 
 @dataclass(frozen=True)
@@ -135,11 +137,11 @@ class Refinement:
             latest, excess = self._assess(sizes, allowed)
             if (ratio := latest.excess) <= 1:
                 return latest
-            if best is None or ratio <= 3 * best.excess or math.isnan(best.excess):
+            if best is None or ratio <= tuning.FINER_CREDIT * best.excess or math.isnan(best.excess):
                 best = latest
             grown = self._affordable(self._grown(sizes, excess), sizes)
             spent += self.cost(sizes)
-            if spent > tuning.EFFORT or all(grown[name] < 1.1 * sizes[name] for name in sizes):
+            if spent > tuning.EFFORT or all(grown[name] < tuning.WORTHWHILE_GROWTH * sizes[name] for name in sizes):
                 break
             sizes = grown
         assert best is not None
@@ -154,7 +156,7 @@ class Refinement:
         return table[0]
 
     def _once(self, sizes: Sizes) -> Array:
-        return self._solved.fetch("solve", tuple(sizes.values()), lambda: self.solve(sizes), keep=13)
+        return self._solved.fetch("solve", tuple(sizes.values()), lambda: self.solve(sizes), _KEPT_SOLVES)
 
     def _varied(self, sizes: Sizes, name: str, size: int) -> Array:
         """Values that err in `name` as they would at `size`. An axis errs alike with half the steps, unextrapolated."""
@@ -213,7 +215,7 @@ class Refinement:
         """Dimensions that are nearly good enough stay; the others share what is left of the tolerance."""
         free = [name for name in sizes if sizes[name] < self.dimensions[name].limit]
         stuck = sum(excess[name] for name in sizes if name not in free)
-        budget = tuning.AIM * (1 - stuck) if stuck < 0.9 else 0.3 * stuck
+        budget = tuning.AIM * (1 - stuck) if stuck < tuning.HOPELESS else tuning.HOPELESS_AIM * stuck
         grown, (least, most) = dict(sizes), tuning.GROWTH
         for done, name in enumerate(sorted(free, key=lambda name: excess[name] if excess[name] >= 0 else math.inf)):
             share, dimension = budget / (len(free) - done), self.dimensions[name]
@@ -229,7 +231,7 @@ class Refinement:
 
     def _affordable(self, wanted: Sizes, least: Sizes) -> Sizes:
         """The furthest point from `least` towards `wanted` that the effort allows."""
-        for part in (1.0, 0.8, 0.6, 0.45, 0.3, 0.15):
+        for part in tuning.RETREATS:
             sizes = {
                 name: wanted[name] if d.is_fixed else d.rounded(least[name] * (wanted[name] / least[name]) ** part)
                 for name, d in self.dimensions.items()

@@ -14,6 +14,14 @@ AIM = 0.6
 """Refinement aims at this share of the tolerance, so that one round is usually enough."""
 GROWTH = (1.2, 3.0)
 """The least and the most by which a size grows in a round."""
+WORTHWHILE_GROWTH = 1.1
+"""Refinement ends once the effort allows no size to grow by this much."""
+FINER_CREDIT = 3
+"""Of two rounds that miss the tolerance, the finer is kept unless its estimate is this many times worse."""
+HOPELESS, HOPELESS_AIM = 0.9, 0.3
+"""If fixed sizes alone take this share of the tolerance, the others aim at this share of their error."""
+RETREATS = (1.0, 0.8, 0.6, 0.45, 0.3, 0.15)
+"""The shares of a wanted growth that are tried in turn against the effort."""
 
 # Costs, in nanoseconds.
 
@@ -36,22 +44,30 @@ MOST_DENSE_NODES = 250
 KEPT_OPERATORS = 8
 """Only so many keep their factors, so that memory does not grow with the number of stages."""
 
-# When axes move.
+# Where nodes gather, and when axes move.
+
+NOISY, QUIET = 0.3, 0.1
+"""Deviations of v over its mean. Above the first, nodes gather at 0; below the second, v's law is nearly normal."""
+LEAST_NOISE = 1e-2
+"""Without noise an axis still needs some width: as if the deviation were this share of the mean."""
+ROOT_FOCUS = 0.08
+"""For a payoff in √I the nodes are even within this share of a low gain in I."""
 
 NARROW = 0.07
 """Below this ratio of deviation to mean, the I axis travels with the mean."""
 SWEEP_IN_I, SWEEP_IN_V = 14.0, 10.0
 """The v axis travels once the drift moves the mean of I, or a kink in v, by this many deviations."""
+LEAST_LIFT = 0.25
+"""A moving frame is dear, and saves no nodes unless its floor rises to this share of the mean of v."""
 FRONT_FOCUS = 0.25
 """At a front the nodes gather this much closer to the strike and to v = 0."""
 
 
 class Size(NamedTuple):
-    """A number of nodes that usually meets the tolerance 1e-5."""
+    """A number of nodes that usually meets the tolerance 1e-5: a `base`, and more for each unit of `stretch`."""
 
     base: float
     stretch: float = 0.0
-    """For each unit of the axis's length in the coordinate in which it is uniform."""
 
 
 def finer(tolerance: float, power: float) -> float:
@@ -61,15 +77,20 @@ def finer(tolerance: float, power: float) -> float:
 
 # First sizes of stepped equations, at the tolerance 1e-5.
 
-SMOOTH, BESIDE_KINK, ACROSS_KINK = Size(8, 2), Size(15, 2.8), Size(13, 4)
-"""The nodes of an axis along which the solution is smooth; along which a kink drifts; and which crosses one."""
-ORDER_FACTOR, MOST_FIRST_NODES = {8: 1.0, 6: 1.25, 4: 2.0, 2: 2.0}, 300
+BASE_NODES, MOST_FIRST_NODES = 14, 300
+NODE_DENSITY = {False: 2.0, True: 4.5}
+"""More nodes for each unit of an axis's length, by whether the axis crosses a kink."""
+ORDER_FACTOR = {8: 1.0, 6: 1.25, 4: 2.2, 2: 2.2}
 """On those, by the order of the stencils."""
-BASE_STEPS, MOST_FIRST_STEPS = 8, 240
-STEP_DENSITY = (5, 11)
-"""More steps for each relaxation time of v that passes: without a kink, and with one."""
-DISPERSION_WEIGHT, MOST_DISPERSION = 1.7, 2.0
-"""The deviation of ∫v dt over its mean, up to a limit, counts as this many relaxation times."""
+BASE_STEPS, MOST_FIRST_STEPS = 11, 240
+STEP_DENSITY = {False: 7, True: 11}
+"""More steps for each relaxation time of v that passes, by whether a kink travels."""
+ROUGH_STEPS = 2
+"""The factor on them where the solution is rough."""
+DISPERSION_WEIGHT, MOST_DISPERSION = 2.0, 2.0
+"""The deviation of ∫v dt over its mean, up to a limit, counts as this many relaxation times, and units of length."""
+TRAVEL_WEIGHT = 0.5
+"""The length that the v axis gains for each deviation by which a kink travels along the other axis."""
 OWN_SIZE = 32
 """Nodes and steps of an equation that gives no `first_sizes`."""
 REMOTE_STRICTNESS, MOST_REMOTENESS = 5.0, 1.5
@@ -81,6 +102,8 @@ TWICE_FROM, TWICE_SHARE = 56, 0.45
 
 # Variance.
 
+STRAIGHT_NODES = 24
+"""In v, where the solution is straight along it or v has no noise."""
 STIFF_TAIL = 1e5
 """If v's axis runs to this many times its mean, and the diffusion outgrows v, implicit steps are quicker."""
 STIFF_DISPERSION, STIFF_STRETCH = 3.0, 13.0
@@ -95,6 +118,10 @@ STEPS_BETWEEN_JUMPS = 4
 
 # Options on the asset.
 
+KINK_WIDTH = 1.3
+"""Nodes in S are even within this many deviations of ln S, on the paths of low variance."""
+GRADING = 3
+"""One step in so many is next to maturity, and so many times shorter than the others."""
 MOST_SHEAR, LEAST_SHEARED_DISPERSION = 3.0, 0.05
 """The asset's axis is sheared only if that moves the mean path by fewer deviations of ln S than this."""
 SHEARED_FOCUS, SHEARED_V_FOCUS = 0.25, 1.3

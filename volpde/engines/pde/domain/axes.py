@@ -11,6 +11,7 @@ import numpy as np
 from volpde.engines.pde.domain.bounds import StateBounds
 from volpde.engines.pde.domain.frame import MovingFrame
 from volpde.engines.pde.margins import MORE_PAST_KINK
+from volpde.engines.pde.tuning import NOISY
 from volpde.grids import Axis, ClusterAxis, SinhAxis, UniformAxis
 
 
@@ -72,7 +73,7 @@ def variance_spec(bounds: StateBounds, least_deviation: float = 0.0) -> AxisSpec
     lower, upper = bounds.v_range
     pad = bounds.deviations * least_deviation
     lower, upper = max(min(lower, float(path.min()) - pad), 0.0), max(upper, float(path.max()) + pad)
-    if lower == 0 or deviation > 0.3 * typical:
+    if lower == 0 or deviation > NOISY * typical:
         # The solution varies evenly wherever the mean path goes; the noisier v is, the more the region near 0 counts.
         peak = min(max(float(path.max()), typical), 4 * typical)
         width = 0.9 * peak / math.sqrt(1 + 0.1 * (deviation / peak) ** 2)

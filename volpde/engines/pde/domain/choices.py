@@ -24,13 +24,13 @@ def fixes_region(solver: Solver, axes: Sequence[str] = ("v", "I", "S")) -> bool:
 
 def has_edge(grid: GridSettings, name: str) -> bool:
     """Whether the user has placed an edge of that axis."""
-    ends = (getattr(grid, f"{name}_{end}", None) for end in ("min", "max"))
-    return isinstance(getattr(grid, name), Axis) or any(end is not None for end in ends)
+    given = vars(grid)
+    return isinstance(given[name], Axis) or given.get(f"{name}_min") is not None or bool(given.get(f"{name}_max"))
 
 
 def is_fixed(grid: GridSettings, axes: Sequence[str]) -> bool:
     """Whether every count is given, so that there is one solve and no estimate."""
-    return all(grid.count(name) for name in (*axes, "t"))
+    return grid.t is not None and all(map(grid.count, axes))
 
 
 def takes_wide_stencils(grid: GridSettings, axes: Sequence[str]) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -86,11 +86,8 @@ class JumpTerms:
         # For each law, the derivatives of its fields in each parameter.
         self._slopes = {law: [Jumps(*row) for row in stack[1:].tolist()] for law, stack in stacks.items()}
         self._built = Workspace()
-
-    @cached_property
-    def move_v(self) -> bool:
+        self.move_v = any(one.variance_mean for law, slopes in self._slopes.items() for one in (law, *slopes))
         """Whether jumps move v, or would under a change in one of the parameters."""
-        return any(one.variance_mean for law, slopes in self._slopes.items() for one in (law, *slopes))
 
     def at(self, stage: Stage, v: Axis, x: JumpedAxis | None = None) -> JumpIntegral | None:
         """The term on `v` and, if it is given, on `x`. None if jumps move neither."""

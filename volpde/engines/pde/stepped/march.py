@@ -41,7 +41,7 @@ class Stepping:
 
 
 def changes(bounds: StateBounds) -> list[float]:
-    """The times left at which the stages end, and then today's."""
+    """The times left at maturity, at each change of the equation, and today."""
     return [0.0, *(bounds.horizon - stage.start for stage in bounds.stages[::-1])]
 
 
@@ -65,11 +65,14 @@ class March:
     ) -> Iterator[Array]:
         """The layers at each stop after the first, from `u` at maturity. `operator` is that of a stage's number."""
         times, done = self.base.refined(factor), 0
+        if len(self.ends) == 1:
+            yield from self.opening.march(operator(0), u, times, conditions)
+            return
         for k in reversed(range(len(self.ends))):
             if done == len(times.counts):
                 return
             last = min(range(done + 1, len(times.stops)), key=lambda n: abs(times.stops[n] - self.ends[k]))
-            part = times if len(self.ends) == 1 else TimeGrid(times.stops[done : last + 1], times.counts[done:last])
+            part = TimeGrid(times.stops[done : last + 1], times.counts[done:last])
             for u in (self.scheme if done else self.opening).march(operator(k), u, part, conditions):  # noqa: B020
                 yield u
             done = last
@@ -77,47 +80,49 @@ class March:
 
 def plan_march(equation: PricingEquation, stepping: Stepping, operators: Iterable[Equation], steps: float) -> March:
     """The march that starts from about so many `steps`, or that takes the user's. Each stage has one of `operators`."""
-    problem, solver, scheme = equation.problem, equation.problem.solver, stepping.scheme
-    stops = ends = changes(equation.bounds)
-    fewest = stepping.fewest
-    if equation.window:
-        fewest = graded_steps(problem, equation.window, equation.bounds)
-        stops = list(fewest.stops)
+    problem, scheme = equation.problem, stepping.scheme
     usual = stepping.damper.steps if stepping.has_kink and scheme.rings else 0
-    damping = usual if solver.damping is None else solver.damping
+    damping = usual if problem.solver.damping is None else problem.solver.damping
     opening = stepping.damper(scheme, damping) if damping else scheme
     facts = [(opening.order(one), opening.is_symmetric(one), one.has_explicit_part) for one in operators]
     orders, symmetric, explicit = zip(*facts, strict=True)
-    order, depth = min(orders), 1
-    is_even = stepping.is_even and all(symmetric) and not scheme.rings
-    if is_even and steps * (1 + len(problem.parameters)) > tuning.TWICE_FROM:
-        depth, steps = 2, tuning.TWICE_SHARE * steps
 
-    # A size must bear halving once for each order and twice for the estimate. Many stops make that too coarse.
+    order, extrapolations = min(orders), 1
+    is_even = stepping.is_even and all(symmetric) and not scheme.rings
+    if stepping.is_rough:
+        steps *= tuning.ROUGH_STEPS
+    elif is_even and steps * (1 + len(problem.parameters)) > tuning.TWICE_FROM:
+        extrapolations, steps = 2, tuning.TWICE_SHARE * steps
+    fewest = graded_steps(problem, equation.window, equation.bounds) if equation.window else stepping.fewest
+
+    # A size must bear halving once for each extrapolation and twice for the estimate, unless the stops are many.
     confirm = fewest.steps < _FEW_STEPS
-    base, unit = fewest, 2**depth * (4 if confirm else 2)
+    base, unit = fewest, 2**extrapolations * (4 if confirm else 2)
     limit = max(MAX_STEPS // fewest.steps // unit, 2) * unit
     size = min(unit * max(round(steps / fewest.steps / unit), 1), limit - unit)
-    if solver.grid.t is not None:
-        halved = None if choices.is_fixed(solver.grid, equation.coordinates) else _halved(solver.grid.t, fewest, unit)
-        base, size = halved or (choices.user_times(solver.grid.t, stops, problem.maturity), 1)
-        depth, limit, unit = min(depth, size.bit_length() - 1), size, size
+    if problem.solver.grid.t is not None:
+        base, size = _users_steps(equation, fewest, unit)
+        extrapolations, limit, unit = min(extrapolations, int(math.log2(size))), size, size
+
     # Beside exact flows, the low-order error of damped steps is all that extrapolation leaves.
-    gain = 0 if damping and not scheme.rings else margins.TRUSTED_GAIN[depth]
-    trusted = min(order + gain, margins.ROUGH_TIME_ORDER) if stepping.is_rough else order + gain
-    dimension = Dimension(size, trusted, limit, 2, unit, 2**depth, confirm, likely_order=tuning.ROUGH_LIKELY_ORDER)
-    jumps = problem.model.jumps if any(explicit) else None
-    return March(scheme, opening, base, (order, order + 2)[:depth], dimension, ends[:0:-1], jumps)
+    trusted = order + (0 if damping and not scheme.rings else margins.TRUSTED_GAIN[extrapolations])
+    trusted = min(trusted, margins.ROUGH_TIME_ORDER) if stepping.is_rough else trusted
+    least, jumps = 2**extrapolations, problem.model.jumps if any(explicit) else None
+    dimension = Dimension(size, trusted, limit, 2, unit, least, confirm, likely_order=tuning.ROUGH_LIKELY_ORDER)
+    ends = changes(equation.bounds)[1:][::-1]
+    return March(scheme, opening, base, (order, order + 2)[:extrapolations], dimension, ends, jumps)
 
 
-def _halved(given: int | TimeGrid, fewest: TimeGrid, most: int) -> tuple[TimeGrid, int] | None:
-    """An even count of steps as fewer, spread as the `fewest` are, and the power of 2 that cuts them back into it."""
-    if not isinstance(given, int):
-        return None
-    factor = math.gcd(given, most)
-    while given < factor * fewest.steps and factor > 1:
+def _users_steps(equation: PricingEquation, fewest: TimeGrid, unit: int) -> tuple[TimeGrid, int]:
+    """Base steps, and the power of 2 that cuts them into the user's. It is 1 unless those can be halved."""
+    grid = equation.problem.solver.grid
+    may_halve = isinstance(grid.t, int) and not choices.is_fixed(grid, equation.coordinates)
+    factor = math.gcd(grid.t, unit) if may_halve else 1
+    while factor > 1 and grid.t < factor * fewest.steps:
         factor //= 2
     if factor == 1:
-        return None
-    ends = [done * given // (factor * fewest.steps) for done in accumulate(fewest.counts, initial=0)]
+        stops = fewest.stops if equation.window else changes(equation.bounds)
+        return choices.user_times(grid.t, stops, equation.problem.maturity), 1
+    # They are spread as the engine's own are.
+    ends = [done * grid.t // (factor * fewest.steps) for done in accumulate(fewest.counts, initial=0)]
     return TimeGrid(fewest.stops, [last - first for first, last in pairwise(ends)]), factor

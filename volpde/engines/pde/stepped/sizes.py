@@ -13,17 +13,21 @@ from volpde.engines.settings import MAX_NODES
 from volpde.models import Jumps
 
 
-def first_nodes(rule: tuning.Size, length: float, order: int, tolerance: float) -> float:
+def first_nodes(length: float, order: int, tolerance: float, has_kink: bool) -> float:
     """Nodes for an axis that is `length` times as long as the scale on which the solution bends."""
-    usual = (rule.base + rule.stretch * length) * tuning.ORDER_FACTOR[order]
+    usual = (tuning.BASE_NODES + tuning.NODE_DENSITY[has_kink] * length) * tuning.ORDER_FACTOR[order]
     return min(usual, tuning.MOST_FIRST_NODES) * tuning.finer(tolerance, 1 / min(order, tuning.LIKELY_ORDER))
 
 
-def first_steps(bounds: StateBounds, tolerance: float, has_kink: bool) -> float:
-    """Steps for one extrapolation: the more, the wider the law of ∫v dt and the faster v reverts."""
-    activity = bounds.moments.reversion + tuning.DISPERSION_WEIGHT * min(bounds.dispersion, tuning.MOST_DISPERSION)
-    usual = tuning.BASE_STEPS + tuning.STEP_DENSITY[has_kink] * activity
-    return min(usual, tuning.MOST_FIRST_STEPS) * tuning.finer(tolerance, 1 / tuning.LIKELY_TIME_ORDER)
+def first_steps(bounds: StateBounds, tolerance: float, least: float, has_kink: bool) -> float:
+    """Steps for one extrapolation: the more, the faster v reverts and the wider the law of ∫v dt."""
+    usual = tuning.BASE_STEPS + tuning.STEP_DENSITY[has_kink] * (bounds.moments.reversion + width(bounds))
+    return max(min(usual, tuning.MOST_FIRST_STEPS) * tuning.finer(tolerance, 1 / tuning.LIKELY_TIME_ORDER), least)
+
+
+def width(bounds: StateBounds, travel: float = 0.0) -> float:
+    """What the spread of ∫v dt, and a kink's `travel` in deviations, add to the length of the v axis or the life."""
+    return tuning.DISPERSION_WEIGHT * min(bounds.dispersion, tuning.MOST_DISPERSION) + tuning.TRAVEL_WEIGHT * travel
 
 
 def least_steps(bounds: StateBounds, jump_count: float) -> float:

@@ -29,7 +29,7 @@ from volpde.engines.pde.stepped.direction import upwind_near, user_boundaries, v
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
 from volpde.engines.pde.stepped.jumps import JumpTerms
 from volpde.engines.pde.stepped.march import Stepping, changes
-from volpde.engines.pde.stepped.sizes import first_nodes, first_steps, least_steps
+from volpde.engines.pde.stepped.sizes import first_nodes, first_steps, least_steps, width
 from volpde.engines.pde.stepped.spot import region as regions
 from volpde.engines.pde.stepped.spot.axis import AssetAxis
 from volpde.engines.pde.stepped.spot.region import growth
@@ -170,11 +170,12 @@ class AssetEquation(SteppedEquation):
 
     @cached_property
     def stepping(self) -> Stepping:
-        """The first step is short."""
-        horizon, stops = self.bounds.horizon, changes(self.bounds)
-        if stops[1] > horizon / 4:
-            stops.insert(1, horizon / 7)
-        longest = horizon / max(len(self.bounds.stages), 7 / 3)
+        """Of each few steps, the first is as many times shorter, for the kink is then at its sharpest."""
+        horizon, stops, few = self.bounds.horizon, changes(self.bounds), tuning.GRADING
+        short = horizon / (1 + few * (few - 1))
+        if stops[1] > 2 * short:
+            stops.insert(1, short)
+        longest = min(few * short, horizon / len(self.bounds.stages))
         fewest = TimeGrid(stops, [math.ceil((b - a) / longest - 1e-9) or 1 for a, b in pairwise(stops)])
         scheme = self.problem.solver.scheme or ModifiedCraigSneyd()
         return Stepping(scheme, fewest, has_kink=True, is_rough=regions.has_front(self.bounds))
@@ -187,14 +188,16 @@ class AssetEquation(SteppedEquation):
             tolerance /= tuning.REMOTE_STRICTNESS ** min(remoteness, tuning.MOST_REMOTENESS)
         if self.stepping.is_rough and not self.window:
             tolerance = min(tolerance, margins.FRONT_TOLERANCE)
-        rules, sizes = (tuning.BESIDE_KINK if self.region.shear else tuning.SMOOTH, tuning.ACROSS_KINK), {}
-        for (name, spec), rule in zip(self.domain.items(), rules, strict=True):
-            usual = first_nodes(rule, spec.stretch, self.order, tolerance)
-            sizes[name] = max(usual, margins.LEAST_DENSITY[name] * spec.stretch)
-        if not (self.window or bounds.moments.deviations.any()):
-            sizes["v"] = 0
+        (v, S), travel = self.domain.values(), regions.shear_travel(bounds) if self.region.shear else 0.0
+        in_v = first_nodes(v.stretch + width(bounds, travel), self.order, tolerance, has_kink=False)
+        in_S = first_nodes(S.stretch, self.order, tolerance, has_kink=True)
         least = margins.EXPLICIT_STEPS * least_steps(bounds, bounds.jump_count)
-        return sizes | {"t": max(first_steps(bounds, tolerance, has_kink=True), least)}
+        bends_in_v = self.window or bounds.moments.deviations.any()
+        return {
+            "v": max(in_v, margins.LEAST_DENSITY["v"] * v.stretch) if bends_in_v else 0,
+            "S": max(in_S, margins.LEAST_DENSITY["S"] * S.stretch),
+            "t": first_steps(bounds, tolerance, least, has_kink=True),
+        }
 
     def space_dimension(self, name: str, start: float) -> Dimension:
         """The error falls more slowly on grids that do not yet resolve a front."""

@@ -76,9 +76,8 @@ def sheared_region(problem: Problem, bounds: StateBounds) -> Region:
 
 
 def _variance_spec(bounds: StateBounds, focus: float) -> AxisSpec:
-    # Where drift outruns diffusion, ripples from an edge travel undamped at up to 5/3 of its speed. Keep beyond that.
-    clearance = 2.5 * float(np.ptp(bounds.moments.path)) / bounds.deviations
-    v = variance_spec(bounds, max(1e-2 * bounds.mean_variance, clearance))
+    clearance = margins.RIPPLE_CLEARANCE * float(np.ptp(bounds.moments.path)) / bounds.deviations
+    v = variance_spec(bounds, max(tuning.LEAST_NOISE * bounds.mean_variance, clearance))
     if v.center == 0 and v.width:
         # A low v0 is read near the edge, where the stencils are one-sided and so need closer nodes.
         return v._replace(width=focus * min(v.width, 2 * bounds.v0 + 0.15 * bounds.mean_variance))
@@ -126,7 +125,7 @@ def price_spec(low: float, high: float, strike: float, width: float, reach: floa
 
 def kink_width(bounds: StateBounds) -> float:
     """How far in ln S the strike's kink has spread on the paths of low variance, which keep it sharpest."""
-    return 1.3 * math.sqrt(bounds.mean_variance * bounds.length / (1 + bounds.dispersion**2))
+    return tuning.KINK_WIDTH * math.sqrt(bounds.mean_variance * bounds.length / (1 + bounds.dispersion**2))
 
 
 def has_front(bounds: StateBounds) -> bool:

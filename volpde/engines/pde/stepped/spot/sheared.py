@@ -7,7 +7,7 @@ Steps can then be symmetric, so that extrapolation gains two orders, and the fro
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -25,7 +25,6 @@ from volpde.engines.pde.stepped.spot import region as regions
 from volpde.engines.pde.stepped.spot.equation import AssetEquation
 from volpde.engines.pde.stepped.spot.region import growth
 from volpde.engines.pde.stepped.spot.smoothing import sample_below
-from volpde.grids import TimeGrid
 from volpde.models import Dynamics
 from volpde.models.dynamics import sensitivities
 from volpde.schemes import Direction, Douglas, Equation, ModifiedCraigSneyd, Rannacher, SplitOperator
@@ -73,10 +72,8 @@ class ShearedEquation(AssetEquation):
 
     @cached_property
     def stepping(self) -> Stepping:
-        """A quarter of the steps are a quarter as long."""
         scheme = self.problem.solver.scheme or (ModifiedCraigSneyd() if self.problem.model.jumps else Douglas())
-        fewest = TimeGrid(self.bounds.horizon * np.array([0, 1, 13]) / 13, [1, 3])
-        return Stepping(scheme, fewest, has_kink=True, is_rough=regions.has_front(self.bounds), damper=_DampedByAxis)
+        return replace(super().stepping, scheme=scheme, damper=_DampedByAxis)
 
     def space_dimension(self, name: str, start: float) -> Dimension:
         return super().space_dimension(name, max(start, margins.LEAST_SHEARED_NODES) if name == "S" else start)

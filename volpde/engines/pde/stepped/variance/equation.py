@@ -30,7 +30,7 @@ from volpde.engines.pde.stepped.direction import diffusing, user_boundaries, var
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
 from volpde.engines.pde.stepped.jumps import JumpIntegral, JumpTerms
 from volpde.engines.pde.stepped.march import Stepping, changes
-from volpde.engines.pde.stepped.sizes import first_nodes, first_steps, least_steps
+from volpde.engines.pde.stepped.sizes import first_nodes, first_steps, least_steps, width
 from volpde.engines.pde.stepped.variance import region as regions
 from volpde.engines.pde.stepped.variance.axis import AccrualAxis
 from volpde.engines.pde.stepped.variance.jumps import JumpSplitting, after_jumps
@@ -152,27 +152,31 @@ class VarianceEquation(SteppedEquation):
     def first_sizes(self) -> Mapping[str, float]:
         bounds, region, (v, I) = self.bounds, self.region, self.domain.values()
         tolerance, has_kink = self._strictness, bool(region.deviations or (self.window and self.payoff.kinks))
-        v_rule, I_rule = (tuning.BESIDE_KINK, tuning.ACROSS_KINK) if has_kink else (tuning.SMOOTH, tuning.SMOOTH)
-        in_v = max(first_nodes(v_rule, v.stretch, self.order, tolerance), margins.LEAST_DENSITY["v"] * v.stretch)
-        in_I = first_nodes(I_rule, I.stretch + region.deviations, self.order, tolerance)
+        in_v = first_nodes(v.stretch + width(bounds, region.deviations), self.order, tolerance, has_kink=False)
+        in_I = first_nodes(I.stretch + region.deviations, self.order, tolerance, has_kink)
         least = least_steps(bounds, 0.0 if self._jumps_once else bounds.jump_count)
-        steps = max(first_steps(bounds, tolerance, has_kink), least) * (1 + (bounds.start > 0))
+        steps = first_steps(bounds, tolerance, least, has_kink) * (1 + (bounds.start > 0))
         if self._is_stiff:
             steps = max(steps, tuning.STIFF_STEPS * tuning.finer(tolerance, 1 / tuning.LIKELY_ORDER))
+        bends_in_v = not self._is_straight and (self.window or bounds.moments.deviations.any())
         return {
-            "v": in_v if self.window or bounds.moments.deviations.any() else 0,
+            "v": max(in_v, margins.LEAST_DENSITY["v"] * v.stretch) if bends_in_v else tuning.STRAIGHT_NODES,
             "I": in_I + I.spare,
             "t": steps / (tuning.STEPS_BETWEEN_JUMPS if isinstance(self._scheme, JumpSplitting) else 1),
         }
 
     def space_dimension(self, name: str, start: float) -> Dimension:
+        """Any I axis is exact for a payoff that is straight."""
         usual, solver = super().space_dimension(name, start), self.problem.solver
-        if name == "I" and self.region.is_linear and not (solver.grid.I or solver.grid.spacing or solver.boundaries):
-            # Any I axis is exact.
-            return Dimension(max(self.order + 4, MIN_NODES), math.inf, MAX_AXIS_NODES)
+        if self.region.is_linear and not (solver.grid.I or solver.grid.spacing or solver.boundaries):
+            if name == "I":
+                return Dimension(max(self.order + 4, MIN_NODES), math.inf, MAX_AXIS_NODES)
+            return replace(usual, confirm=not self._is_straight)
         if name == "I" and self._may_land_on_kink:
             return replace(usual, order=margins.NARROW_JUMP_ORDER)
-        return replace(usual, jointly=True) if self.order == 8 and not self.problem.model.jumps else usual
+        if name == "I" and self.order == 4:
+            return replace(usual, order=margins.ACCRUAL_ORDER)
+        return replace(usual, jointly=self.order == 8 and not self.problem.model.jumps)
 
     def default_window(self) -> Window:
         return default_window(self.problem, self.bounds)
@@ -207,7 +211,12 @@ class VarianceEquation(SteppedEquation):
     def _is_wide(self) -> bool:
         """Whether the grid is one for stencils of order 8: that of one price, on a v axis that stands still."""
         has_room = choices.takes_wide_stencils(self.problem.solver.grid, self.coordinates)
-        return has_room and not self.window and self.frame.is_steady
+        return has_room and not (self.window or self._is_straight) and self.frame.is_steady
+
+    @property
+    def _is_straight(self) -> bool:
+        """Whether the solution is a straight line in v as well as in I, so that only reading it errs."""
+        return self.region.is_linear and bool(self.problem.model.affine)
 
     @cached_property
     def _scheme(self) -> Scheme:
@@ -267,7 +276,8 @@ class VarianceEquation(SteppedEquation):
 
     def _jump_term(self, axes: Axes, stage: Stage) -> JumpIntegral | None:
         v, I = axes
-        return self._jumps.at(stage, v, AccrualAxis(I, self._slope(I.upper)) if stage.accruing else None)
+        moves_I = stage.accruing and stage.model.jumps
+        return self._jumps.at(stage, v, AccrualAxis(I, self._slope(I.upper)) if moves_I else None)
 
     @cached_property
     def _jumps_once(self) -> bool:

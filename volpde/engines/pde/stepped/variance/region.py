@@ -19,7 +19,7 @@ from volpde.engines.pde.domain.bounds import StateBounds
 from volpde.engines.pde.domain.frame import Frame
 from volpde.engines.pde.domain.window import Window
 from volpde.engines.pde.margins import PAST_KINK, SKEW
-from volpde.engines.pde.tuning import NARROW, SWEEP_IN_I
+from volpde.engines.pde.tuning import LEAST_LIFT, LEAST_NOISE, NARROW, ROOT_FOCUS, SWEEP_IN_I
 from volpde.engines.problem import Problem
 
 
@@ -66,14 +66,14 @@ def price_region(bounds: StateBounds, payoff: Payoff, accrual: Accrual, moving: 
     kinks = sorted(kink * accrual.period for kink in payoff.kinks)
     # Even with no noise at all the grid needs some width, but not so much that it takes in a kink needlessly.
     clearance = min((abs(kink - accrued - mean) for kink in kinks), default=math.inf)
-    least = max(min(1e-2 * mean, clearance / 30), 3e-8 * (accrued + mean))
+    least = max(min(LEAST_NOISE * mean, clearance / 30), 3e-8 * (accrued + mean))
     deviation = max(moments.accrued_deviation, least)
 
     top = accrued + bounds.accrual_reach
     kinks = [kink for kink in kinks if accrued < kink < top]
     ends_straight = is_straight_beyond(payoff, top / accrual.period)
     if ends_straight and not kinks:
-        return Region(variance_spec(bounds, 1e-2 * bounds.mean_variance), AxisSpec(accrued, top), is_linear=True)
+        return Region(variance_spec(bounds, LEAST_NOISE * bounds.mean_variance), AxisSpec(accrued, top), is_linear=True)
     if isinstance(payoff, PiecewiseLinear) and not kinks:
         # A smooth payoff needs no narrow window, and more room keeps the edge from marking the solution.
         top = min(
@@ -97,7 +97,7 @@ def price_region(bounds: StateBounds, payoff: Payoff, accrual: Accrual, moving: 
     if bounds.start and is_curved(payoff) and not v.center and v.width:
         v = v._replace(width=max(min(v.width, variance_spec(bounds.calmest).width or v.width), 1e-4 * v.width))
     if not kinks:
-        return Region(v, AxisSpec(accrued, upper, accrued, 0.08 * low))
+        return Region(v, AxisSpec(accrued, upper, accrued, ROOT_FOCUS * low))
     width = kinks[0] - accrued
     if is_curved(payoff) and not (isinstance(payoff, PiecewiseLinear) and payoff.slope == 0):
         width = min(width, low / (1 + 4 * min(dispersion, 1.0)))
@@ -129,8 +129,7 @@ def _travelling(
     moving = may_lift and sweep > SWEEP_IN_I * deviation
     if moving:
         frame, v = moving_variance(bounds, least_gap)
-        # A floor that stays near 0 saves no nodes, and a moving frame is dear.
-        moving = frame.floor(moments.path.max(keepdims=True))[0][0] > 0.25 * moments.path.max()
+        moving = frame.floor(moments.path.max(keepdims=True))[0][0] > LEAST_LIFT * moments.path.max()
     if not moving:
         v = variance_spec(bounds, least_gap * bounds.mean_variance)
     core = SKEW * bounds.deviations * deviation + (0.0 if moving else moments.wander)

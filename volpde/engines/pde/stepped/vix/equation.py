@@ -17,7 +17,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.workspace import reused
 from volpde.contracts import Contract, Payoff, PiecewiseLinear
-from volpde.engines.pde import margins, tuning
+from volpde.engines.pde import margins
 from volpde.engines.pde.domain import choices
 from volpde.engines.pde.domain.axes import AxisSpec, window_variance_spec
 from volpde.engines.pde.domain.bounds import Stage
@@ -27,7 +27,7 @@ from volpde.engines.pde.stepped.direction import diffusing, variance_decay
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
 from volpde.engines.pde.stepped.jumps import JumpTerms
 from volpde.engines.pde.stepped.march import Stepping, changes
-from volpde.engines.pde.stepped.sizes import first_nodes, first_steps, least_steps
+from volpde.engines.pde.stepped.sizes import first_nodes, first_steps, least_steps, width
 from volpde.engines.pde.stepped.vix.region import final_range, price_region, window_axis, within_reach
 from volpde.engines.pde.stepped.vix.squared import SquaredVix, squared_vix
 from volpde.grids import TimeGrid, sample
@@ -128,10 +128,8 @@ class VixEquation(SteppedEquation):
     def first_sizes(self) -> Mapping[str, float]:
         bounds, tolerance = self.bounds, self.problem.solver.tolerance
         is_exact = self.stepping.scheme.is_exact(1, self.frame.is_steady) and not self._jumps.move_v
-        steps = max(first_steps(bounds, tolerance, has_kink=False), least_steps(bounds, bounds.jump_count))
-        # The VIX is a root, so even a future bends near v = 0.
-        rule = tuning.ACROSS_KINK if self.region.kinks else tuning.BESIDE_KINK
-        nodes = first_nodes(rule, self.region.v.stretch, self.order, tolerance)
+        nodes = first_nodes(self.region.v.stretch + width(bounds), self.order, tolerance, bool(self.region.kinks))
+        steps = first_steps(bounds, tolerance, least_steps(bounds, bounds.jump_count), has_kink=False)
         return {"v": nodes, "t": 1 if is_exact else steps}
 
     def forward(self, values: Array) -> float:

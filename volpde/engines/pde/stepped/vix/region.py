@@ -11,7 +11,7 @@ from volpde.engines.pde.domain.axes import AxisSpec, moving_variance, variance_s
 from volpde.engines.pde.domain.bounds import SMALLEST_VARIANCE, StateBounds
 from volpde.engines.pde.domain.frame import Frame
 from volpde.engines.pde.stepped.vix.squared import SquaredVix
-from volpde.engines.pde.tuning import SWEEP_IN_V
+from volpde.engines.pde.tuning import LEAST_NOISE, NOISY, QUIET, SWEEP_IN_V
 
 
 def price_region(
@@ -21,13 +21,13 @@ def price_region(
     mean, deviation = float(bounds.moments.path[-1]), float(bounds.moments.deviations[-1])
     # The distance over which the solution bends there.
     bend = max(deviation, min((abs(kink - mean) / 8 for kink in kinks), default=0.3 * mean), 1e-8 * mean)
-    least = min(1e-2 * bounds.mean_variance, bend or math.inf)
+    least = min(LEAST_NOISE * bounds.mean_variance, bend or math.inf)
     speed = max(abs(float(stage.model.drift(np.array([mean]))[0])) for stage in bounds.stages)
-    if kinks and may_move and speed * bounds.horizon > SWEEP_IN_V * bend and deviation < 0.1 * mean:
+    if kinks and may_move and speed * bounds.horizon > SWEEP_IN_V * bend and deviation < QUIET * mean:
         frame, spec = moving_variance(bounds, least / bounds.mean_variance)
         return frame, spec._replace(others=((mean - frame.at(bounds.stages[-1], bounds.horizon)[0], 4 * bend),))
     spec = variance_spec(bounds, least)
-    if deviation < 0.3 * mean:
+    if deviation < NOISY * mean:
         # Some cells lie between the path and each edge, however little noise there is.
         lower = max(min(spec.lower, float(bounds.moments.path.min()) - 1.5 * bend), 0.0)
         spec = AxisSpec(lower, max(spec.upper, float(bounds.moments.path.max()) + 0.7 * bend), mean, 3 * bend)
@@ -81,7 +81,7 @@ def final_range(bounds: StateBounds) -> tuple[float, float]:
     """Where v can be at maturity."""
     mean, deviation = float(bounds.moments.path[-1]), float(bounds.moments.deviations[-1])
     lower, upper = bounds.v_range
-    if deviation > 0.1 * mean:
+    if deviation > QUIET * mean:
         return lower, upper
     reach = 1.2 * bounds.deviations * deviation * (deviation > 1e-9 * mean)
     return max(mean - reach, 0.0), mean + reach * (1 + reach / (mean + 1e-300)) + bounds.v_jump_reach
