@@ -15,7 +15,7 @@ from volpde.engines.share_measure import refuse_lost_mass
 from volpde.models import Dynamics
 
 _REMEDY = "Use log returns, or cap the payoff."
-_UNSEEN = f"In this model a squared simple return may have an infinite mean, which no sample shows. {_REMEDY}"
+_UNSEEN = f"In this model a squared simple return may have an infinite mean, which no solve shows. {_REMEDY}"
 # A payoff grows more slowly than V if it gains less than this factor from V = `_FAR` to its square.
 _FAR, _SLOW_GROWTH = 1e4, 1e3
 _EXPLODED = 1e9

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.numbers import unboxed
 from volpde.contracts import Accrual, Contract
+from volpde.contracts.timer import TimerOption
 from volpde.contracts.weighted import WeightedSwap
 from volpde.models import Model
 from volpde.pricing.spot_move import is_running
@@ -26,10 +27,16 @@ _AMBIGUOUS = {
 
 def available_greeks(model: Model, contract: Contract, accrual: Accrual) -> tuple[str, ...]:
     """Every greek of this trade, in the order of the reports."""
-    from volpde.engines.pde.equation import PricingEquation
-    from volpde.engines.pde.solver import equation_class
-
-    return (equation_class(contract, accrual) or PricingEquation).greeks(model, contract, accrual)
+    fields, on_asset, timer = (
+        type(model).model_fields,
+        contract.needs_spot,
+        contract if isinstance(contract, TimerOption) else None,
+    )
+    sees_returns, ages = on_asset or accrual.returns is not None, not (timer and timer.is_perpetual)
+    names = ["d_spot", "d_spot_spot"] * on_asset + ["d_vol"] * ("v0" not in fields) + ["d_v0", "d_v0_v0"]
+    names += [f"d_{name}" for name in model.parameters] + ["d_rho"] * (sees_returns and "rho" in fields)
+    names += ["d_accrued"] * (contract.accrues or timer is not None) + ["d_time"] * ages + ["d_rate"]
+    return (*names, *["d_dividend_yield"] * sees_returns, *["hedge_ratio"] * (contract.underlying == "variance"))
 
 
 def select_greeks(wanted: Greeks, available: tuple[str, ...]) -> tuple[str, ...]:

@@ -17,8 +17,9 @@ from volpde.curves import accumulated
 from volpde.engines import Problem
 from volpde.engines.pde.domain.window import Window, last_fixing
 from volpde.engines.pde.equation import PricingEquation
-from volpde.engines.pde.solver import Slices, equation_for, tabulate
+from volpde.engines.pde.solver import equation_for
 from volpde.engines.pde.stepped.moving_frame.kinks import Kinks
+from volpde.engines.pde.tabulation import Slices, tabulate
 from volpde.grids.interpolation import interpolation_matrix
 from volpde.pricing.greeks import OF_CURVES, engine_greeks
 from volpde.pricing.present_value import PresentValue

@@ -5,29 +5,38 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
-
-import numpy as np
+from typing import Any, ClassVar, NamedTuple
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.registry import Registry
 from volpde._core.workspace import Workspace
 from volpde.contracts import Accrual, Contract
-from volpde.engines.business_time import unscaled
 from volpde.engines.expiry import at_maturity
 from volpde.engines.pde.domain.axes import likely_variance
 from volpde.engines.pde.domain.bounds import StateBounds, bounds_of
-from volpde.engines.pde.domain.window import READ_POINTS, Window, default_times, probes
+from volpde.engines.pde.domain.window import Window, default_times
+from volpde.engines.pde.probes import GridProbes, Probes, probed_points
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.problem import Problem
 from volpde.grids import Axis
-from volpde.grids.interpolation import gather, local_weights
-from volpde.models import Dynamics
 
 EQUATIONS: Registry[PricingEquation] = Registry("equation")
 FORMS: dict[str, type[PricingEquation]] = {}
 """By the name of an equation, the same in other coordinates, which is quicker on the problems that it `suits`."""
+
+
+class Accuracy(NamedTuple):
+    """What an equation knows of its error, beyond what refinement shows."""
+
+    known_error: float = 0.0
+    """An error in the expectation that no refinement reduces."""
+    tolerance_share: float = 1.0
+    """How much of the tolerance may be spent: less than all where the error estimate is less sure."""
+    least_value: float = -math.inf
+    """A bound below which the true expectation cannot lie."""
+    notes: tuple[str, ...] = ()
+    """What the user should know of a result, though it converges."""
 
 
 class PricingEquation:
@@ -43,22 +52,12 @@ class PricingEquation:
     underlying: ClassVar[str]
     coordinates: ClassVar[tuple[str, ...]] = ("v",)
     """The names of the state variables, v first."""
-    has_hedge_ratio: ClassVar[bool] = False
     drawn_greeks: ClassVar[tuple[str, ...]] = ("all",)
     """Those that `volpde plot` draws unless others are named: a few, where a surface of them all is slow."""
     reads_payoff_alone: ClassVar[bool] = False
     """Whether it reads no term of a contract but its payoff and its accrual, so that trades may share a solve."""
 
     scheme_name: str
-    extrapolated_orders: tuple[int, ...] = ()
-    """The powers of the step that the solver cancels from the error, by halving the size "t" once for each."""
-    has_fixed_steps: bool = False
-    tolerance_share: float = 1.0
-    """How much of the tolerance may be spent: less than all where the error estimate is less sure."""
-    known_error: float = 0.0
-    """An error in the expectation that no refinement reduces."""
-    least_value: float = -math.inf
-    """A bound below which the true expectation cannot lie."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -82,16 +81,6 @@ class PricingEquation:
     def covers(cls, contract: Contract) -> bool:
         """Whether it can take the contract's payoff."""
         return True
-
-    @classmethod
-    def greeks(cls, model: Dynamics, contract: Contract, accrual: Accrual) -> tuple[str, ...]:
-        """Every greek that a trade has, in the order of the reports."""
-        fields, on_asset = type(unscaled(model)).model_fields, contract.needs_spot
-        sees_returns = on_asset or accrual.returns is not None
-        names = ["d_spot", "d_spot_spot"] * on_asset + ["d_vol"] * ("v0" not in fields) + ["d_v0", "d_v0_v0"]
-        names += [f"d_{name}" for name in model.parameters] + ["d_rho"] * (sees_returns and "rho" in fields)
-        names += ["d_accrued"] * contract.accrues + ["d_time", "d_rate"] + ["d_dividend_yield"] * sees_returns
-        return (*names, *["hedge_ratio"] * cls.has_hedge_ratio)
 
     @cached_property
     def bounds(self) -> StateBounds:
@@ -132,7 +121,11 @@ class PricingEquation:
         """The grid, as a result describes it."""
         return dict(sizes)
 
-    def doubts(self, sizes: Sizes) -> tuple[str, ...]:
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        return Accuracy()
+
+    def warnings(self, sizes: Sizes) -> tuple[str, ...]:
         """Reasons that the error estimate cannot see, not to call the result converged."""
         return ()
 
@@ -154,32 +147,15 @@ class PricingEquation:
         """A part of the solution that lives in a moving frame, and adds to the slices."""
         return None
 
-    def probe(self, sizes: Sizes, times: Sequence[float]) -> Array:
-        """The quantities where a window's error is judged, of shape (quantities, times, *points along each axis)."""
-        points = np.meshgrid(*self._probed, indexing="ij")
-        stencils = [local_weights(axis, x, READ_POINTS) for axis, x in zip(self.axes(sizes), points, strict=True)]
-        values = [[gather(field, stencils) for field in fields] for fields in self.slices(sizes, times)]
-        return np.array(values[::-1]).swapaxes(0, 1).reshape(-1, len(times), *points[0].shape)
-
-    def at_the_money(self, values: Array) -> Array:
-        """The least scale of each of the `probe`'s values: its size at the money, and for the value today's too.
-
-        The money is where the value bends most along the last axis, or without a kink today's state.
-        """
-        lines, sizes = self._probed, np.abs(values)
-        here = [int(np.abs(line - x).argmin()) for line, x in zip(lines, self.state.values(), strict=True)]
-        if not self.problem.contract.payoff.kinks or len(lines[-1]) < 3:
-            return sizes[(slice(None), slice(1), *(slice(k, k + 1) for k in here))]
-        money = np.abs(np.diff(np.diff(values[0]) / np.diff(lines[-1])) / (lines[-1][2:] - lines[-1][:-2]))
-        floors = np.take_along_axis(sizes, 1 + money.argmax(axis=-1)[None, ..., None], axis=-1)
-        floors[0] = np.maximum(floors[0], floors[(0, 0, *here[:-1], 0)])
-        return floors
-
     @cached_property
-    def _probed(self) -> list[Array]:
+    def probes(self) -> Probes:
+        """Where a window's error is judged."""
         assert self.window is not None
         first = self.axes({name: dimension.size for name, dimension in self.dimensions.items()})
-        return probes(first, [self.window.ranges[name] for name in self.coordinates])
+        lines = probed_points(first, [self.window.ranges[name] for name in self.coordinates])
+        return GridProbes(
+            self.axes, self.slices, lines, list(self.state.values()), bool(self.problem.contract.payoff.kinks)
+        )
 
     def at_maturity(self, state: Mapping[str, Array]) -> Array:
         """The payoff and then its greeks at the points `state`."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -44,6 +44,8 @@ class Dimension:
     """Whether it is first made coarser together with the others that say so, which takes fewer solves."""
     thinned: tuple[str, ...] = ()
     """Dear dimensions that this one's error does not depend on. It is judged at their coarser sizes."""
+    cancelled: tuple[int, ...] = ()
+    """For the steps "t": the powers of the step that are cancelled from the error, by halving it once for each."""
 
     @property
     def is_fixed(self) -> bool:
@@ -119,13 +121,16 @@ class Refined:
 
 @dataclass(frozen=True)
 class Refinement:
-    """The solves `solve(sizes)`, which take `cost(sizes)`. Halving "t" cancels the error terms of the `orders`."""
+    """The solves `solve(sizes)`, which take `cost(sizes)`."""
 
     solve: Callable[[Sizes], Array]
     dimensions: Mapping[str, Dimension]
     cost: Callable[[Sizes], float]
-    orders: tuple[int, ...] = ()
     _solved: Workspace = field(default_factory=Workspace)
+
+    @cached_property
+    def orders(self) -> tuple[int, ...]:
+        return self.dimensions["t"].cancelled if "t" in self.dimensions else ()
 
     def run(self, allowed: Callable[[Array], Array]) -> Refined:
         """Grow the dimensions that err most until all values are within `allowed(values)`, or effort runs out."""

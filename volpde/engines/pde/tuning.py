@@ -5,8 +5,6 @@ Those that guard accuracy are in `margins`.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 EFFORT = 3.0
 """What a solve may cost, and all rounds before the last together: about seconds, but the same on every machine."""
 ROUNDS = 12
@@ -61,13 +59,6 @@ LEAST_LIFT = 0.25
 """A moving frame is dear, and saves no nodes unless its floor rises to this share of the mean of v."""
 FRONT_FOCUS = 0.25
 """At a front the nodes gather this much closer to the strike and to v = 0."""
-
-
-class Size(NamedTuple):
-    """A number of nodes that usually meets the tolerance 1e-5: a `base`, and more for each unit of `stretch`."""
-
-    base: float
-    stretch: float = 0.0
 
 
 def finer(tolerance: float, power: float) -> float:
@@ -130,13 +121,6 @@ FOLLOWED_DISPERSION = 0.5
 """From this dispersion a sheared axis travels with the kink at v = 0."""
 CALM_JUMPS = 5
 """From about this many jumps the axis travels with the forward, not with the growth between jumps."""
-
-# Chebyshev nodes in v.
-AVERAGE_NODES = Size(16, stretch=2.5)
-FIXINGS_NODES, FIXINGS_KINKED_NODES, FIXINGS_STILL_NODES = 28, 32, 12
-FIXINGS_GREEKS_SHARE = 0.66
-"""Of a window's nodes, what the greeks in the parameters and in time usually need."""
-FIXINGS_LIKELY_ORDER = 6.0
 
 # Surfaces in the moving frame.
 FRAME_NODES, FRAME_V_DENSITY = (56, 28), (4.6, 0.6)

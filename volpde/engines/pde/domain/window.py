@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.engines.pde.domain.bounds import StateBounds
-from volpde.engines.pde.margins import PROBES
 from volpde.engines.problem import Problem
 from volpde.grids import Axis, ClusterAxis, SinhAxis, TimeGrid, UniformAxis
 
@@ -59,15 +58,6 @@ def graded_steps(problem: Problem, window: Window, bounds: StateBounds) -> TimeG
         stops += [early * 4**k for k in range(1, math.floor(math.log(late / early / 1.5, 4)) + 1)]
     stops.sort()
     return TimeGrid(stops, [math.ceil((b - a) / min(b / 3, relaxation) - 1e-9) for a, b in pairwise(stops)])
-
-
-def probes(axes: Sequence[Axis], ranges: Sequence[tuple[float, float]], *counts: int) -> list[Array]:
-    """For each axis, points that cover its range, edges included, and crowd where the nodes do."""
-    lines = []
-    for axis, (low, high), count in zip(axes, ranges, counts or PROBES[-len(axes) :], strict=True):
-        first, last = axis.fraction(np.array([low, high]))
-        lines.append(np.clip(axis.position(np.linspace(first, last, count if high > low else 1)), low, high))
-    return lines
 
 
 def cropped(axis: Axis, low: float, high: float) -> tuple[Axis, slice]:

@@ -14,7 +14,7 @@ from volpde._core.errors import InputError
 from volpde.engines.pde import tuning
 from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.domain.window import READ_POINTS
-from volpde.engines.pde.equation import PricingEquation
+from volpde.engines.pde.equation import Accuracy, PricingEquation
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.returns import lost_to_tail
 from volpde.engines.pde.modes.schedule import Schedule
@@ -60,12 +60,12 @@ class ModeEquation(PricingEquation):
         """What the payoff gains for each unit of a huge squared return."""
         return 0.0
 
-    @property
-    def known_error(self) -> float:  # type: ignore[override]
+    @cached_property
+    def accuracy(self) -> Accuracy:
         if not (self.schedule.returns and self.weight_of_squares):
-            return 0.0
+            return Accuracy()
         axis = self.chebyshev(self.dimensions["v"].size)
-        return self.weight_of_squares * lost_to_tail(axis, self.bounds, self.schedule.extremes[1])
+        return Accuracy(self.weight_of_squares * lost_to_tail(axis, self.bounds, self.schedule.extremes[1]))
 
     @cached_property
     def stored_other(self) -> tuple[AxisSpec, Dimension]:

@@ -13,6 +13,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.engines.pde import margins, tuning
 from volpde.engines.pde.domain.axes import AxisSpec
+from volpde.engines.pde.equation import Accuracy
 from volpde.engines.pde.modes.equation import ModeEquation, Times
 from volpde.engines.pde.modes.inversion.lewis import Lewis
 from volpde.engines.pde.refinement import Dimension, Sizes
@@ -41,7 +42,6 @@ class OptionEquation(ModeEquation):
 
     coordinates: ClassVar[tuple[str, ...]] = ("v", "S")
     drawn_greeks = ("d_spot", "d_spot_spot", "d_v0")
-    least_value = 0.0
 
     def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[complex], Array]:
         """z ↦ E[weight·e^{zX}] for the log return X, of shape (quantities, times, v). The spot's greeks hold it."""
@@ -49,6 +49,10 @@ class OptionEquation(ModeEquation):
 
     def outlook(self, times: Times) -> Outlook:
         raise NotImplementedError
+
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        return Accuracy(least_value=0.0)
 
     def evaluate(self, sizes: Sizes, times: Times, v: Array, spots: Array) -> Array:
         problem, payoff, outlook = self.problem, self.problem.contract.payoff, self.outlook(times)

@@ -160,14 +160,6 @@ class SteppedEquation(PricingEquation):
     def scheme_name(self) -> str:  # type: ignore[override]
         return self.stepping.scheme.label
 
-    @property
-    def has_fixed_steps(self) -> bool:  # type: ignore[override]
-        return self.problem.solver.grid.t is not None
-
-    @property
-    def extrapolated_orders(self) -> tuple[int, ...]:  # type: ignore[override]
-        return self.march.orders
-
     def check(self) -> None:
         choices.refuse_foreign(self.problem.solver, self.coordinates)
         if (jumps := self.problem.model.jumps) and jumps.intensity and not self.takes_jumps:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 from volpde._core.arrays import Array
@@ -47,13 +47,12 @@ def changes(bounds: StateBounds) -> list[float]:
 
 @dataclass(frozen=True)
 class March:
-    """The size "t" is the factor by which the `base` steps are cut. Halving it cancels the errors of `orders`."""
+    """The size "t" is the factor by which the `base` steps are cut."""
 
     scheme: Scheme
     opening: Scheme
     """The scheme of the stage next to maturity, with its damping."""
     base: TimeGrid
-    orders: tuple[int, ...]
     dimension: Dimension
     ends: list[float]
     """The time left at which the march leaves each stage, from today's on."""
@@ -110,7 +109,7 @@ def plan_march(equation: PricingEquation, stepping: Stepping, operators: Iterabl
     least, jumps = 2**extrapolations, problem.model.jumps if any(explicit) else None
     dimension = Dimension(size, trusted, limit, 2, unit, least, confirm, likely_order=tuning.ROUGH_LIKELY_ORDER)
     ends = changes(equation.bounds)[1:][::-1]
-    return March(scheme, opening, base, (order, order + 2)[:extrapolations], dimension, ends, jumps)
+    return March(scheme, opening, base, replace(dimension, cancelled=(order, order + 2)[:extrapolations]), ends, jumps)
 
 
 def _users_steps(equation: PricingEquation, fewest: TimeGrid, unit: int) -> tuple[TimeGrid, int]:

@@ -106,6 +106,12 @@ def test_prices_and_greeks_agree_with_simulation(model, contract):
         assert abs(greek - simulated.greeks[name]) < 4 * simulated.greek_errors[name]
 
 
+def test_a_square_of_simple_returns_that_may_have_no_mean_is_told():
+    swap = vp.VarianceSwap(maturity=0.25, vol_strike=0.2, sampling=sampled(63, "simple"))
+    assert "infinite mean" in vp.price(GARCH, swap).warnings[0]
+    assert not vp.price(GARCH, swap.replace(cap=2.5)).warnings
+
+
 def test_a_surface_holds_the_prices_of_other_states():
     swap = vp.VolatilitySwap(maturity=0.5, vol_strike=0.2, sampling=sampled(26))
     surface = vp.solve(GARCH, swap, times=[0.25], window={"v": (0.02, 0.1), "I": (0.005, 0.02)}, tolerance=1e-4)

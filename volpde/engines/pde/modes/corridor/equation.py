@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from volpde.engines.pde import margins, tuning
 from volpde.engines.pde.domain.axes import AxisSpec, likely_variance
 from volpde.engines.pde.domain.spot import spot_range
 from volpde.engines.pde.domain.window import Window, default_times
+from volpde.engines.pde.equation import Accuracy
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
 from volpde.engines.pde.modes.corridor.sources import Sources, Weights
@@ -33,6 +34,7 @@ from volpde.engines.pde.modes.reading import read
 from volpde.engines.pde.modes.returns import return_reach
 from volpde.engines.pde.modes.schedule import Step
 from volpde.engines.pde.modes.sizes import finer, nodes_in_v, product_cost
+from volpde.engines.pde.probes import GridProbes, Probes
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.segments import segments
 from volpde.engines.soundness import check_finite
@@ -90,16 +92,12 @@ class CorridorEquation(ModeEquation):
         has_moves = self.schedule.returns or (self.problem.model.jumps and self.weights.variance)
         return bool(has_moves) and self.contract.observation != "previous" and self.contract.barriers != (0, math.inf)
 
-    @property
-    def least_value(self) -> float:  # type: ignore[override]
+    @cached_property
+    def accuracy(self) -> Accuracy:
         """Nothing that accrues is negative, but for a conditional swap's strike."""
-        return -math.inf if self.weights.time < 0 else 0.0
-
-    def check(self) -> None:
-        problem = self.problem
-        if problem.accrual.return_type == "simple":
-            check_finite(problem.variance_swap())
-        super().check()
+        is_simple, least = self.problem.accrual.return_type == "simple", -math.inf if self.weights.time < 0 else 0.0
+        notes = check_finite(self.problem.variance_swap()) if is_simple else []
+        return super().accuracy._replace(least_value=least, notes=tuple(notes))
 
     def infinite_greeks(self) -> tuple[list[str], str]:
         accrual = self.problem.accrual
@@ -113,7 +111,7 @@ class CorridorEquation(ModeEquation):
             names, what = ["d_spot_spot"], "where the value's curvature jumps"
         return [name for name in self.problem.greeks if name in names], f"the spot is on a barrier, {what}"
 
-    def doubts(self, sizes: Sizes) -> tuple[str, ...]:
+    def warnings(self, sizes: Sizes) -> tuple[str, ...]:
         if self._is_complete.get((sizes["v"], sizes["modes"]), True):
             return ()
         return ("The asset's law is too sharp for the frequencies allowed. Check it with the method monte_carlo.",)
@@ -316,9 +314,9 @@ class CorridorEquation(ModeEquation):
         return spec, Dimension(round(_SPOTS + _SPOTS_PER_STRETCH * spec.stretch), 4.0, 3000, likely_order=_LIKELY_ORDER)
 
     @cached_property
-    def _probed(self) -> list[Array]:
+    def probes(self) -> Probes:
         """A point within the step is moved onto its barrier."""
-        v, spots = super()._probed
+        v, spots = (usual := cast(GridProbes, super().probes)).lines
         for level in self.contract.barriers:
             spots = np.where(np.abs(spots - level) < 2 * _STEP_SHIFT * spots, level, spots)
-        return [v, spots]
+        return replace(usual, lines=[v, spots])

@@ -16,6 +16,7 @@ from volpde.contracts import Accrual, Contract, PiecewiseLinear
 from volpde.engines.pde.domain.accrued import default_window, expected_underlying, usual_payoff
 from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.domain.window import Window
+from volpde.engines.pde.equation import Accuracy
 from volpde.engines.pde.infinite import refuse_stuck
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule, stilled
@@ -55,7 +56,6 @@ class FixingsEquation(ModeEquation):
     underlying: ClassVar[str] = "variance"
     reads_payoff_alone: ClassVar[bool] = True
     subject: ClassVar[str] = "discrete fixings"
-    has_hedge_ratio: ClassVar[bool] = True
 
     @classmethod
     def solves(cls, contract: Contract, accrual: Accrual) -> bool:
@@ -150,9 +150,10 @@ class FixingsEquation(ModeEquation):
     def weight_of_squares(self) -> float:
         return abs(float(self.problem.contract.payoff.derivative(np.array(_HUGE)))) / self.problem.accrual.period
 
-    def check(self) -> None:
-        check_finite(self.problem)
-        super().check()
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        notes = check_finite(self.problem)
+        return super().accuracy._replace(notes=tuple(notes))
 
     def infinite_greeks(self) -> tuple[list[str], str]:
         """With one return R to come, d_accrued is E[1/|R|]."""
@@ -165,7 +166,7 @@ class FixingsEquation(ModeEquation):
             refuse_stuck(problem)
         return [], ""
 
-    def doubts(self, sizes: Sizes) -> tuple[str, ...]:
+    def warnings(self, sizes: Sizes) -> tuple[str, ...]:
         window, problem = self.window, self.problem
         is_last = window and problem.maturity - window.times[-1] < self.schedule.before_end(1.5)
         if not (window and is_last and "d_accrued" in problem.greeks and self._is_steep(window.ranges["I"][0])):

@@ -13,13 +13,14 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.workspace import reused
-from volpde.contracts import Accrual, Contract
+from volpde.contracts import Contract
 from volpde.contracts.timer import TimerCall, TimerOption, TimerPut
 from volpde.engines.pde import tuning
 from volpde.engines.pde.domain import choices
 from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.domain.bounds import StateBounds, bounds_of
 from volpde.engines.pde.domain.window import Window
+from volpde.engines.pde.equation import Accuracy
 from volpde.engines.pde.modes.equation import Times
 from volpde.engines.pde.modes.inversion.series import euler_series
 from volpde.engines.pde.modes.operator import Operator, layers_of, stands_still
@@ -28,12 +29,11 @@ from volpde.engines.pde.modes.sizes import terms
 from volpde.engines.pde.modes.timer.banded import REACH, BandedNodes, propagate
 from volpde.engines.pde.modes.timer.region import variance_axis
 from volpde.engines.pde.refinement import Dimension, Sizes
-from volpde.engines.pde.solver import tabulate
+from volpde.engines.pde.tabulation import tabulate
 from volpde.engines.segments import Segment
 from volpde.engines.timer_life import check_timer, likely_life
 from volpde.grids import Stencil
 from volpde.grids.interpolation import interpolation_matrix
-from volpde.models import Dynamics
 
 _USUAL_NODES, _USUAL_TERMS = 53, 30
 # The orders that the error estimate trusts, in v and in the terms, and the one that is likely.
@@ -55,12 +55,6 @@ class TimerEquation(OptionEquation):
     def covers(cls, contract: Contract) -> bool:
         return type(contract).payoff in (TimerCall.payoff, TimerPut.payoff)
 
-    @classmethod
-    def greeks(cls, model: Dynamics, contract: Contract, accrual: Accrual) -> tuple[str, ...]:
-        names = [name for name in super().greeks(model, contract, accrual) if name != "d_time"]
-        names[-2:-2] = ["d_accrued"] + ["d_time"] * (not cast(TimerOption, contract).is_perpetual)
-        return tuple(names)
-
     @property
     def contract(self) -> TimerOption:
         return cast(TimerOption, self.problem.contract)
@@ -73,10 +67,10 @@ class TimerEquation(OptionEquation):
     def bounds(self) -> StateBounds:
         return replace(bounds_of(self.problem), horizon=self._life[0] or self.problem.accrual.horizon)
 
-    @property
-    def known_error(self) -> float:  # type: ignore[override]
-        """The aliasing of the Laplace inversions."""
-        return 2 * math.exp(-self._damping) * self.problem.spot * math.sqrt(self._life[1])
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        """The Laplace inversions alias."""
+        return Accuracy(2 * math.exp(-self._damping) * self.problem.spot * math.sqrt(self._life[1]), least_value=0.0)
 
     def evaluate(self, sizes: Sizes, times: Times, v: Array, spots: Array) -> Array:
         return super().evaluate(sizes, times, v, spots) if self.budget else self._payoff(spots)

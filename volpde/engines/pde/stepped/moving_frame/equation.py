@@ -17,8 +17,9 @@ from volpde.engines.pde import margins, tuning
 from volpde.engines.pde.domain.accrued import expected_underlying
 from volpde.engines.pde.domain.axes import window_variance_spec
 from volpde.engines.pde.domain.bounds import StateBounds
-from volpde.engines.pde.domain.window import READ_POINTS, Window, probes
-from volpde.engines.pde.equation import PricingEquation
+from volpde.engines.pde.domain.window import READ_POINTS, Window
+from volpde.engines.pde.equation import Accuracy, PricingEquation
+from volpde.engines.pde.probes import Probes, probed_points
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.stepped.moving_frame import jumps
 from volpde.engines.pde.stepped.moving_frame.correction import Correction
@@ -84,9 +85,13 @@ class MovingFrameEquation(PricingEquation):
         deviation = self.bounds.moments.accrued_deviation
         return expected_underlying(self.problem.accrual, self.bounds, deviation, self._payoff.root)
 
-    @property
-    def known_error(self) -> float:  # type: ignore[override]
-        return self._jumps.error if self._jumps else 0.0
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        return Accuracy(self._jumps.error if self._jumps else 0.0)
+
+    @cached_property
+    def probes(self) -> Probes:
+        return self
 
     def kinks(self, sizes: Sizes) -> Kinks:
         return self._kinks(*sizes.values())
@@ -177,7 +182,9 @@ class MovingFrameEquation(PricingEquation):
 
     @cached_property
     def _probed_v(self) -> Array:
-        return probes([self._march(self.dimensions["y"].size).equation.v], [self.window.ranges["v"]], _PROBES_IN_V)[0]
+        return probed_points(
+            [self._march(self.dimensions["y"].size).equation.v], [self.window.ranges["v"]], _PROBES_IN_V
+        )[0]
 
     @cached_property
     def _nearest(self) -> float:

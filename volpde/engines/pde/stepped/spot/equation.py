@@ -24,6 +24,7 @@ from volpde.engines.pde.domain.axes import AxisSpec, likely_variance
 from volpde.engines.pde.domain.bounds import Stage
 from volpde.engines.pde.domain.spot import refuse_bubble, spot_range, total_deviation
 from volpde.engines.pde.domain.window import Window, default_times
+from volpde.engines.pde.equation import Accuracy
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.stepped.direction import upwind_near, user_boundaries, variance_decay
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
@@ -137,21 +138,18 @@ class AssetEquation(SteppedEquation):
         low, high = (math.exp(lift) * self._asset(self.axes(sizes)[1]).prices[[0, -1]]).tolist()
         return super().report(sizes) | {"S_min": low, "S_max": high}
 
-    @property
-    def tolerance_share(self) -> float:  # type: ignore[override]
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        """By Jensen's inequality, the least value is the payoff of the forward."""
         stalls = self.stepping.is_rough and abs(self.problem.model.rho or 0.0) > margins.STALLING_CORRELATION
-        return margins.STALLING_SHARE if stalls else 1.0
-
-    @property
-    def least_value(self) -> float:  # type: ignore[override]
-        """By Jensen's inequality, the payoff of the forward."""
-        return float(self.problem.contract.payoff(np.array(self._forward)))
+        least = float(self.problem.contract.payoff(np.array(self._forward)))
+        return Accuracy(tolerance_share=margins.STALLING_SHARE if stalls else 1.0, least_value=least)
 
     def check(self) -> None:
         super().check()
         refuse_bubble(self.problem, self.bounds)
 
-    def doubts(self, sizes: Sizes) -> tuple[str, ...]:
+    def warnings(self, sizes: Sizes) -> tuple[str, ...]:
         bounds, longest = self.bounds, max(dt for _, dt, _ in self.march.base) / sizes["t"]
         is_long = longest * bounds.moments.reversion > margins.LONGEST_MIXED_STEP * bounds.horizon
         is_mixed = self.problem.model.rho and not self.region.shear
@@ -183,7 +181,7 @@ class AssetEquation(SteppedEquation):
     def first_sizes(self) -> Mapping[str, float]:
         """Out of the money the value is small, and so is the error allowed."""
         bounds, tolerance = self.bounds, self.problem.solver.tolerance
-        if not (self.window or self.least_value):
+        if not (self.window or self.accuracy.least_value):
             remoteness = abs(math.log(self._forward / self._strike)) / total_deviation(bounds)
             tolerance /= tuning.REMOTE_STRICTNESS ** min(remoteness, tuning.MOST_REMOTENESS)
         if self.stepping.is_rough and not self.window:

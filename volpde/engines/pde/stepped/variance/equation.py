@@ -48,7 +48,6 @@ class VarianceEquation(SteppedEquation):
     underlying: ClassVar[str] = "variance"
     reads_payoff_alone: ClassVar[bool] = True
     coordinates: ClassVar[tuple[str, ...]] = ("v", "I")
-    has_hedge_ratio: ClassVar[bool] = True
 
     @classmethod
     def solves(cls, contract: Contract, accrual: Accrual) -> bool:
@@ -202,7 +201,7 @@ class VarianceEquation(SteppedEquation):
     def report(self, sizes: Sizes) -> dict[str, Any]:
         return super().report(sizes) | ({} if self.window else {"I_max": self.axes(sizes)[1].upper})
 
-    def doubts(self, sizes: Sizes) -> tuple[str, ...]:
+    def warnings(self, sizes: Sizes) -> tuple[str, ...]:
         if self.window or not choices.is_fixed(self.problem.solver.grid, self.coordinates):
             return ()
         return ringing(self.payoff, "I", self.axes(sizes)[1].nodes, self.at_v0(sizes)[0])

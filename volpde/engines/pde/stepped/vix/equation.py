@@ -22,6 +22,7 @@ from volpde.engines.pde.domain import choices
 from volpde.engines.pde.domain.axes import AxisSpec, window_variance_spec
 from volpde.engines.pde.domain.bounds import Stage
 from volpde.engines.pde.domain.frame import Frame
+from volpde.engines.pde.equation import Accuracy
 from volpde.engines.pde.infinite import refuse_stuck
 from volpde.engines.pde.stepped.direction import diffusing, variance_decay
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
@@ -112,13 +113,9 @@ class VixEquation(SteppedEquation):
     def frame(self) -> Frame:
         return self.region.frame
 
-    @property
-    def known_error(self) -> float:  # type: ignore[override]
-        return self.squared.error
-
-    @property
-    def tolerance_share(self) -> float:  # type: ignore[override]
-        return margins.VARIANCE_JUMP_SHARE if self.bounds.v_jump_reach else 1.0
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        return Accuracy(self.squared.error, margins.VARIANCE_JUMP_SHARE if self.bounds.v_jump_reach else 1.0)
 
     @cached_property
     def stepping(self) -> Stepping:
