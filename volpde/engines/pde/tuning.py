@@ -31,6 +31,8 @@ MOVING_STEPS = 10
 JUMP_COST, JUMP_MODES, JUMP_BLUR = 1 / 6, 20, 0.01
 """A term of a product with the jumps' matrices; their modes if half the variance of J is due to Z; and the least
 deviation of J that a grid tells from 0."""
+JUMP_ENTRY_COST = 100
+"""To work out and apply one entry of the matrix of jumps in I, if they act once."""
 
 # Limits.
 
@@ -68,13 +70,13 @@ def finer(tolerance: float, power: float) -> float:
 
 # First sizes of stepped equations, at the tolerance 1e-5.
 
-BASE_NODES, MOST_FIRST_NODES = 14, 300
+BASE_NODES, MOST_FIRST_NODES = 15, 300
 NODE_DENSITY = {False: 2.0, True: 4.5}
 """More nodes for each unit of an axis's length, by whether the axis crosses a kink."""
-ORDER_FACTOR = {8: 1.0, 6: 1.25, 4: 2.2, 2: 2.2}
+ORDER_FACTOR = {8: 1.0, 6: 1.3, 4: 2.1, 2: 2.1}
 """On those, by the order of the stencils."""
 BASE_STEPS, MOST_FIRST_STEPS = 11, 240
-STEP_DENSITY = {False: 7, True: 11}
+STEP_DENSITY = {False: 8, True: 11}
 """More steps for each relaxation time of v that passes, by whether a kink travels."""
 ROUGH_STEPS = 2
 """The factor on them where the solution is rough."""

@@ -108,6 +108,13 @@ def test_an_edge_a_boundary_and_the_order_change_that_alone(family):
         assert space(terms, order=order)["form"] is space(terms)["form"]
 
 
+def test_a_scheme_that_smears_the_kink_is_not_trusted_to_gain_by_extrapolation():
+    model = {"type": "bates", "v0": 0.00903, "kappa": 1.5415, "theta": 0.1366, "sigma_v": 0.5118}
+    model |= {"jump_intensity": 0.3564, "jump_mean": -0.01146, "jump_std": 0.1767}
+    put = {"type": "variance_put", "maturity": 6.479, "elapsed": 2.309, "realized_variance": 0.1702}
+    assert_honest((model, put | {"variance_strike": 0.1698}), scheme="hundsdorfer_verwer")
+
+
 def test_an_edge_in_v_lets_the_other_axis_travel():
     calm = FITTED.replace(sigma_v=0.02, v0=0.05), VarianceCall(maturity=0.5, variance_strike=0.05)
     assert assert_honest(calm, grid={"v_max": 0.08}).grid["I"] < 100

@@ -32,6 +32,8 @@ class Stepping:
     """Steps in the time left, through every change of the equation. Refinement cuts them all alike."""
     has_kink: bool = False
     """Whether a scheme that rings is damped, unless the user says otherwise."""
+    keeps_kink: bool = False
+    """Whether nothing diffuses across the kink. A scheme that is not symmetric smears it, and so loses its order."""
     is_rough: bool = False
     """Whether the error may fall slower than the scheme's order says."""
     is_even: bool = False
@@ -83,11 +85,11 @@ def plan_march(equation: PricingEquation, stepping: Stepping, operators: Iterabl
     usual = stepping.damper.steps if stepping.has_kink and scheme.rings else 0
     damping = usual if problem.solver.damping is None else problem.solver.damping
     opening = stepping.damper(scheme, damping) if damping else scheme
-    facts = [(opening.order(one), opening.is_symmetric(one), one.has_explicit_part) for one in operators]
+    facts = [(opening.order(one), scheme.is_symmetric(one), one.has_explicit_part) for one in operators]
     orders, symmetric, explicit = zip(*facts, strict=True)
 
     order, extrapolations = min(orders), 1
-    is_even = stepping.is_even and all(symmetric) and not scheme.rings
+    is_even = stepping.is_even and all(symmetric) and not (scheme.rings or damping)
     if stepping.is_rough:
         steps *= tuning.ROUGH_STEPS
     elif is_even and steps * (1 + len(problem.parameters)) > tuning.TWICE_FROM:
@@ -104,8 +106,9 @@ def plan_march(equation: PricingEquation, stepping: Stepping, operators: Iterabl
         extrapolations, limit, unit = min(extrapolations, int(math.log2(size))), size, size
 
     # Beside exact flows, the low-order error of damped steps is all that extrapolation leaves.
-    trusted = order + (0 if damping and not scheme.rings else margins.TRUSTED_GAIN[extrapolations])
-    trusted = min(trusted, margins.ROUGH_TIME_ORDER) if stepping.is_rough else trusted
+    trusted: float = order + (0 if damping and not scheme.rings else margins.TRUSTED_GAIN[extrapolations])
+    if stepping.is_rough or (stepping.keeps_kink and scheme.rings and not all(symmetric)):
+        trusted = min(trusted, margins.ROUGH_TIME_ORDER)
     least, jumps = 2**extrapolations, problem.model.jumps if any(explicit) else None
     dimension = Dimension(size, trusted, limit, 2, unit, least, confirm, likely_order=tuning.ROUGH_LIKELY_ORDER)
     ends = changes(equation.bounds)[1:][::-1]

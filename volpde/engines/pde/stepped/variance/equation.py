@@ -144,6 +144,7 @@ class VarianceEquation(SteppedEquation):
             scheme,
             fewest,
             has_kink=bool(self.payoff.kinks) or is_stiff,
+            keeps_kink=bool(self.payoff.kinks),
             is_rough=is_heavy and not (is_stiff and scheme == Douglas()),
             is_even=self.frame.is_steady and not (is_heavy or is_singular or self._jumps.move_v),
         )
@@ -176,6 +177,9 @@ class VarianceEquation(SteppedEquation):
         if name == "I" and self.order == 4:
             return replace(usual, order=margins.ACCRUAL_ORDER)
         return replace(usual, jointly=self.order == 8 and not self.problem.model.jumps)
+
+    def cost(self, sizes: Sizes) -> float:
+        return super().cost(sizes) + 1e-9 * tuning.JUMP_ENTRY_COST * sizes["I"] ** 2 * self._jumps_once
 
     def default_window(self) -> Window:
         return default_window(self.problem, self.bounds)
