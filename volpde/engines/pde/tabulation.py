@@ -17,6 +17,7 @@ from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.refinement import Refined, Refinement, Sizes
 from volpde.engines.pde.ringing import ringing
 from volpde.engines.pde.solver import FIXED_GRID, allowed_in, equation_for, refine, with_value
+from volpde.engines.pde.stepped.moving_frame import equation as _moving_frame  # noqa: F401  It registers itself.
 from volpde.engines.pde.threads import single_threaded
 from volpde.engines.problem import Problem
 from volpde.grids import Axis

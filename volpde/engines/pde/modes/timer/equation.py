@@ -29,7 +29,6 @@ from volpde.engines.pde.modes.sizes import terms
 from volpde.engines.pde.modes.timer.banded import REACH, BandedNodes, propagate
 from volpde.engines.pde.modes.timer.region import variance_axis
 from volpde.engines.pde.refinement import Dimension, Sizes
-from volpde.engines.pde.tabulation import tabulate
 from volpde.engines.segments import Segment
 from volpde.engines.timer_life import check_timer, likely_life
 from volpde.grids import Stencil
@@ -207,6 +206,9 @@ class TimerEquation(OptionEquation):
         v, spots = np.broadcast_arrays(state["v"], state["S"])
         if not self.contract.is_perpetual:
             return self._payoff(spots)
+        # A price need not wait for what only surfaces load.
+        from volpde.engines.pde.tabulation import tabulate
+
         ranges = {"v": (float(v.min()), float(v.max())), "S": (float(spots.min()), float(spots.max()))}
         found = tabulate(self.problem, Window((self.problem.today,), ranges))
         rows = [interpolation_matrix(found.axes[name], x.ravel(), 6) for name, x in (("v", v), ("S", spots))]
