@@ -49,8 +49,8 @@ class JumpTerm(NamedTuple):
         """All but the source, which only the value's layer feels."""
         moved = u
         if self.across is not None:
-            moved = u @ self.across[0] if len(self.across) == 1 else u[:, None] @ self.across
-            moved = moved.reshape(len(u), -1, u.shape[2])
+            is_one = len(self.across) == 1
+            moved = u @ self.across[0] if is_one else (u[:, None] @ self.across).reshape(len(u), -1, u.shape[2])
         if self.along_v is not None:
             moved = self.along_v @ moved
         return moved - self.rate * u if self.rate else moved
@@ -67,7 +67,8 @@ class JumpIntegral:
     def __call__(self, u: Array) -> Array:
         out = self.own(u)
         out[0] += self.own.source
-        self.add_derivatives(u[:1], out)
+        if self.derivatives:
+            self.add_derivatives(u[:1], out)
         return out
 
     def add_derivatives(self, value: Array, out: Array, years: float = 1.0) -> None:

@@ -10,6 +10,7 @@ and puts by parity. For volatility, parity needs E√V, which comes from pricing
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -44,7 +45,8 @@ class _Calls(VarianceEquation):
         # A low strike is read just short of the kink, where the solution bends on the scale of that distance.
         nearest = max(float(strikes.min(initial=kink / period)) * period - accrued, small_gain(bounds) / 2)
         spec = AxisSpec(accrued, kink, kink, nearest)
-        deviations = 1 + max(gain, 0.0) / (bounds.moments.accrued_deviation + mean / 100)
+        # The cells widen away from the kink, so a long way counts only as its root.
+        deviations = 1 + math.sqrt(max(gain, 0.0) / (bounds.moments.accrued_deviation + mean / 100))
         self.payoff = PiecewiseLinear.call(kink / period)
         self.region = Region(variance_spec(bounds), spec.extended(margins.PAST_KINK), deviations=deviations)
         # At the top of the axis the call is sure to be exercised, and so gives E[V].
