@@ -63,7 +63,7 @@ SKEW = 1.3
 PAST_KINK = 0.3
 """The share by which the I axis runs on past the last kink, so that its ripples die out before the edge."""
 CELLS_PAST_KINK, MORE_PAST_KINK = 12, 0.1
-"""The same where the engine chooses the nodes: room to smooth the kink in, and a share more."""
+"""The same on the engine's nodes if the scheme leaves no ripples: room to smooth the kink in, and a share more."""
 RIPPLE_CLEARANCE = 2.5
 """Where drift outruns diffusion, ripples from an edge in v travel undamped at up to 5/3 of its speed. For an option
 on the asset the edge lies this many times as far off as the mean of v moves."""

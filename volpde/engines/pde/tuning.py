@@ -88,7 +88,7 @@ OWN_SIZE = 32
 """Nodes and steps of an equation that gives no `first_sizes`."""
 REMOTE_STRICTNESS, MOST_REMOTENESS = 5.0, 1.5
 """An option on the asset is this many times harder for each deviation out of the money, up to so many."""
-LIKELY_ORDER, LIKELY_TIME_ORDER, ROUGH_LIKELY_ORDER = 6.5, 5.0, 2.5
+LIKELY_ORDER, LIKELY_TIME_ORDER, ROUGH_LIKELY_ORDER = 7.5, 6.0, 2.5
 """What wide stencils show on grids that are nearly fine enough; extrapolated steps; and those on a rough solution."""
 TWICE_FROM, TWICE_SHARE = 56, 0.45
 """From this many steps times layers a second extrapolation pays for its solve, and then this share of them will do."""

@@ -75,8 +75,15 @@ def test_nor_on_a_surface(family):
 @pytest.mark.parametrize("setting", [{"scheme": "hundsdorfer_verwer"}, {"scheme": "crank_nicolson"}, {"damping": 3}])
 def test_another_scheme_or_damping_changes_the_steps_alone(family, setting):
     terms = trade(*family)
-    assert space(terms, **setting) == space(terms)
+    room_for_ripples = {"I": None} if family[1] == "variance_call" and "scheme" in setting else {}
+    assert space(terms, **setting) | room_for_ripples == space(terms) | room_for_ripples
     assert_honest(terms, 1e-3 if "crank_nicolson" in setting.values() else 1e-4, **setting)
+
+
+def test_ripples_from_the_kink_do_not_come_back_from_the_edge():
+    """With a fixed number of cells past the kink their error changes sign from grid to grid, and hardly falls."""
+    model = Heston(v0=0.1331, kappa=0.808, theta=0.01316, sigma_v=0.208)
+    assert_honest((model, {"type": "variance_put", "maturity": 0.1416, "variance_strike": 0.10087}), scheme="douglas")
 
 
 @pytest.mark.parametrize("seed", range(2))

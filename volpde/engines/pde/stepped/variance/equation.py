@@ -79,7 +79,8 @@ class VarianceEquation(SteppedEquation):
             v = v._replace(is_fitted=True, width=v.width * tuning.FITTED_FOCUS if v.width and not v.center else v.width)
         if self.region.ends_at_kink:
             is_own = self._is_wide and not (grid.spacing or choices.has_edge(grid, "I"))
-            I = I._replace(spare=margins.CELLS_PAST_KINK) if is_own else I.extended(margins.PAST_KINK)
+            is_quiet = is_own and not self._scheme.rings
+            I = I._replace(spare=margins.CELLS_PAST_KINK) if is_quiet else I.extended(margins.PAST_KINK)
         return {"v": v, "I": I}
 
     def terminal(self, axes: Axes) -> Array:
