@@ -15,6 +15,7 @@ from volpde._core.description import Count, Date, Description, Positive
 from volpde._core.progress import progress_bar
 from volpde._core.slips import meant
 from volpde._core.years import TRADING_DAY, TRADING_DAYS_A_YEAR
+from volpde.engines.linear_mean import jump_inflow
 from volpde.engines.vix_level import vix_squared
 from volpde.estimation.days import observe
 from volpde.estimation.kernels import Observations
@@ -147,7 +148,7 @@ def _fit_warnings(model: Heston, seen: Observations, variance: Array) -> Iterato
     (kappa, theta, sigma_v), jumps = model.reversion, model.jumps
     if (returns := seen.linked.sum()) < 2 * TRADING_DAYS_A_YEAR:
         yield f"{returns} returns say little about kappa, theta or jumps, which lean on their priors: give years more"
-    long_run = theta + (jumps.intensity * jumps.variance_mean / kappa if jumps else 0.0)
+    long_run = theta + jump_inflow(model) / kappa
     if long_run > 4 * (usual := seen.levels.mean()):
         yield (
             f"with kappa {kappa:.2g} the pricing measure's volatility tends to {math.sqrt(long_run):.0%}, against a"

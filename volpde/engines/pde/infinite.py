@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from volpde._core.errors import InputError
+from volpde.engines.linear_mean import jump_inflow
 from volpde.engines.problem import Problem
 
 
@@ -12,8 +13,7 @@ def refuse_stuck(problem: Problem) -> None:
     """For a root of what v accrues: refuse the greeks that would wake a variance that stays at exactly 0."""
     model, zero = problem.model, np.zeros(1)
     pieces = [piece for _, _, piece in model.pieces(problem.accrual.horizon)]
-    lifted = model.jumps and model.jumps.intensity * model.jumps.variance_mean
-    if model.v0 or lifted or any(piece.drift(zero)[0] for piece in pieces):
+    if model.v0 or jump_inflow(model) or any(piece.drift(zero)[0] for piece in pieces):
         return
     waking = [f"d_{name}" for name in problem.parameters if model.coefficient_derivatives(name, zero)[1, 0]]
     if names := [name for name in problem.greeks if name in ("d_v0", "d_v0_v0", *waking)]:

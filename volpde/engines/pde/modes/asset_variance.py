@@ -28,7 +28,7 @@ from volpde.engines.pde.modes.reading import at_points, on_nodes
 from volpde.engines.pde.modes.schedule import Schedule
 from volpde.engines.pde.modes.sizes import nodes_in_v, product_cost, terms
 from volpde.engines.pde.refinement import Dimension, Sizes
-from volpde.engines.segments import segments
+from volpde.engines.segments import Segment, segments
 
 
 class AssetVarianceEquation(OptionEquation):
@@ -95,18 +95,23 @@ class AssetVarianceEquation(OptionEquation):
 
     def _modes(self, operator: Operator, z: complex, s: Array, times: Times) -> Array:
         """The vectors at each time. At one state the adjoint gives the layers, which then stand as constants in v."""
-        u, problem = ones(operator, len(s)), self.schedule.problem
+        u = ones(operator, len(s))
         if self.window or not operator.problem.parameters_and_rho:
             return backwards(operator, self.schedule.legs(times), Flows(operator, np.array([z]), s).over, u)
-        parts = segments(problem.model, problem.accrual, problem.carry)
         row = self.chebyshev(u.shape[-1]).interpolation(np.array([self.state["v"]]))
-        value, layers = through_flows(operator, parts, np.array([z]), s, row, u[:, 0, :, None])
+        value, layers = through_flows(operator, self._segments, np.array([z]), s, row, u[:, 0, :, None])
         return np.concatenate([value.swapaxes(1, 2), layers[..., None] + u[:, 1:]], axis=1)[None]
 
     @cached_property
     def schedule(self) -> Schedule:
         """Only the forward matters, so the changes of the carry need no steps."""
         return Schedule(replace(self.problem, accrual=replace(self.problem.accrual, forwards=None)))
+
+    @cached_property
+    def _segments(self) -> list[Segment]:
+        """The operator keeps its terms by each segment's model, so all modes must see the same ones."""
+        problem = self.schedule.problem
+        return segments(problem.model, problem.accrual, problem.carry)
 
     def outlook(self, times: Times) -> Outlook:
         bounds, jumps, years = self.bounds, self.problem.model.jumps, self.bounds.horizon - np.array(times)

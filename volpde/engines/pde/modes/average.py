@@ -22,10 +22,10 @@ from volpde.engines.pde.domain.axes import likely_variance
 from volpde.engines.pde.domain.window import Window, default_times
 from volpde.engines.pde.infinite import refuse_stuck
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
-from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule, stilled
+from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
 from volpde.engines.pde.modes.equation import ModeEquation, Times
 from volpde.engines.pde.modes.frequencies import USUAL_DENSITY, Frequencies
-from volpde.engines.pde.modes.operator import NO_MODE, Operator, layers_of, stands_still
+from volpde.engines.pde.modes.operator import NO_MODE, Operator, layers_of
 from volpde.engines.pde.modes.propagation import Flows, ones, sums
 from volpde.engines.pde.modes.reading import read
 from volpde.engines.pde.modes.returns import mean_of
@@ -58,7 +58,7 @@ class AverageEquation(ModeEquation):
         axis, greeks = self.chebyshev(sizes["v"]), self.problem.greeks
         if self.schedule.returns:
             frequencies = Frequencies.choose(self.schedule, self.bounds, sizes["u"], self.starts)
-            operator = Operator(self.problem, stilled(axis, self.problem), blur=frequencies.blur)
+            operator = Operator(self.problem, self.stilled(axis), blur=frequencies.blur)
             gain = _absolute_return(operator, frequencies, self._band(frequencies))
         else:
             operator = Operator(self.problem, axis)
@@ -110,7 +110,7 @@ class AverageEquation(ModeEquation):
             return EXPONENTIAL * flows * product_cost(sizes["v"], len(self.problem.parameters))
         frequencies = Frequencies.choose(self.schedule, self.bounds, sizes["u"], self.starts)
         flows = self.schedule.flows * frequencies.count(self._band(frequencies))
-        return EXPONENTIAL * flows * product_cost(sizes["v"], layers, stands_still(self.problem))
+        return EXPONENTIAL * flows * product_cost(sizes["v"], layers, self.is_still)
 
     def _band(self, frequencies: Frequencies) -> float:
         """Where the integrals end. It moves out with the density of frequencies, whose error estimate covers it."""

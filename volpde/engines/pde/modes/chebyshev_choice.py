@@ -11,9 +11,7 @@ import numpy as np
 
 from volpde.engines.pde.domain.axes import AxisSpec, variance_spec
 from volpde.engines.pde.domain.bounds import StateBounds
-from volpde.engines.pde.modes.chebyshev import ChebyshevAxis, StillAxis
-from volpde.engines.pde.modes.operator import stands_still
-from volpde.engines.problem import Problem
+from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.settings import GridSettings
 
 _USUAL_NODES = 24
@@ -75,8 +73,3 @@ def _edges(bounds: StateBounds, lower: float, upper: float, lowest: float, highe
     lower, turn = min(lower, lowest - room), float(below[rising].max(initial=0.0))
     upper = min(float(above[falling.argmax()]), max(upper, highest + room))
     return max(turn, lower) if lower > lowest / 4 else turn, upper
-
-
-def stilled(axis: ChebyshevAxis, problem: Problem) -> ChebyshevAxis:
-    """`axis`, with diagonal matrices if v stands still."""
-    return StillAxis(axis.spec, axis.count, axis.fading, axis.measure) if stands_still(problem) else axis

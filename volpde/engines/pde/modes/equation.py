@@ -15,7 +15,8 @@ from volpde.engines.pde import tuning
 from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.domain.window import READ_POINTS
 from volpde.engines.pde.equation import Accuracy, PricingEquation
-from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
+from volpde.engines.pde.modes.chebyshev import ChebyshevAxis, StillAxis
+from volpde.engines.pde.modes.operator import stands_still
 from volpde.engines.pde.modes.returns import lost_to_tail
 from volpde.engines.pde.modes.schedule import Schedule
 from volpde.engines.pde.modes.sizes import MAX_NODES, storing_cost
@@ -91,6 +92,14 @@ class ModeEquation(PricingEquation):
     @cached_property
     def schedule(self) -> Schedule:
         return Schedule(self.problem)
+
+    @cached_property
+    def is_still(self) -> bool:
+        return stands_still(self.problem)
+
+    def stilled(self, axis: ChebyshevAxis) -> ChebyshevAxis:
+        """`axis`, with diagonal matrices if v stands still."""
+        return StillAxis(axis.spec, axis.count, axis.fading, axis.measure) if self.is_still else axis
 
     @cached_property
     def dimensions(self) -> dict[str, Dimension]:

@@ -19,7 +19,7 @@ from volpde.engines.pde.domain.window import Window
 from volpde.engines.pde.equation import Accuracy
 from volpde.engines.pde.infinite import refuse_stuck
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
-from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule, stilled
+from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
 from volpde.engines.pde.modes.equation import ModeEquation, Times
 from volpde.engines.pde.modes.fixings.adjoint import MOST_KINDS, MOST_TERMS, Adjoint
 from volpde.engines.pde.modes.fixings.payoffs import Law
@@ -27,7 +27,7 @@ from volpde.engines.pde.modes.fixings.squares import FlowTable, Squares
 from volpde.engines.pde.modes.fixings.window import LAST_FEW, Fronts
 from volpde.engines.pde.modes.frequencies import USUAL_DENSITY, Frequencies
 from volpde.engines.pde.modes.inversion.series import USUAL_TERMS
-from volpde.engines.pde.modes.operator import Operator, layers_of, stands_still
+from volpde.engines.pde.modes.operator import Operator, layers_of
 from volpde.engines.pde.modes.reading import at_points, on_nodes
 from volpde.engines.pde.modes.sizes import EXPONENTIAL, MAX_NODES, finer, nodes_in_v, product_cost, terms
 from volpde.engines.pde.refinement import Dimension, Sizes
@@ -72,7 +72,7 @@ class FixingsEquation(ModeEquation):
 
     def _evaluate(self, part: str, sizes: Sizes, times: Times, v: Array, accrued: Array) -> Array:
         problem, axis, (frequencies, weights) = self._parts[part], self.chebyshev(sizes[part]), self._rule(sizes["u"])
-        operator, key = Operator(problem, stilled(axis, self.problem), blur=frequencies.blur), (sizes[part], sizes["u"])
+        operator, key = Operator(problem, self.stilled(axis), blur=frequencies.blur), (sizes[part], sizes["u"])
         table = self.workspace.fetch(f"table {part}", key, partial(FlowTable, operator, self.schedule, frequencies), 1)
         shared, kept = self._shared(part, sizes, times)
         greeks, chosen = problem.greeks, [kept.index(t) for t in times]
@@ -116,7 +116,7 @@ class FixingsEquation(ModeEquation):
         The layers are most of a window's work, and need fewer nodes than the value and its derivatives in the state.
         """
         problem = self.problem
-        if not self.window or not layers_of(problem) or self._is_still:
+        if not self.window or not layers_of(problem) or self.is_still:
             return {"v": problem}
         in_state = tuple(name for name in problem.greeks if name in ("d_v0", "d_v0_v0", "d_accrued"))
         layered = tuple(name for name in problem.greeks if name not in in_state)
@@ -126,7 +126,7 @@ class FixingsEquation(ModeEquation):
     def _is_adjoint(self) -> bool:
         """An adjoint serves one payoff at one state. Layers serve a whole window, or all strikes that share a law."""
         is_alone = self.window is None and self.problem.workspace is None
-        pays = len(layers_of(self.problem)) > 1 and not self._is_still
+        pays = len(layers_of(self.problem)) > 1 and not self.is_still
         return is_alone and pays and len(self.schedule.periods) <= MOST_KINDS
 
     def _shared(self, part: str, sizes: Sizes, times: Times) -> tuple[Workspace, Times]:
@@ -200,7 +200,7 @@ class FixingsEquation(ModeEquation):
         if self.window is None:
             return chebyshev_rule(bounds, grid, least)
         stored = self.stored_variance
-        if self._is_still and grid.v_max is None:
+        if self.is_still and grid.v_max is None:
             # Nothing beyond the window matters, but at the very ends of an axis derivatives magnify rounding.
             spec = stored._replace(lower=stored.lower / 1.2, upper=1.2 * stored.upper)
             return lambda count: ChebyshevAxis(spec, count, (spec.upper, spec.upper))
@@ -209,14 +209,14 @@ class FixingsEquation(ModeEquation):
 
     @cached_property
     def resolutions(self) -> dict[str, Dimension]:
-        solver, most = self.problem.solver, _MAX_STILL_NODES if self._is_still else MAX_NODES
+        solver, most = self.problem.solver, _MAX_STILL_NODES if self.is_still else MAX_NODES
         series = USUAL_TERMS + self._is_kinked * _TERMS_PER_DEVIATION * max(self._narrowness - _FIRST_DEVIATIONS, 0)
         if self.window:
             nodes = self._fronts.nodes(self.chebyshev(32).spec.stretch, self._is_kinked)
             shares = {"v": 1.0, "v_greeks": max(_LAYERS_SHARE, 20 / (nodes * finer(solver)))}
             axes = {part: nodes_in_v(solver, shares[part] * nodes, most, _WINDOW_ORDER) for part in self._parts}
             # The laws of a window's states are wider than today's, unless v stands still.
-            series *= 1.1 if self._is_still else 0.85
+            series *= 1.1 if self.is_still else 0.85
         else:
             axes = {"v": nodes_in_v(solver, self._usual_nodes)}
         thinned = tuple(axes) if self.window or self._is_kinked else ()
@@ -228,7 +228,7 @@ class FixingsEquation(ModeEquation):
 
     @property
     def _usual_nodes(self) -> float:
-        if self._is_still:
+        if self.is_still:
             return _STILL_NODES
         if not self._is_kinked:
             return _SMOOTH_NODES
@@ -245,21 +245,17 @@ class FixingsEquation(ModeEquation):
         cost, kinds = 0.0, len(schedule.periods)
         for part, problem in self._parts.items():
             nodes, layers = sizes[part], len(layers_of(problem))
-            if 16 * count * kinds * (1 + layers) * nodes ** (1 if self._is_still else 2) > _MAX_TABLE_BYTES:
+            if 16 * count * kinds * (1 + layers) * nodes ** (1 if self.is_still else 2) > _MAX_TABLE_BYTES:
                 return math.inf
             products = EXPONENTIAL * count * schedule.flows + blocks * sizes["s"] * (kinds * count / nodes + powers)
-            cost += products * product_cost(nodes, layers, self._is_still)
+            cost += products * product_cost(nodes, layers, self.is_still)
             cost += blocks * sizes["s"] * returns * (8e-7 * sizes["s"] + 4e-6 * count)
         return cost
 
     @cached_property
     def _fronts(self) -> Fronts:
         assert self.window is not None
-        return Fronts(self.schedule, self.bounds, self.window, self.stored_variance, self._is_still)
-
-    @cached_property
-    def _is_still(self) -> bool:
-        return stands_still(self.problem)
+        return Fronts(self.schedule, self.bounds, self.window, self.stored_variance, self.is_still)
 
     @cached_property
     def _scale(self) -> float:

@@ -23,7 +23,7 @@ from volpde.engines.pde.domain.window import Window
 from volpde.engines.pde.equation import Accuracy
 from volpde.engines.pde.modes.equation import Times
 from volpde.engines.pde.modes.inversion.series import euler_series
-from volpde.engines.pde.modes.operator import Operator, layers_of, stands_still
+from volpde.engines.pde.modes.operator import Operator, layers_of
 from volpde.engines.pde.modes.option import USUAL_DENSITY, OptionEquation, Outlook
 from volpde.engines.pde.modes.sizes import terms
 from volpde.engines.pde.modes.timer.banded import REACH, BandedNodes, propagate
@@ -76,7 +76,7 @@ class TimerEquation(OptionEquation):
 
     def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[complex], Array]:
         names = ("", *self.problem.greeks)
-        modes = partial(self._still_modes, v) if self._is_still else self._solver(sizes["v"], sizes["s"], v)
+        modes = partial(self._still_modes, v) if self.is_still else self._solver(sizes["v"], sizes["s"], v)
 
         left = [math.inf if self.contract.is_perpetual else self.problem.accrual.horizon - t for t in times]
 
@@ -158,7 +158,7 @@ class TimerEquation(OptionEquation):
             raise InputError("no variance accrues, so no budget is spent. Price a European option.", "model")
         if self.window and not self.budget:
             raise InputError("the timer is exercised, so it has a value but no surface. Use price.", "contract")
-        for name in ("S", *["v"] * self._is_still) if self.window else ():
+        for name in ("S", *["v"] * self.is_still) if self.window else ():
             if self.window and not self.window.ranges[name][0]:
                 raise InputError(
                     "starts at 0, where a timer has no value to solve for. Start above it.", f"window.{name}"
@@ -168,7 +168,7 @@ class TimerEquation(OptionEquation):
     @cached_property
     def resolutions(self) -> dict[str, Dimension]:
         solver, finer = self.problem.solver, max(tuning.finer(self.problem.solver.tolerance, 0.1), 0.63)
-        is_kinked = not (self.contract.is_perpetual or self._is_still) and self.bounds.dispersion < _NEARLY_CERTAIN
+        is_kinked = not (self.contract.is_perpetual or self.is_still) and self.bounds.dispersion < _NEARLY_CERTAIN
         in_v, in_s = _KINKED_ORDERS if is_kinked else _ORDERS
         v = choices.space_dimension(solver.grid, "v", finer * _USUAL_NODES, in_v, 600)
         # A far strike allows little error, and near a last date the variance to come differs widely over a window.
@@ -176,12 +176,12 @@ class TimerEquation(OptionEquation):
         density = USUAL_DENSITY * (2 if self.window and not self.contract.is_perpetual else 1 + min(away, 4) / 2)
         sizes = {
             "v": replace(v, least=12, likely_order=_LIKELY_ORDER),
-            "u": terms(solver, density, 400, ("v",) * (not self._is_still)),
+            "u": terms(solver, density, 400, ("v",) * (not self.is_still)),
         }
         series = Dimension(round(finer * _USUAL_TERMS), in_s, 400, likely_order=_LIKELY_ORDER, thinned=("v",))
-        if self._is_still and not self.window:
+        if self.is_still and not self.window:
             sizes["v"] = replace(v, order=math.inf)
-        return sizes if self._is_still else sizes | {"s": series}
+        return sizes if self.is_still else sizes | {"s": series}
 
     def solve_cost(self, sizes: Sizes) -> float:
         """Each time of a window is a solve of its own. Only eight count, so that many are no less accurate."""
@@ -222,10 +222,6 @@ class TimerEquation(OptionEquation):
     @cached_property
     def _life(self) -> tuple[float, float]:
         return likely_life(self.problem)
-
-    @cached_property
-    def _is_still(self) -> bool:
-        return stands_still(self.problem)
 
     @cached_property
     def _damping(self) -> float:
