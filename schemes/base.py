@@ -111,6 +111,9 @@ class Scheme:
         _refresh(operator)
         timetable, taken, smooth = Timetable(conditions, times), 0, 0
         field = timetable.apply(0, np.array(real(u, "u"), order="C"))
+        if getattr(operator, "is_adjoint", False):
+            # A backward solve sets its edges last, so its transpose begins with them.
+            field = operator.impose(times.stops[0], field)
         inside, scale, total = operator, max(-times.stops[0], times.stops[-1]), times.steps
         for (t, dt, steps), end in zip(times, times.stops[1:], strict=True):
             before, inside = inside, between(operator, t, end, scale)

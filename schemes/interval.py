@@ -32,6 +32,21 @@ class Instant(float):
         self.inward: float | None = None
 
 
+def time_left(t: float, horizon: float | None) -> float:
+    """horizon − t, or t itself without a horizon. An `Instant` gives another, on the same side of its stop."""
+    if horizon is None:
+        return t
+    if not isinstance(t, Instant):
+        return horizon - t
+    if (mirrored := t.terms.get(horizon)) is None:
+        # The margin at a stop may be too small to survive the subtraction.
+        margin = 0.0 if t.inward is None else math.copysign(_ROUNDINGS * math.ulp(horizon), t - t.inward)
+        mirrored = t.terms[horizon] = Instant(horizon - t + margin)
+        mirrored.inward = None if t.inward is None else horizon - t.inward + margin * _FURTHER / 2
+    left: float = mirrored
+    return left
+
+
 class Interval:
     """`operator` from `start` to `end`. At those two times it is its limit from inside, whatever it is beyond.
 

@@ -108,6 +108,20 @@ def lean(rows: Array, changes: Array, limits: Array, coefficients: Array, first:
 
 
 @kernel
+def transpose(bands: Array) -> Array:
+    """The bands of the transposed matrices, for shape (layers, nodes, diagonals, blocks, lines)."""
+    layers, count, width, blocks, lines = bands.shape
+    source, target = bands.reshape(layers, count, width, -1), np.zeros((layers, count, width, blocks * lines))
+    for layer in range(layers):
+        for i in range(count):
+            for k in range(max(width // 2 - i, 0), min(count + width // 2 - i, width)):
+                node, opposite = np.uint64(i + k - width // 2), np.uint64(width - 1 - k)
+                for n in range(blocks * lines):
+                    target[layer, i, k, n] = source[layer, node, opposite, n]
+    return target.reshape(bands.shape)
+
+
+@kernel
 def generator(rows: Array, dt: float, is_periodic: bool) -> Array:
     """dt times the rows of `assemble`, as a dense matrix for each layer and line. The two data are its last states."""
     layers, count, entries, lines = rows.shape

@@ -14,7 +14,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.grids.stencils import band_columns
-from volpde.schemes.kernels import loops
+from volpde.schemes.kernels import assembly, loops
 from volpde.schemes.kernels.cores import share
 from volpde.schemes.kernels.simd import CACHE_LINE, SIMD
 
@@ -43,13 +43,15 @@ class Banded:
     """A matrix for each line along `axis`, and its derivatives: (u, u′) ↦ (Au, Au′ + A′u).
 
     `bands` has shape (1 or layers, nodes, diagonals, 1 or blocks, 1 or lines). Along `ACROSS`, each line's matrix is
-    multiplied by `scale`, of shape (1 or blocks, 1 or lines).
+    multiplied by `scale`, of shape (1 or blocks, 1 or lines). With `transposed` it is the transpose of all that.
     """
 
     has_corners = False
 
-    def __init__(self, bands: Array, axis: int, scale: Array = UNSCALED) -> None:
+    def __init__(self, bands: Array, axis: int, scale: Array = UNSCALED, transposed: bool = False) -> None:
         self.bands, self.axis, self.scale = np.ascontiguousarray(bands), axis, scale
+        if transposed:
+            self.bands = assembly.transpose(self.bands)
         self._used = np.asarray(self.bands.any(axis=(3, 4)))
         self.has_derivatives = bool(self._used[1:].any())
 

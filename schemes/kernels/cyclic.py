@@ -19,17 +19,19 @@ class Cyclic(Banded):
 
     has_corners = True
 
-    def __init__(self, bands: Array, axis: int, scale: Array = UNSCALED) -> None:
+    def __init__(self, bands: Array, axis: int, scale: Array = UNSCALED, transposed: bool = False) -> None:
         layers, count, width, blocks, lines = bands.shape
         self._whole, self._neighbours = bands[0], periodic_columns(count, width // 2)
         wraps = self._neighbours != np.arange(count)[:, None] + np.arange(width) - width // 2
-        super().__init__(np.where(wraps[..., None, None], 0.0, bands), axis, scale)
+        super().__init__(np.where(wraps[..., None, None], 0.0, bands), axis, scale, transposed)
         nodes, diagonals = np.nonzero(wraps & bands.any(axis=(0, 3, 4)))
         self._rows, i = np.unique(nodes, return_inverse=True)
         self._columns, j = np.unique(self._neighbours[nodes, diagonals], return_inverse=True)
         corners = np.zeros((layers, len(self._rows), len(self._columns), blocks, lines))
         corners[:, i, j] = bands[:, nodes, diagonals]
-        self._corners = corners * scale
+        self._corners, self._is_transposed = corners * scale, transposed
+        if transposed:
+            self._rows, self._columns, self._corners = self._columns, self._rows, self._corners.swapaxes(1, 2)
 
     def add_rest(self, u: Array, out: Array) -> None:
         super().add_rest(u, out)
@@ -58,7 +60,8 @@ class Cyclic(Banded):
         return _Woodbury(band, back(gains.transpose(3, 2, 0, 1), self.axis).copy(), self._columns, self.axis)
 
     def sparse(self, shape: tuple[int, ...]) -> Any:
-        return self._sparse(self._whole, self._neighbours, shape)
+        matrix = self._sparse(self._whole, self._neighbours, shape)
+        return matrix.T if self._is_transposed else matrix
 
 
 class _Woodbury(Factors):

@@ -204,6 +204,20 @@ def copy_row(typing: Any, source: Any, start: Any, target: Any, place: Any) -> A
 
 
 @intrinsic
+def add_row(typing: Any, source: Any, start: Any, factor: Any, target: Any, place: Any) -> Any:
+    """target[place + k] += factor·source[start + k] for k below `TILE`."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        a, b = (context.make_array(signature.args[k])(context, builder, given[k]) for k in (0, 3))
+        row = builder.load(_pointer(builder, a, given[1], _TILE_ROW), align=8)
+        term = builder.fmul(_repeated(builder, given[2], TILE), row, flags=["contract"])
+        total = _pointer(builder, b, given[4], _TILE_ROW)
+        builder.store(builder.fadd(builder.load(total, align=8), term, flags=["contract"]), total, align=8)
+
+    return types.none(source, types.int64, types.float64, target, types.int64), generate
+
+
+@intrinsic
 def product_tile(typing: Any, left: Any, start: Any, right: Any, offset: Any, out: Any, place: Any, add: Any) -> Any:
     """`TILE_HEIGHT` rows and `TILE` columns of a matrix product, written or added to `out` from `place` on.
 

@@ -10,10 +10,12 @@ from volpde.grids.interpolation import local_weights
 from volpde.grids.kernels import lagrange_weights
 from volpde.grids.stencils import periodic_nodes
 from volpde.schemes.kernels.matrix_exponential import multiply
-from volpde.schemes.kernels.simd import TILE, TILE_HEIGHT, dots
+from volpde.schemes.kernels.simd import TILE, TILE_HEIGHT, add_row, dots
 from volpde.schemes.operators.differences import Differences
 
 _NO_DATA = np.empty((0, 0))
+# Sums into neighbouring nodes overlap, and would wait for each other, so this many lines take turns.
+_INTERLEAVED = 16
 # The kind of each line, the distance of each kind, and for each of a kind's nodes the first node that it reads, the
 # weights from there on, and the weight of the edge's datum.
 _Move = tuple[Array, Array, Array, Array, Array]
@@ -62,6 +64,28 @@ class SemiLagrangianStep:
         u has shape (layers, lines, nodes), and the axis is not periodic.
         """
         moved: Array = _strang_loop(matrices, u, half._move, self._move, _by_line(data), steps)
+        return moved
+
+
+class TransposedStep(SemiLagrangianStep):
+    """The transpose of a `step`: each node hands its mass to the nodes that it would read. There are no data."""
+
+    def __init__(self, step: SemiLagrangianStep) -> None:
+        self._move, self._ring = step._move, step._ring
+
+    def __call__(self, u: Array, data: Array | None) -> Array:
+        lines, count = np.ascontiguousarray(u.reshape(len(u), -1, u.shape[-1])), u.shape[-1]
+        moved = np.empty(lines.shape if self._ring is None else (*lines.shape[:2], len(self._ring)))
+        _spread(lines, self._move, moved)
+        if self._ring is not None:
+            wide, moved = moved, np.zeros(lines.shape)
+            moved[..., :-1] = wide[..., TILE : TILE + count - 1]
+            for k in (*range(TILE), *range(TILE + count - 1, len(self._ring))):
+                moved[..., self._ring[k]] += wide[..., k]
+        return moved.reshape(u.shape)
+
+    def strang_loop(self, half: SemiLagrangianStep, matrices: Array, u: Array, data: Array | None, steps: int) -> Array:
+        moved: Array = _transposed_loop(matrices, u, half._move, self._move, steps)
         return moved
 
 
@@ -153,4 +177,30 @@ def _strang_loop(matrices: Array, u: Array, half: _Move, whole: _Move, data: Arr
     for step in range(1, steps + 1):
         multiply(matrices, moved, mixed)
         _move(mixed, whole if step < steps else half, data, moved)
+    return moved
+
+
+@kernel
+def _spread(mass: Array, move: _Move, out: Array) -> None:
+    """The transpose of `_move`: out[l, i, first[n] + k] is the sum of weights[n, k]·mass[l, i, j]."""
+    kinds, _, first, weights, _ = move
+    (layers, lines, count), flat = mass.shape, out.reshape(-1)
+    for k in range(flat.size):
+        flat[k] = 0.0
+    for layer in range(layers):
+        for top in range(0, lines, _INTERLEAVED):
+            for j in range(count):
+                for i in range(np.uint64(top), np.uint64(min(top + _INTERLEAVED, lines))):
+                    n, line = kinds[i] * count + j, layer * lines + np.int64(i)
+                    place = line * out.shape[2] + first[np.uint64(n)]
+                    add_row(weights, n * TILE, mass[layer, i, j], out, place)  # type: ignore[call-arg]
+
+
+@kernel
+def _transposed_loop(matrices: Array, mass: Array, half: _Move, whole: _Move, steps: int) -> Array:
+    moved, mixed = np.empty(mass.shape), np.empty(mass.shape)
+    _spread(mass, half, moved)
+    for step in range(1, steps + 1):
+        multiply(matrices, moved, mixed)
+        _spread(mixed, whole if step < steps else half, moved)
     return moved

@@ -15,7 +15,7 @@ from volpde.schemes.kernels import assembly
 from volpde.schemes.kernels.banded import ACROSS, UNSCALED, Banded, Factors, along, back, separated
 from volpde.schemes.kernels.cyclic import Cyclic
 from volpde.schemes.kernels.matrix_exponential import exponential, phi, product
-from volpde.schemes.kernels.transport import SemiLagrangianStep
+from volpde.schemes.kernels.transport import SemiLagrangianStep, TransposedStep
 from volpde.schemes.operators.differences import Differences
 
 T = TypeVar("T")
@@ -35,9 +35,11 @@ def _rounded(dt: float) -> float:
     return float(f"{dt:.12e}")
 
 
-def band_matrix(differences: Differences, bands: Array, axis: int, scale: Array = UNSCALED) -> Banded:
+def band_matrix(
+    differences: Differences, bands: Array, axis: int, scale: Array = UNSCALED, transposed: bool = False
+) -> Banded:
     """The matrix of `bands`, which wrap around if the axis is periodic."""
-    return (Cyclic if differences.is_periodic else Banded)(bands, axis, scale)
+    return (Cyclic if differences.is_periodic else Banded)(bands, axis, scale, transposed)
 
 
 class DirectionalOperator:
@@ -47,6 +49,8 @@ class DirectionalOperator:
     yields the exact derivative of what the same scheme yields for u alone. `data` has each edge's datum on each line,
     with shape (2, blocks, lines), or is None if all are 0.
     """
+
+    _is_transposed = False
 
     def __init__(
         self, differences: Differences, axis: int, coefficients: Array, lines: tuple[int, ...], has_source: bool
@@ -92,7 +96,7 @@ class DirectionalOperator:
         )
         differences = self._differences
         bands = self._assemble(coefficients, range(differences.axis.count), range(2 * differences.order + 1))
-        return band_matrix(differences, bands, self._axis, scale)
+        return band_matrix(differences, bands, self._axis, scale, self._is_transposed)
 
     def add_edges(self, data: Array | None, out: Array, weight: float = 1.0) -> None:
         """Add `weight` times the rest of A_j u, which comes from the edges."""
@@ -212,3 +216,23 @@ class DirectionalOperator:
         rows = self._differences.rows(coefficients, range(count), range(2 * self._differences.order + 3))
         generator: Array = assembly.generator(rows, float(dt), self._differences.is_periodic)
         return generator.reshape(layers, blocks, lines, count + 2, count + 2)
+
+
+class TransposedOperator(DirectionalOperator):
+    """A_jᵀ, without derivatives. It takes its flows from the `original`, so a march each way finds them once."""
+
+    _is_transposed = True
+
+    def __init__(self, original: DirectionalOperator) -> None:
+        self._original, self._differences, self._axis = original, original._differences, original._axis
+        self._coefficients, self.parameters = original._coefficients[:1], 0
+        self.is_transport, self.is_shared = original.is_transport, original.is_shared
+        self._workspace = self._flows = Workspace()
+        self._factors = (None, None)
+
+    def _transport(self, dt: float) -> SemiLagrangianStep:
+        return TransposedStep(self._original.semi_lagrangian_step(dt))
+
+    def _exponential(self, dt: float) -> Array:
+        flows = for_step(self._original._flows, "flow", dt, self._original._exponential)
+        return flows[:1].swapaxes(-1, -2).copy()

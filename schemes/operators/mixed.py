@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown
-from volpde.schemes.kernels.banded import BandedSum, along, separated
+from volpde.schemes.kernels.banded import Banded, BandedSum, along, separated
 from volpde.schemes.operators.arguments import require_time
 from volpde.schemes.operators.coefficients import Coefficient
 from volpde.schemes.operators.differences import Differences
@@ -69,21 +70,39 @@ def require_parabolic(mixed: Mapping[Pair, Array], diffusions: Sequence[Array]) 
 class Mixed:
     """coefficient·u_xy, as the product of two central first derivatives. It acts on layers as a direction does."""
 
-    def __init__(self, differences: Sequence[Differences], axes: Sequence[int], coefficients: Array) -> None:
+    def __init__(
+        self, differences: Sequence[Differences], axes: Sequence[int], coefficients: Array, transposed: bool = False
+    ) -> None:
         """`axes` are two of the field's, in order. `coefficients` has shape (1 or layers, planes, rows, columns)."""
-        self.coefficient = coefficients[0]
+        self.coefficient, self._differences, self._axes = coefficients[0], differences, axes
+        self._coefficients, self._is_transposed = coefficients, transposed
+
+    @cached_property
+    def _factors(self) -> list[Banded]:
+        """The two derivatives, in the order in which they act."""
+        differences, axes, transposed = self._differences, self._axes, self._is_transposed
         x, y = (one.central[None, ..., None, None] for one in differences)
         # A factor that varies along y alone goes with the derivative in y, so that more lines share their weights.
-        terms, scale = separated(coefficients.swapaxes(axes[1] + 1, -1))
+        terms, scale = separated(self._coefficients.swapaxes(axes[1] + 1, -1))
         terms = along(terms.swapaxes(axes[1] + 1, -1), axes[0])
-        self._outer = band_matrix(differences[0], terms[:, :, None] * x, axes[0])
-        self._inner = band_matrix(differences[1], scale[:, None, None, None] * y, axes[1])
-        self._second, self._first = BandedSum(self._outer), BandedSum(self._inner)
+        outer = band_matrix(differences[0], terms[:, :, None] * x, axes[0], transposed=transposed)
+        inner = band_matrix(differences[1], scale[:, None, None, None] * y, axes[1], transposed=transposed)
+        return [outer, inner] if transposed else [inner, outer]
+
+    @cached_property
+    def _passes(self) -> list[BandedSum]:
+        return [BandedSum(factor) for factor in self._factors]
+
+    def transposed(self) -> Mixed:
+        """The transpose, without derivatives."""
+        return Mixed(self._differences, self._axes, self._coefficients[:1], transposed=True)
 
     def apply(self, u: Array, total: Array | None = None) -> Array:
         """The term for a field, added to `total` if that is given."""
-        return self._second.times(self._first.times(u), total)
+        first, second = self._passes
+        return second.times(first.times(u), total)
 
     def sparse(self, shape: tuple[int, ...]) -> Any:
         """The same as a sparse matrix on the flattened grid."""
-        return self._outer.sparse(shape) @ self._inner.sparse(shape)
+        first, second = self._factors
+        return second.sparse(shape) @ first.sparse(shape)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -12,11 +12,23 @@ from volpde._core.errors import InputError
 from volpde.schemes.interval import Instant
 
 T = TypeVar("T")
+Built = TypeVar("Built", covariant=True)
 Values = list[float | Array]
 _Snapshot = list[float | tuple[tuple[int, ...], bytes]]
 
 # Values on the two sides of a stop that agree to this share differ by rounding.
 _ROUNDING = 1e-11
+
+
+class Readable(Protocol[Built]):
+    """What an equation asks of a term."""
+
+    name: str
+    is_steady: bool
+
+    def at(self, t: float) -> Built: ...
+
+    def is_stale(self) -> bool: ...
 
 
 class Term(Generic[T]):
