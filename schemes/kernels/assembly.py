@@ -108,6 +108,34 @@ def lean(rows: Array, changes: Array, limits: Array, coefficients: Array, first:
 
 
 @kernel
+def lean_crossed(
+    rows: Array,
+    changes: Array,
+    limits: Array,
+    coefficients: Array,
+    first: int,
+    entry: int,
+    layers: tuple[int, int, int],
+) -> None:
+    """Add to `lean`'s result the curvature of b·share, for layer k of the second derivative in layers p and q.
+
+    That is (12r² − 4)·b·r_p·r_q, where b·r_p = limit·a_p − r·b_p.
+    """
+    (_, count, entries, lines), (layer, p, q) = rows.shape, layers
+    for i in range(count):
+        node, own = first + i, min(first + i, coefficients.shape[2] - 1)
+        for n in range(lines):
+            a, b = coefficients[0, 0, own, n], coefficients[0, 1, own, n]
+            if abs(b) <= a * limits[node]:
+                continue
+            r = a * limits[node] / b
+            by_p = limits[node] * coefficients[p, 0, own, n] - r * coefficients[p, 1, own, n]
+            by_q = limits[node] * coefficients[q, 0, own, n] - r * coefficients[q, 1, own, n]
+            for k in range(entries):
+                rows[layer, i, k, n] += (12 * r * r - 4) * by_p * by_q / b * changes[int(b < 0), node, entry + k]
+
+
+@kernel
 def transpose(bands: Array) -> Array:
     """The bands of the transposed matrices, for shape (layers, nodes, diagonals, blocks, lines)."""
     layers, count, width, blocks, lines = bands.shape

@@ -16,6 +16,7 @@ from volpde._core.arrays import Array
 from volpde.grids.stencils import band_columns
 from volpde.schemes.kernels import assembly, loops
 from volpde.schemes.kernels.cores import share
+from volpde.schemes.kernels.matrix_exponential import Crossed, cross_terms
 from volpde.schemes.kernels.simd import CACHE_LINE, SIMD
 
 ACROSS = 2
@@ -44,11 +45,15 @@ class Banded:
 
     `bands` has shape (1 or layers, nodes, diagonals, 1 or blocks, 1 or lines). Along `ACROSS`, each line's matrix is
     multiplied by `scale`, of shape (1 or blocks, 1 or lines). With `transposed` it is the transpose of all that.
+    `crossed` names the layers that are second derivatives, as for `product`.
     """
 
     has_corners = False
 
-    def __init__(self, bands: Array, axis: int, scale: Array = UNSCALED, transposed: bool = False) -> None:
+    def __init__(
+        self, bands: Array, axis: int, scale: Array = UNSCALED, transposed: bool = False, crossed: Crossed = ()
+    ) -> None:
+        self._crossed = crossed
         self.bands, self.axis, self.scale = np.ascontiguousarray(bands), axis, scale
         if transposed:
             self.bands = assembly.transpose(self.bands)
@@ -73,13 +78,20 @@ class Banded:
         """Add to `out` what `own` leaves out of the product with u."""
         if self.has_derivatives and len(u) > 1:
             self.add_derivatives(u[:1], out[1:])
+            if self._crossed:
+                self.add_crossed(u, out)
 
-    def add_derivatives(self, u: Array, out: Array) -> None:
-        """out += A′u, for u of one layer and a layer of `out` for each parameter."""
+    def add_crossed(self, u: Array, out: Array) -> None:
+        """Add A_p·u_q + A_q·u_p to each layer of second derivatives."""
+        for k, i, j in cross_terms(self._crossed, len(self.bands), len(u)):
+            self.add_derivatives(u[j : j + 1], out[k : k + 1], i)
+
+    def add_derivatives(self, u: Array, out: Array, first: int = 1) -> None:
+        """out += A′u, for u of one layer and a layer of `out` for each parameter from the `first` on."""
         weights, spans, last = self._packed
-        own = (weights[1:], spans[1:], last)
+        own = (weights[first:], spans[first:], last)
         terms = (*_NO_DOWN, *own) if self.axis == ACROSS else (*own, *_NO_ACROSS)
-        out = out[: len(weights) - 1]
+        out = out[: len(weights) - first]
         share(loops.multiply, out.shape[1] * out.shape[2], out.size, u, *terms, out, True)
 
     def factorized(self, dt: float) -> Factors:

@@ -9,6 +9,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde.grids.stencils import periodic_columns
 from volpde.schemes.kernels.banded import UNSCALED, Banded, Factors, along, back
+from volpde.schemes.kernels.matrix_exponential import Crossed
 
 # For each block and line, a matrix (i, j) times each layer k of a field.
 _EACH_LINE = "ijbl,kjbl->kibl"
@@ -19,11 +20,13 @@ class Cyclic(Banded):
 
     has_corners = True
 
-    def __init__(self, bands: Array, axis: int, scale: Array = UNSCALED, transposed: bool = False) -> None:
+    def __init__(
+        self, bands: Array, axis: int, scale: Array = UNSCALED, transposed: bool = False, crossed: Crossed = ()
+    ) -> None:
         layers, count, width, blocks, lines = bands.shape
         self._whole, self._neighbours = bands[0], periodic_columns(count, width // 2)
         wraps = self._neighbours != np.arange(count)[:, None] + np.arange(width) - width // 2
-        super().__init__(np.where(wraps[..., None, None], 0.0, bands), axis, scale, transposed)
+        super().__init__(np.where(wraps[..., None, None], 0.0, bands), axis, scale, transposed, crossed)
         nodes, diagonals = np.nonzero(wraps & bands.any(axis=(0, 3, 4)))
         self._rows, i = np.unique(nodes, return_inverse=True)
         self._columns, j = np.unique(self._neighbours[nodes, diagonals], return_inverse=True)
@@ -37,9 +40,9 @@ class Cyclic(Banded):
         super().add_rest(u, out)
         along(out, self.axis)[:, self._rows] += np.einsum(_EACH_LINE, self._corners[0], self._ends(u))
 
-    def add_derivatives(self, u: Array, out: Array) -> None:
-        super().add_derivatives(u, out)
-        for corners, layer in zip(self._corners[1:], along(out, self.axis), strict=False):
+    def add_derivatives(self, u: Array, out: Array, first: int = 1) -> None:
+        super().add_derivatives(u, out, first)
+        for corners, layer in zip(self._corners[first:], along(out, self.axis), strict=False):
             layer[self._rows] += np.einsum(_EACH_LINE, corners, self._ends(u))[0]
 
     def _ends(self, u: Array) -> Array:

@@ -9,7 +9,7 @@ from volpde._core.jit import kernel
 from volpde.grids.interpolation import local_weights
 from volpde.grids.kernels import lagrange_weights
 from volpde.grids.stencils import periodic_nodes
-from volpde.schemes.kernels.matrix_exponential import multiply
+from volpde.schemes.kernels.matrix_exponential import Crossed, compiled_terms, multiply
 from volpde.schemes.kernels.simd import TILE, TILE_HEIGHT, add_row, dots
 from volpde.schemes.operators.differences import Differences
 
@@ -58,12 +58,15 @@ class SemiLagrangianStep:
         _move(lines, self._move, _by_line(data), moved)
         return moved.reshape(u.shape)
 
-    def strang_loop(self, half: SemiLagrangianStep, matrices: Array, u: Array, data: Array | None, steps: int) -> Array:
+    def strang_loop(
+        self, half: SemiLagrangianStep, matrices: Array, crossed: Crossed, u: Array, data: Array | None, steps: int
+    ) -> Array:
         """Strang's steps between two moves by `half`. Each multiplies across the lines by a stack of `matrices`.
 
         u has shape (layers, lines, nodes), and the axis is not periodic.
         """
-        moved: Array = _strang_loop(matrices, u, half._move, self._move, _by_line(data), steps)
+        terms = compiled_terms(crossed, len(matrices), len(u))
+        moved: Array = _strang_loop(matrices, terms, u, half._move, self._move, _by_line(data), steps)
         return moved
 
 
@@ -84,7 +87,9 @@ class TransposedStep(SemiLagrangianStep):
                 moved[..., self._ring[k]] += wide[..., k]
         return moved.reshape(u.shape)
 
-    def strang_loop(self, half: SemiLagrangianStep, matrices: Array, u: Array, data: Array | None, steps: int) -> Array:
+    def strang_loop(
+        self, half: SemiLagrangianStep, matrices: Array, crossed: Crossed, u: Array, data: Array | None, steps: int
+    ) -> Array:
         moved: Array = _transposed_loop(matrices, u, half._move, self._move, steps)
         return moved
 
@@ -171,11 +176,13 @@ def _move(u: Array, move: _Move, data: Array, out: Array) -> None:
 
 
 @kernel
-def _strang_loop(matrices: Array, u: Array, half: _Move, whole: _Move, data: Array, steps: int) -> Array:
+def _strang_loop(
+    matrices: Array, terms: Array | None, u: Array, half: _Move, whole: _Move, data: Array, steps: int
+) -> Array:
     moved, mixed = np.empty(u.shape), np.empty(u.shape)
     _move(u, half, data, moved)
     for step in range(1, steps + 1):
-        multiply(matrices, moved, mixed)
+        multiply(matrices, moved, mixed, terms)
         _move(mixed, whole if step < steps else half, data, moved)
     return moved
 
@@ -201,6 +208,6 @@ def _transposed_loop(matrices: Array, mass: Array, half: _Move, whole: _Move, st
     moved, mixed = np.empty(mass.shape), np.empty(mass.shape)
     _spread(mass, half, moved)
     for step in range(1, steps + 1):
-        multiply(matrices, moved, mixed)
+        multiply(matrices, moved, mixed, None)
         _spread(mixed, whole if step < steps else half, moved)
     return moved

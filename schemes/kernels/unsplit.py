@@ -36,13 +36,20 @@ def selection(sources: Array) -> Any:
     return csr_array((np.ones(rows.size), (rows, sources[rows])), shape=(sources.size, sources.size))
 
 
-def correct(inverse: Callable[[Array], Array], residual: Callable[[Array], Array], y: Array, iterates: bool) -> Array:
-    """y + inverse(residual(y)), for u and then for its derivatives. If the matrix lacks a term, until y settles."""
+def correct(
+    inverse: Callable[[Array], Array], residual: Callable[[Array], Array], y: Array, iterates: bool, seconds: list[int]
+) -> Array:
+    """y + inverse(residual(y)), for u, then its derivatives, and again for the `seconds`, which read those.
+
+    If the matrix lacks a term, it `iterates` until y settles.
+    """
     if not iterates:
         y = y.copy()
         y[:1] += inverse(residual(y)[:1])
         if len(y) > 1:
             y[1:] += inverse(residual(y)[1:])
+            if seconds:
+                y[seconds] += inverse(residual(y)[seconds])
         return y
     for _ in range(_MAX_ROUNDS):
         change = inverse(residual(y))

@@ -13,6 +13,7 @@ from volpde.grids import Stencil
 from volpde.grids.stencils import derivative_bands, periodic_bands
 from volpde.grids.weights import weights
 from volpde.schemes.kernels import assembly
+from volpde.schemes.kernels.matrix_exponential import Crossed
 from volpde.schemes.operators.boundaries import Closure, Dirichlet, Edge, Natural, Neumann
 from volpde.schemes.operators.direction import Direction
 
@@ -33,7 +34,7 @@ class Differences:
         self.axis, self.order, self.boundaries = direction.axis, order, (direction.lower, direction.upper)
         self.diffuses = direction.diffusion is not None
         self._upwind = direction.upwind if self.diffuses else True
-        self._flows = (b"", Workspace())
+        self._flows: tuple[object, Workspace] = (None, Workspace())
         self.is_periodic = direction.is_periodic
         self.central, self._second = self._bands(1), self._bands(2)
         self.outflow: list[Closure] = []
@@ -60,10 +61,10 @@ class Differences:
         pairs = zip(self.outflow + self.inflow, chain(*self._closures()), strict=True)
         return not all(np.array_equal(old[:2], new[:2]) and old.pinned == new.pinned for old, new in pairs)
 
-    def flows(self, coefficients: bytes) -> Workspace:
+    def flows(self, coefficients: bytes, crossed: Crossed) -> Workspace:
         """Where the exponentials for these coefficients are kept, for as long as they stay the same."""
-        if (latest := self._flows)[0] != coefficients:
-            latest = self._flows = (coefficients, Workspace())
+        if (latest := self._flows)[0] != (coefficients, crossed):
+            latest = self._flows = ((coefficients, crossed), Workspace())
         return latest[1]
 
     def _closures(self) -> tuple[list[Closure], list[Closure]]:
@@ -92,12 +93,16 @@ class Differences:
             bands[i, self.order + inside - i] = weights(1, (nodes[inside] - nodes[i]).tolist())
         return bands
 
-    def rows(self, coefficients: Array, nodes: range, entries: range) -> Array:
+    def rows(self, coefficients: Array, nodes: range, entries: range, crossed: Crossed = ()) -> Array:
         """Part of the matrix, as `assembly.assemble` lays it out, for coefficients of shape (layers, 3, any, lines)."""
         part = nodes.start, len(nodes), entries.start, len(entries)
         rows: Array = assembly.assemble(self._matrices, coefficients, *part)
         if self._upwind is None and assembly.leans(self._limits, coefficients):
             assembly.lean(rows, self._leaning, self._limits, coefficients, nodes.start, entries.start)
+            for layers in crossed if len(rows) > 1 else ():
+                assembly.lean_crossed(
+                    rows, self._leaning, self._limits, coefficients, nodes.start, entries.start, layers
+                )
         return rows
 
     @cached_property

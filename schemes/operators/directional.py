@@ -14,7 +14,7 @@ from volpde._core.workspace import Workspace
 from volpde.schemes.kernels import assembly
 from volpde.schemes.kernels.banded import ACROSS, UNSCALED, Banded, Factors, along, back, separated
 from volpde.schemes.kernels.cyclic import Cyclic
-from volpde.schemes.kernels.matrix_exponential import exponential, phi, product
+from volpde.schemes.kernels.matrix_exponential import Crossed, exponential, phi, product
 from volpde.schemes.kernels.transport import SemiLagrangianStep, TransposedStep
 from volpde.schemes.operators.differences import Differences
 
@@ -35,11 +35,9 @@ def _rounded(dt: float) -> float:
     return float(f"{dt:.12e}")
 
 
-def band_matrix(
-    differences: Differences, bands: Array, axis: int, scale: Array = UNSCALED, transposed: bool = False
-) -> Banded:
-    """The matrix of `bands`, which wrap around if the axis is periodic."""
-    return (Cyclic if differences.is_periodic else Banded)(bands, axis, scale, transposed)
+def band_type(differences: Differences) -> type[Banded]:
+    """The class of an axis's matrices, whose bands wrap around if it is periodic."""
+    return Cyclic if differences.is_periodic else Banded
 
 
 class DirectionalOperator:
@@ -47,15 +45,26 @@ class DirectionalOperator:
 
     On the layers it acts as the triangular system (u, u′) ↦ (Au, Au′ + A′u). Any scheme run on that system
     yields the exact derivative of what the same scheme yields for u alone. `data` has each edge's datum on each line,
-    with shape (2, blocks, lines), or is None if all are 0.
+    with shape (2, blocks, lines), or is None if all are 0. A `crossed` layer is a second derivative, and gains
+    A_p·u_q + A_q·u_p.
     """
 
     _is_transposed = False
 
     def __init__(
-        self, differences: Differences, axis: int, coefficients: Array, lines: tuple[int, ...], has_source: bool
+        self,
+        differences: Differences,
+        axis: int,
+        coefficients: Array,
+        lines: tuple[int, ...],
+        has_source: bool,
+        crossed: Crossed,
     ) -> None:
         """`coefficients` has shape (1 or layers, 3, 1 or nodes, 1 or blocks, 1 or lines); `lines` the last two."""
+        self.crossed = crossed if len(coefficients) > 1 else ()
+        if self.crossed and (missing := 1 + max(map(max, crossed)) - len(coefficients)) > 0:
+            # A flow has second derivatives even where the coefficients have none.
+            coefficients = np.concatenate([coefficients, np.zeros((missing, *coefficients.shape[1:]))])
         self._differences, self._axis, self._coefficients, self._lines = differences, axis, coefficients, lines
         self.parameters = len(coefficients) - 1
         self._workspace = self._flows = Workspace()
@@ -70,7 +79,7 @@ class DirectionalOperator:
         # Whether one dense matrix is the flow of every line.
         self.is_shared = not self.is_transport and coefficients.shape[3:] == (1, 1)
         if self.is_shared:
-            self._flows = differences.flows(coefficients.tobytes())
+            self._flows = differences.flows(coefficients.tobytes(), self.crossed)
 
     def coefficient(self, index: int) -> Array:
         """The diffusion for 0 and the drift for 1, shaped to broadcast to (planes, rows, columns)."""
@@ -85,7 +94,9 @@ class DirectionalOperator:
     def _assemble(self, coefficients: Array, nodes: range, entries: range) -> Array:
         """Shape (1 or layers, nodes, entries, 1 or blocks, 1 or lines), with the entries of `assembly`'s rows."""
         shape = coefficients.shape
-        rows = self._differences.rows(np.ascontiguousarray(coefficients).reshape(*shape[:3], -1), nodes, entries)
+        rows = self._differences.rows(
+            np.ascontiguousarray(coefficients).reshape(*shape[:3], -1), nodes, entries, self.crossed
+        )
         return rows.reshape(*rows.shape[:3], *shape[3:])
 
     @cached_property
@@ -96,7 +107,7 @@ class DirectionalOperator:
         )
         differences = self._differences
         bands = self._assemble(coefficients, range(differences.axis.count), range(2 * differences.order + 1))
-        return band_matrix(differences, bands, self._axis, scale, self._is_transposed)
+        return band_type(differences)(bands, self._axis, scale, self._is_transposed, self.crossed)
 
     def add_edges(self, data: Array | None, out: Array, weight: float = 1.0) -> None:
         """Add `weight` times the rest of A_j u, which comes from the edges."""
@@ -114,6 +125,9 @@ class DirectionalOperator:
         factors: Factors = latest[1]
         if len(rhs) == 1 or not self.matrix.has_derivatives:
             factors.solve(rhs, out, base, keep, weight)
+            return
+        if self.crossed:
+            out[:] = keep * base + weight * self._solve_crossed(dt, factors, rhs)
             return
         factors.solve(rhs[:1], out[:1], base)
         out[1:] = rhs[1:]
@@ -161,6 +175,20 @@ class DirectionalOperator:
         if dt < 0 and self.coefficient(0).any():
             raise InputError(f"{dt:g} runs a diffusion backwards, which is ill-posed. Step in the time left.", "dt")
 
+    def _solve_crossed(self, dt: float, factors: Factors, rhs: Array) -> Array:
+        """u first, then the first derivatives, which read it, and last the second, which read both."""
+        y, seconds = rhs.copy(), [k for k, _, _ in self.crossed]
+        layers = [y[k : k + 1] for k in range(len(y))]
+        factors.solve(layers[0], layers[0], layers[0])
+        self.matrix.add_derivatives(dt * layers[0], y[1:])
+        for k in range(1, len(y)):
+            if k not in seconds:
+                factors.solve(layers[k], layers[k], layers[k])
+        self.matrix.add_crossed(dt * y, y)
+        for k in seconds:
+            factors.solve(layers[k], layers[k], layers[k])
+        return y
+
     def _factorized(self, dt: float) -> Factors:
         self.require_forwards(dt)
         return self.matrix.factorized(dt)
@@ -170,13 +198,15 @@ class DirectionalOperator:
 
     def _times(self, matrices: Array, u: Array) -> Array:
         """A stack of shape (layers, 1 or blocks, 1 or lines, nodes, any) times a field. Alike lines share a product."""
-        lines = along(u, self._axis)
+        lines, crossed = along(u, self._axis), self.crossed
         if matrices.shape[2] == 1:
-            out = product(matrices[:, :, 0], lines.swapaxes(1, 2)).swapaxes(1, 2)
+            out = product(matrices[:, :, 0], lines.swapaxes(1, 2), crossed).swapaxes(1, 2)
         elif matrices.shape[1] == 1:
-            out = product(matrices[:, 0], lines.transpose(0, 3, 1, 2).copy()).transpose(0, 2, 3, 1)
+            out = product(matrices[:, 0], lines.transpose(0, 3, 1, 2).copy(), crossed).transpose(0, 2, 3, 1)
         else:
-            out = product(matrices, lines.transpose(0, 2, 3, 1).copy()[..., None])[..., 0].transpose(0, 3, 1, 2)
+            out = product(matrices, lines.transpose(0, 2, 3, 1).copy()[..., None], crossed)[..., 0].transpose(
+                0, 3, 1, 2
+            )
         return np.ascontiguousarray(back(out, self._axis))
 
     def _edge_terms(self, data: Array) -> list[tuple[Any, Array]]:
@@ -195,13 +225,14 @@ class DirectionalOperator:
         """exp(dt·A) for each distinct line: a square, if the last one was for half the step."""
         self.require_forwards(dt)
         latest, half = self._flows.get("latest", (None, None))
-        flow = product(half, half) if latest == _rounded(dt / 2) else exponential(self.generator(dt))
+        is_square = latest == _rounded(dt / 2)
+        flow = product(half, half, self.crossed) if is_square else exponential(self.generator(dt), self.crossed)
         self._flows["latest"] = _rounded(dt), flow
         return flow
 
     def _integral(self, dt: float) -> Array:
         """∫exp(s·A)ds from 0 to dt, which is what a constant source adds."""
-        return dt * phi(self.generator(dt)[..., :-2, :-2])
+        return dt * phi(self.generator(dt)[..., :-2, :-2], self.crossed)
 
     def generator(self, dt: float) -> Array:
         """dt·A as a dense matrix for each distinct line, with the two data carried as states that never change."""
@@ -213,7 +244,7 @@ class DirectionalOperator:
                 "solver.scheme",
             )
         coefficients = np.ascontiguousarray(self._coefficients).reshape(layers, 3, -1, blocks * lines)
-        rows = self._differences.rows(coefficients, range(count), range(2 * self._differences.order + 3))
+        rows = self._differences.rows(coefficients, range(count), range(2 * self._differences.order + 3), self.crossed)
         generator: Array = assembly.generator(rows, float(dt), self._differences.is_periodic)
         return generator.reshape(layers, blocks, lines, count + 2, count + 2)
 
@@ -225,7 +256,7 @@ class TransposedOperator(DirectionalOperator):
 
     def __init__(self, original: DirectionalOperator) -> None:
         self._original, self._differences, self._axis = original, original._differences, original._axis
-        self._coefficients, self.parameters = original._coefficients[:1], 0
+        self._coefficients, self.parameters, self.crossed = original._coefficients[:1], 0, ()
         self.is_transport, self.is_shared = original.is_transport, original.is_shared
         self._workspace = self._flows = Workspace()
         self._factors = (None, None)

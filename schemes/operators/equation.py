@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown
@@ -46,6 +46,10 @@ class Equation(SplitTerms):
     parameters : int, optional
         How many layers of derivatives follow u. By default, as many as the longest list of sensitivities. Give more for
         parameters on which only the starting values or the `integral` depend.
+    second_derivatives : mapping, optional
+        `{k: (p, q)}` makes parameter k stand for ∂²/∂p∂q, where all three count from 0. Its entry in each
+        list of sensitivities is the second derivative of that term, and its layer H solves
+        H_t = AH + A_p·∂u/∂q + A_q·∂u/∂p + A_pq·u. The `integral` must add its own terms of that kind.
 
     Raises
     ------
@@ -64,6 +68,7 @@ class Equation(SplitTerms):
         source: Coefficient | None = None,
         source_sensitivities: Sequence[Coefficient] = (),
         parameters: int | None = None,
+        second_derivatives: Mapping[int, tuple[int, int]] | None = None,
     ) -> None:
         if not 1 <= (dimensions := len(directions)) <= 3:
             raise InputError(f"{dimensions} do not fit. Give one, two or three.", "directions")
@@ -76,9 +81,12 @@ class Equation(SplitTerms):
         self._terms, self._integral = directions, integral
         self._axes, self._order = [direction.axis for direction in directions], order
         given = 0 if parameters is None else parse_count(parameters, "parameters")
+        if second_derivatives is not None:
+            self._crossed = reading.crossed_layers(second_derivatives)
+            given = max([given, *map(max, self._crossed)])
         self._sources = reading.source_layers(source, source_sensitivities)
         self._pairs = reading.mixed_layers(mixed, mixed_sensitivities, dimensions)
-        self._parameters = max(given, len(self._sources) - 1, len(mixed_sensitivities) if self._pairs else 0)
+        self._parameters = max(given, len(self._sources) - 1, *[len(layers) - 1 for layers in self._pairs.values()])
         self._was_solved = self._is_frozen = False
         self._build()
 
@@ -88,10 +96,12 @@ class Equation(SplitTerms):
         self._operators, self._edges = [], []
         for j, terms in enumerate(self._terms):
             lines, has_source = self._lines(j), bool(self._sources) and not j
-            self._operators.append(reading.directional_term(terms, axes, j, self._differences[j], lines, has_source))
+            term = reading.directional_term(terms, axes, j, self._differences[j], lines, has_source, self._crossed)
+            self._operators.append(term)
             self._edges.append(reading.edge_term(terms, axes[:j] + axes[j + 1 :], lines))
         self._mixed = {
-            pair: reading.mixed_term(layers, axes, pair, self._differences) for pair, layers in self._pairs.items()
+            pair: reading.mixed_term(layers, axes, pair, self._differences, self._crossed)
+            for pair, layers in self._pairs.items()
         }
         self._prepare()
         if self._mixed and not self._varying_term():

@@ -11,10 +11,11 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError, shown
 from volpde.schemes.kernels.banded import Banded, BandedSum, along, separated
+from volpde.schemes.kernels.matrix_exponential import Crossed
 from volpde.schemes.operators.arguments import require_time
 from volpde.schemes.operators.coefficients import Coefficient
 from volpde.schemes.operators.differences import Differences
-from volpde.schemes.operators.directional import band_matrix
+from volpde.schemes.operators.directional import band_type
 
 Pair = tuple[int, int]
 MixedTerms = Coefficient | Mapping[Pair, Coefficient]
@@ -71,11 +72,16 @@ class Mixed:
     """coefficient·u_xy, as the product of two central first derivatives. It acts on layers as a direction does."""
 
     def __init__(
-        self, differences: Sequence[Differences], axes: Sequence[int], coefficients: Array, transposed: bool = False
+        self,
+        differences: Sequence[Differences],
+        axes: Sequence[int],
+        coefficients: Array,
+        crossed: Crossed = (),
+        transposed: bool = False,
     ) -> None:
         """`axes` are two of the field's, in order. `coefficients` has shape (1 or layers, planes, rows, columns)."""
         self.coefficient, self._differences, self._axes = coefficients[0], differences, axes
-        self._coefficients, self._is_transposed = coefficients, transposed
+        self._coefficients, self._crossed, self._is_transposed = coefficients, crossed, transposed
 
     @cached_property
     def _factors(self) -> list[Banded]:
@@ -85,8 +91,8 @@ class Mixed:
         # A factor that varies along y alone goes with the derivative in y, so that more lines share their weights.
         terms, scale = separated(self._coefficients.swapaxes(axes[1] + 1, -1))
         terms = along(terms.swapaxes(axes[1] + 1, -1), axes[0])
-        outer = band_matrix(differences[0], terms[:, :, None] * x, axes[0], transposed=transposed)
-        inner = band_matrix(differences[1], scale[:, None, None, None] * y, axes[1], transposed=transposed)
+        outer = band_type(differences[0])(terms[:, :, None] * x, axes[0], transposed=transposed, crossed=self._crossed)
+        inner = band_type(differences[1])(scale[:, None, None, None] * y, axes[1], transposed=transposed)
         return [outer, inner] if transposed else [inner, outer]
 
     @cached_property

@@ -5,7 +5,7 @@ No term holds the equation, since a cycle would delay freeing its arrays.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,9 +13,10 @@ import numpy as np
 
 from volpde._core.arrays import Array, real
 from volpde._core.errors import InputError, shown
-from volpde._core.numbers import is_list
+from volpde._core.numbers import is_list, parse_count
 from volpde.grids import Axis
 from volpde.schemes.kernels.banded import along
+from volpde.schemes.kernels.matrix_exponential import Crossed
 from volpde.schemes.operators.arguments import require_time
 from volpde.schemes.operators.coefficients import Coefficient, evaluated, stacked, varies
 from volpde.schemes.operators.differences import Differences
@@ -53,6 +54,25 @@ def mixed_layers(
     return {pair: [layer.get(pair, 0.0) for layer in layers] for pair in sorted(set().union(*layers))}
 
 
+def crossed_layers(second_derivatives: Mapping[int, tuple[int, int]]) -> Crossed:
+    """For each second derivative, its layer and those of its two parameters. Layer 0 is u."""
+    name, example = "second_derivatives", "{2: (0, 1)} if parameter 2 is the derivative in parameters 0 and 1"
+    try:
+        triples = [(k, p, q) for k, (p, q) in second_derivatives.items()]
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"{shown(second_derivatives)} does not map to pairs. Give {example}.", name) from None
+    crossed = [(parse_count(k, name) + 1, parse_count(p, name) + 1, parse_count(q, name) + 1) for k, p, q in triples]
+    seconds = {k for k, _, _ in crossed}
+    for k, i, j in crossed:
+        if min(k, i, j) < 1:
+            raise InputError(f"{min(k, i, j) - 1} is negative. Count the parameters from 0, as in {example}.", name)
+        if seconds & {i, j}:
+            raise InputError(
+                f"{k - 1}: {(i - 1, j - 1)} names a parameter that is itself a second derivative. Give {example}.", name
+            )
+    return tuple(crossed)
+
+
 def _listed(sensitivities: Any, name: str) -> list[Any]:
     if not (isinstance(sensitivities, tuple | list) or is_list(sensitivities) or np.ndim(sensitivities)):
         raise InputError(f"{shown(sensitivities)} is not a list. Give one item a parameter.", name)
@@ -64,25 +84,34 @@ def source_term(layers: list[Coefficient], axes: list[Axis]) -> Term[Array]:
     return _term("source", layers, axes, partial(stacked, axes, "source"))
 
 
-def mixed_term(layers: list[Coefficient], axes: list[Axis], pair: Pair, differences: list[Differences]) -> Term[Mixed]:
+def mixed_term(
+    layers: list[Coefficient], axes: list[Axis], pair: Pair, differences: list[Differences], crossed: Crossed
+) -> Term[Mixed]:
     """The mixed derivative of one `pair` of directions."""
-    return _term("mixed", layers, axes, partial(_mixed, axes, pair, differences))
+    return _term("mixed", layers, axes, partial(_mixed, axes, pair, differences, crossed))
 
 
 def _term(name: str, layers: list[Coefficient], axes: list[Axis], build: Callable[[Values], T]) -> Term[T]:
     return Term(name, partial(evaluated, layers, axes, name), build, not any(map(varies, layers)))
 
 
-def _mixed(axes: list[Axis], pair: Pair, differences: list[Differences], values: Values) -> Mixed:
-    return Mixed([differences[j] for j in pair], [j + (len(axes) < 3) for j in pair], stacked(axes, "mixed", values))
+def _mixed(axes: list[Axis], pair: Pair, differences: list[Differences], crossed: Crossed, values: Values) -> Mixed:
+    coefficients = stacked(axes, "mixed", values)
+    return Mixed([differences[j] for j in pair], [j + (len(axes) < 3) for j in pair], coefficients, crossed)
 
 
 def directional_term(
-    direction: Direction, axes: list[Axis], j: int, differences: Differences, lines: tuple[int, ...], has_source: bool
+    direction: Direction,
+    axes: list[Axis],
+    j: int,
+    differences: Differences,
+    lines: tuple[int, ...],
+    has_source: bool,
+    crossed: Crossed = (),
 ) -> Term[DirectionalOperator]:
     """A_j, but for its boundary data."""
     name = f"a coefficient of direction {j}"
-    build = partial(_directional, name, axes, j, differences, lines, has_source)
+    build = partial(_directional, name, axes, j, differences, lines, has_source, crossed)
     return Term(name, partial(_coefficients, direction, axes, name), build, direction.is_steady)
 
 
@@ -103,6 +132,7 @@ def _directional(
     differences: Differences,
     lines: tuple[int, ...],
     has_source: bool,
+    crossed: Crossed,
     values: Values,
 ) -> DirectionalOperator:
     axis = j + (len(axes) < 3)
@@ -111,7 +141,7 @@ def _directional(
         if (least := stack[0].min()) < -_ROUNDING * stack[0].max():
             raise InputError(f"is negative in direction {j}, down to {least:g}. Check its formula.", "diffusion")
         stack[0] = np.maximum(stack[0], 0.0)
-    return DirectionalOperator(differences, axis, stack.reshape(-1, 3, *stack.shape[1:]), lines, has_source)
+    return DirectionalOperator(differences, axis, stack.reshape(-1, 3, *stack.shape[1:]), lines, has_source, crossed)
 
 
 def edge_term(direction: Direction, others: Sequence[Axis], lines: tuple[int, ...]) -> Term[Array | None]:

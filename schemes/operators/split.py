@@ -15,6 +15,7 @@ from volpde._core.errors import InputError
 from volpde._core.workspace import Workspace
 from volpde.schemes.kernels import unsplit
 from volpde.schemes.kernels.banded import BandedSum, aligned, along
+from volpde.schemes.kernels.matrix_exponential import Crossed
 from volpde.schemes.operators.differences import Differences
 from volpde.schemes.operators.directional import DirectionalOperator, for_step
 from volpde.schemes.operators.local import Rows, drifting_rows
@@ -36,6 +37,7 @@ class SplitTerms:
     _integral: Callable[[Array], Array] | None
     # How many derivatives a field has at least, whatever the directions' sensitivities.
     _parameters = 0
+    _crossed: Crossed = ()
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape, self.directions = shape, range(len(shape))
@@ -117,10 +119,9 @@ class SplitTerms:
         if (inverses := self._inverses)[0] != terms:
             inverses = self._inverses = (terms, Workspace())
         inverse = for_step(inverses[1], "inverse", dt, partial(self._factorize, t))
-        rhs = layers.reshape(-1, *self.shape)
-        return unsplit.correct(inverse, lambda y: rhs - y + dt * self.apply(t, y), rhs, bool(self._integral)).reshape(
-            shape
-        )
+        rhs, seconds = layers.reshape(-1, *self.shape), [k for k, _, _ in self._crossed]
+        y = unsplit.correct(inverse, lambda y: rhs - y + dt * self.apply(t, y), rhs, bool(self._integral), seconds)
+        return y.reshape(shape)
 
     def flow(self, t: float, dt: float, u: Array, direction: int) -> Array:
         """u after a time dt of u_t = A_j(t)u, with A_j frozen."""
@@ -135,7 +136,8 @@ class SplitTerms:
             if first.is_shared and second.is_transport and self._edges[0].at(t) is None:
                 half, planes = second.semi_lagrangian_step(dt / 2), self._layers(t, u)[:, 0]
                 whole = second.semi_lagrangian_step(dt) if times > 1 else half
-                return whole.strang_loop(half, first.propagator(dt), planes, self._edges[1].at(t), times).reshape(
+                data = self._edges[1].at(t)
+                return whole.strang_loop(half, first.propagator(dt), first.crossed, planes, data, times).reshape(
                     u.shape
                 )
         u = self.flow(t, dt / 2, u, 1)

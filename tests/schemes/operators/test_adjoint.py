@@ -115,7 +115,7 @@ def test_every_scheme_keeps_the_mass(seed):
 @pytest.mark.parametrize("scheme", [CrankNicolson(), ImplicitEuler(), Exponential()], ids=str)
 def test_a_whole_solve_is_transposed(scheme, seed):
     equation, u, mass = random_equation(seed, may_mix=scheme != Exponential(), may_vary=False)
-    times = TimeGrid([0, 0.01], 1 if scheme == Exponential() else 3)
+    times = TimeGrid([0, 0.01], 3)
 
     def backward(x):
         return scheme.solve(equation, equation.impose(0.0, x), times)
