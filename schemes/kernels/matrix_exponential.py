@@ -47,24 +47,9 @@ def product(left: Array, right: Array, crossed: Crossed = ()) -> Array:
 
 def exponential(stack: Array, crossed: Crossed = ()) -> Array:
     """(e^A, ∂e^A) from (A, ∂A), by scaling and squaring. It carries e^A − 1, which keeps small entries exact."""
-    if stack.dtype.kind != "c":
-        batch = np.ascontiguousarray(stack, dtype=float).reshape(len(stack), -1, *stack.shape[-2:])
-        flows: Array = _real_exponential(batch, compiled_terms(crossed, len(stack), len(stack))).reshape(stack.shape)
-        return flows
-    squarings = _squarings(stack)
-    powers = np.empty((4, *stack.shape), dtype=stack.dtype)
-    powers[0] = stack * 0.5**squarings
-    for k in range(1, 4):
-        powers[k] = product(powers[0], powers[k - 1], crossed)
-    low, middle, high = (_TAYLOR @ powers.reshape(4, -1)).reshape(3, *stack.shape)
-    excess: Array = low + product(powers[3], middle + product(powers[3], high, crossed), crossed)
-    for _ in range(squarings):
-        square = product(excess, excess, crossed)
-        excess *= 2
-        excess += square
-    excess[0] += np.eye(stack.shape[-1])
-    excess[np.abs(excess) < _NEGLIGIBLE] = 0.0
-    return excess
+    batch = np.ascontiguousarray(stack, np.result_type(stack, float)).reshape(len(stack), -1, *stack.shape[-2:])
+    flows: Array = _exponential(batch, compiled_terms(crossed, len(stack), len(stack))).reshape(stack.shape)
+    return flows
 
 
 def phi(stack: Array, crossed: Crossed = ()) -> Array:
@@ -91,53 +76,56 @@ def _squarings(stack: Array) -> int:
 def multiply(left: Array, right: Array, out: Array, terms: Array | None = None) -> None:
     """out = `product(left, right)`, for at least `TILE` rows and columns. Only the top left of `left` is read.
 
-    `terms` come from `compiled_terms`. The last tiles overlap the ones before them. On small matrices BLAS's overhead
-    is a third of its time.
+    `terms` come from `compiled_terms`. The last tiles overlap the ones before them. On small matrices this is up to
+    twice as fast as BLAS.
     """
     layers, rows, columns = right.shape
     # Side by side in a panel, the columns in use stay in the cache whatever the length of a row.
-    panel = np.empty((layers, rows, TILE))
-    for side in range(0, columns, TILE):
-        j = min(side, columns - TILE)
+    width = 8 * TILE // right.itemsize
+    spare = np.empty((layers * rows + 1) * width, right.dtype)
+    first = -np.int64(spare.ctypes.data) % (8 * TILE) // right.itemsize
+    panel = spare[first : first + layers * rows * width].reshape(layers, rows, width)
+    for side in range(0, columns, width):
+        j = min(side, columns - width)
         for row in range(layers * rows):
-            copy_row(right, row * columns + j, panel, row * TILE)
+            copy_row(right, row * columns + j, panel, row * width)
         for layer in range(layers):
             for top in range(0, rows, TILE_HEIGHT):
                 i = min(top, rows - TILE_HEIGHT)
                 start, place = i * left.shape[2], (layer * rows + i) * columns + j
-                product_tile(left, start, panel, layer * rows * TILE, out, place, False)
+                product_tile(left, start, panel, layer * rows * width, out, place, False)
                 if 0 < layer < len(left):
                     product_tile(left, layer * left.shape[1] * left.shape[2] + start, panel, 0, out, place, True)
                 if terms is not None:
                     for n in range(len(terms)):
                         if terms[n, 0] == layer:
                             own = terms[n, 1] * left.shape[1] * left.shape[2] + start
-                            product_tile(left, own, panel, terms[n, 2] * rows * TILE, out, place, True)
+                            product_tile(left, own, panel, terms[n, 2] * rows * width, out, place, True)
 
 
 @kernel
-def _real_exponential(batch: Array, terms: Array | None) -> Array:
-    """`exponential` for shape (layers, matrices, size, size)."""
+def _exponential(batch: Array, terms: Array | None) -> Array:
+    """`exponential` for shape (layers, matrices, size, size). Its sums see a complex number as two real ones."""
     layers, count, size, _ = batch.shape
-    norm, side = 0.0, max(size, TILE)
+    side = max(size, TILE)
+    flows, work = np.empty_like(batch), np.empty((6, layers, side, side), batch.dtype)
+    given, found, parts = batch.view(np.float64), flows.view(np.float64), work.view(np.float64)
+    flat, excess, square, width = parts.reshape(6, -1), work[4], work[5], given.shape[3]
     for n in range(count):
+        norm, squarings, scale = 0.0, 0, 1.0
         for i in range(size):
             total = 0.0
-            for j in range(size):
-                total += abs(batch[0, n, i, j])
+            for j in range(width):
+                total += abs(given[0, n, i, j])
             norm = max(norm, total)
-    squarings, scale = 0, 1.0
-    while 1 <= norm * scale < math.inf:
-        squarings, scale = squarings + 1, scale / 2
-    flows, work = np.empty(batch.shape), np.empty((6, layers, side, side))
-    flat, excess, square = work.reshape(6, layers * side * side), work[4], work[5]
-    for n in range(count):
+        while 1 <= norm * scale < math.inf:
+            squarings, scale = squarings + 1, scale / 2
         for k in range(flat.shape[1]):
             flat[0, k] = flat[5, k] = 0.0
         for layer in range(layers):
             for i in range(size):
-                for j in range(size):
-                    work[0, layer, i, j] = scale * batch[layer, n, i, j]
+                for j in range(width):
+                    parts[0, layer, i, j] = scale * given[layer, n, i, j]
         for power in range(1, 4):
             multiply(work[0], work[power - 1], work[power], terms)
         for block in range(2, -1, -1):
@@ -154,7 +142,7 @@ def _real_exponential(batch: Array, terms: Array | None) -> Array:
             excess[0, i, i] += 1.0
         for layer in range(layers):
             for i in range(size):
-                for j in range(size):
-                    entry = excess[layer, i, j]
-                    flows[layer, n, i, j] = 0.0 if abs(entry) < _NEGLIGIBLE else entry
+                for j in range(width):
+                    entry = parts[4, layer, i, j]
+                    found[layer, n, i, j] = 0.0 if abs(entry) < _NEGLIGIBLE else entry
     return flows

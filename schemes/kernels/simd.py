@@ -26,6 +26,8 @@ CACHE_LINE = 8
 _DOUBLE, _INDEX, _INT = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _VECTOR, _TILE_ROW = ir.VectorType(_DOUBLE, SIMD), ir.VectorType(_DOUBLE, TILE)
 _LANE_NUMBERS = ir.Constant(ir.VectorType(_INDEX, SIMD), list(range(SIMD)))
+# i·(x + iy) = −y + ix.
+_SWAPPED, _TIMES_I = ir.VectorType(_INT, TILE)([k ^ 1 for k in range(TILE)]), _TILE_ROW([-1.0, 1.0] * (TILE // 2))
 
 
 class _Simd(types.Type):
@@ -193,7 +195,7 @@ def dots(typing: Any, left: Any, row: Any, right: Any, offset: Any, first: Any, 
 
 @intrinsic
 def copy_row(typing: Any, source: Any, start: Any, target: Any, place: Any) -> Any:
-    """target[place + k] = source[start + k] for k below `TILE`."""
+    """Copy as many entries as hold `TILE` real numbers, from `start` to `place`."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
         a, b = (context.make_array(signature.args[k])(context, builder, given[k]) for k in (0, 2))
@@ -219,10 +221,12 @@ def add_row(typing: Any, source: Any, start: Any, factor: Any, target: Any, plac
 
 @intrinsic
 def product_tile(typing: Any, left: Any, start: Any, right: Any, offset: Any, out: Any, place: Any, add: Any) -> Any:
-    """`TILE_HEIGHT` rows and `TILE` columns of a matrix product, written or added to `out` from `place` on.
+    """`TILE_HEIGHT` rows of a matrix product, each of `TILE` real numbers, written or added to `out` from `place` on.
 
     The arrays are stacks of matrices. The rows of `left` begin at `start`, and the columns of `right` at `offset`.
+    If they are complex, the real and the imaginary part of `left` have a sum each, and i multiplies the second.
     """
+    parts = range(1 + isinstance(left.dtype, types.Complex))
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
         a, b, c = (context.make_array(signature.args[k])(context, builder, given[k]) for k in (0, 2, 4))
@@ -230,19 +234,25 @@ def product_tile(typing: Any, left: Any, start: Any, right: Any, offset: Any, ou
         def at(array: Any, first: Any, row: Any) -> Any:
             return builder.add(first, builder.mul(row, builder.extract_value(array.shape, 2)))
 
+        def add_product(total: Any, factor: Any, row: Any) -> None:
+            term = builder.fmul(factor, row, flags=["contract"])
+            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+
         rows = [_INDEX(i) for i in range(TILE_HEIGHT)]
         targets = [_pointer(builder, c, at(c, given[5], i), _TILE_ROW) for i in rows]
-        sums = [cgutils.alloca_once_value(builder, _TILE_ROW(None)) for _ in rows]
+        sums = [[cgutils.alloca_once_value(builder, _TILE_ROW(None)) for _ in parts] for _ in rows]
         with builder.if_then(given[6]):
-            for total, target in zip(sums, targets, strict=True):
+            for (total, *_), target in zip(sums, targets, strict=True):
                 builder.store(builder.load(target, align=8), total)
         with cgutils.for_range(builder, builder.extract_value(b.shape, 1)) as loop:
             row = builder.load(_pointer(builder, b, at(b, given[3], loop.index), _TILE_ROW), align=8)
-            for i, total in zip(rows, sums, strict=True):
-                entry = builder.load(builder.gep(a.data, [builder.add(at(a, given[1], i), loop.index)]))
-                term = builder.fmul(_repeated(builder, entry, TILE), row, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-        for total, target in zip(sums, targets, strict=True):
+            for i, totals in zip(rows, sums, strict=True):
+                entry = _pointer(builder, a, builder.add(at(a, given[1], i), loop.index), _DOUBLE)
+                for part, total in zip(parts, totals, strict=True):
+                    add_product(total, _repeated(builder, builder.load(builder.gep(entry, [_INDEX(part)])), TILE), row)
+        for (total, *imaginary), target in zip(sums, targets, strict=True):
+            for other in map(builder.load, imaginary):
+                add_product(total, _TIMES_I, builder.shuffle_vector(other, other, _SWAPPED))
             builder.store(builder.load(total), target, align=8)
 
     return types.none(left, types.int64, right, types.int64, out, types.int64, types.boolean), generate
