@@ -9,6 +9,7 @@ from typing import Unpack
 from volpde._core.errors import AccuracyWarning
 from volpde._core.keywords import takes_settings
 from volpde.contracts import Contract
+from volpde.engines.kept import sharing_flows
 from volpde.engines.settings import Market, Solver
 from volpde.models import Model
 from volpde.pricing.greeks import Greeks
@@ -36,7 +37,8 @@ def price(
         What is paid, such as a `VolatilitySwap`.
     greeks : str or list of str, optional
         "all", or names such as "d_v0", "d_kappa" and "hedge_ratio". Each d_x is the derivative of the value per unit of
-        x. "desk" stands for "vega", "vega_buckets", "cash_gamma" and "daily_theta", which are in a trader's units.
+        x. "desk" stands for "vega", "vega_buckets", "cash_delta", "cash_gamma" and "daily_theta", which are in a
+        trader's units. "volga", and second derivatives such as "d_v0_sigma_v", come only if they are listed.
 
     Returns
     -------
@@ -61,14 +63,16 @@ def warn_if_missed(result: Result, stacklevel: int) -> None:
 
 def price_trade(trade: Trade) -> Result:
     """`price` for a trade that is already prepared. A missed tolerance shows only in the result."""
-    return _with_risk(trade, value_trade(trade))
+    with sharing_flows():
+        return _with_risk(trade, value_trade(trade))
 
 
 def price_trades(trades: Sequence[Trade]) -> list[Result]:
     """`price_trade` for each, in order, with one solve for those that can share it."""
     from volpde.pricing.sharing import value_trades
 
-    return [_with_risk(trade, result) for trade, result in zip(trades, value_trades(trades), strict=True)]
+    with sharing_flows():
+        return [_with_risk(trade, result) for trade, result in zip(trades, value_trades(trades), strict=True)]
 
 
 def _with_risk(trade: Trade, result: Result) -> Result:

@@ -68,6 +68,7 @@ def test_an_option_under_black_scholes():
     market = {"spot": 100, "rate": 0.03, "method": "transform"}
     result = price(BlackScholes(vol=0.2), EuropeanCall(maturity=1, strike=100), greeks="desk", **market)
     exact = {"vega": call(1)[1], "cash_gamma": call(1)[1] / 0.2, "daily_theta": call(1 - DAY)[0] - call(1)[0]}
+    exact["cash_delta"] = 100 * norm.cdf(0.25)
     assert result.greeks == pytest.approx(exact, rel=1e-4)
     last = price(BlackScholes(vol=0.2), EuropeanCall(maturity=DAY / 2, strike=100), greeks="daily_theta", **market)
     assert last.greeks["daily_theta"] == pytest.approx(-last.value)

@@ -21,6 +21,8 @@ class Clock:
 
     knots: tuple[float, ...] = (0.0,)
     speeds: tuple[float, ...] = (1.0,)
+    day: float | None = None
+    """The years in a trading day, if the knots are whole days."""
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
@@ -35,9 +37,13 @@ class Clock:
         """The inverse of `business`."""
         return np.interp(u, *self._table[::-1])
 
+    def pillar(self, t: float) -> int:
+        """Which of the `speeds` holds just after the model time t."""
+        return bisect_right(self.knots, t + _SLACK) - 1
+
     def speed(self, t: float) -> float:
-        """g just after the model time t."""
-        return self.speeds[bisect_right(self.knots, t + _SLACK) - 1]
+        """That g."""
+        return self.speeds[self.pillar(t)]
 
     def between(self, start: float, end: float) -> list[float]:
         """`start`, the knots strictly between it and `end`, and `end`."""
@@ -46,4 +52,4 @@ class Clock:
     def after(self, years: float) -> Clock:
         """The same g, counted from so many `years` later."""
         knots = tuple(knot - years for knot in self.knots[1:] if knot - years > _SLACK)
-        return Clock((0.0, *knots), self.speeds[-1 - len(knots) :])
+        return Clock((0.0, *knots), self.speeds[-1 - len(knots) :], self.day)

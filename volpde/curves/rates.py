@@ -14,6 +14,9 @@ from volpde._core.errors import InputError
 
 MAX_PILLARS = 200
 
+# A time this near a pillar, in years, is on it.
+_SLACK = 1e-10
+
 
 def check_pillars(maturities: Sequence[Any], values: Sequence[float], field: str) -> None:
     """Refuse maturities that do not rise, or that have not one of `values` each."""
@@ -44,3 +47,12 @@ def accumulated(rate: float | RateCurve, t: Any) -> Any:
         return rate * t
     times, rates = np.array([0.0, *rate.maturities]), np.array([0.0, *rate.zero_rates])
     return np.interp(t, times, times * rates) + rates[-1] * np.maximum(t - times[-1], 0.0)
+
+
+def forward_rate(rate: float | RateCurve, t: Any) -> Any:
+    """The slope of `accumulated` just after `t` years."""
+    if not isinstance(rate, RateCurve):
+        return rate + 0 * t
+    times, rates = np.array([0.0, *rate.maturities]), np.array([0.0, *rate.zero_rates])
+    forwards = np.append(np.diff(times * rates) / np.diff(times), rates[-1])
+    return forwards[np.searchsorted(times, t + _SLACK, side="right") - 1]

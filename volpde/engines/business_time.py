@@ -16,9 +16,9 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde.contracts import Accrual, Contract
 from volpde.curves import Clock, accumulated
-from volpde.engines.problem import Problem
+from volpde.engines.problem import SCALE, Problem
 from volpde.engines.settings import FlatMarket, Market, Solver
-from volpde.models import BlackScholes, Jumps, Model
+from volpde.models import Jumps, Model
 from volpde.models.dynamics import Derived, Dynamics, Factor, Reversion
 
 
@@ -28,13 +28,15 @@ class InBusinessTime(Derived):
 
     clock: Clock
     pace: float = 1.0
-    steady: float | None = None
-    """The g of one of the `pieces`."""
+    pillar: int | None = None
+    """In one of the `pieces`: which of the clock's speeds holds."""
+    boost: float = 1.0
+    """A further factor on g that leaves the clock alone, so that the `SCALE` is a parameter like any other."""
 
     @property
     def scale(self) -> float:
         """The g in force."""
-        return self.steady or self.clock.speeds[0]
+        return self.clock.speeds[self.pillar or 0]
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -42,7 +44,8 @@ class InBusinessTime(Derived):
 
     @property
     def jumps(self) -> Jumps | None:
-        return self.base.jumps
+        own = self.base.jumps
+        return own._replace(intensity=self.boost * own.intensity) if own and self.boost != 1 else own
 
     @property
     def affine(self) -> Reversion | None:
@@ -57,28 +60,36 @@ class InBusinessTime(Derived):
         return self.base.diffusion(v) / math.sqrt(self.scale)
 
     def spot_variance(self, t: float, v: Array) -> Array:
-        return self.base.spot_variance(self._model_time(t), v)
+        return self.boost * self.base.spot_variance(self._model_time(t), v)
 
     def spot_covariance(self, t: float, v: Array) -> Array:
-        return self.base.spot_covariance(self._model_time(t), v) / math.sqrt(self.scale)
+        return self.base.spot_covariance(self._model_time(t), v) * math.sqrt(self.boost / self.scale)
 
     def coefficients(self, v: Array) -> Array:
         return self.base.coefficients(v) / self.scale
 
     def coefficient_derivatives(self, parameter: str, v: Array) -> Array:
+        if parameter == SCALE:
+            return np.zeros((2, *np.shape(v)))
         return self.base.coefficient_derivatives(parameter, v) / self.scale
+
+    def size(self, parameter: str) -> float:
+        return 1.0 if parameter == SCALE else self.base.size(parameter)
+
+    def shifted(self, parameter: str, by: float) -> Self:
+        return replace(self, boost=self.boost * math.exp(by)) if parameter == SCALE else super().shifted(parameter, by)
 
     def drift_path(self, v: float, t: Array) -> Array:
         return self.base.drift_path(v, t / self.scale)
 
     def pieces(self, end: float, start: float = 0.0) -> list[tuple[float, float, Self]]:
-        if self.steady:
+        if self.pillar is not None:
             return [(start, end, self)]
         clock, found = self.clock, []
-        for early, late in pairwise(clock.between(self._model_time(start), self._model_time(end))):
-            for begin, _, piece in self.base.pieces(late, early):
-                found.append((float(clock.business(begin)), replace(self, base=piece, steady=clock.speed(early))))
-        edges = [start, *(begin for begin, _ in found[1:]), end]
+        for first, last, piece in self.base.pieces(self._model_time(end), self._model_time(start)):
+            for early in clock.between(first, last)[:-1]:
+                found.append((early, type(self)(piece, clock, self.pace, clock.pillar(early), self.boost)))
+        edges = [start, *clock.business([early for early, _ in found[1:]]).tolist(), end]
         return [(a, b, piece) for (a, b), (_, piece) in zip(pairwise(edges), found, strict=True)]
 
     def _model_time(self, t: float) -> float:
@@ -95,6 +106,21 @@ def business_years(model: Dynamics, at: float, years: float) -> float:
 def volatility_weight(piece: Dynamics) -> float:
     """What multiplies √v du in the integral of volatility, √(g·v) dt, while g is constant."""
     return math.sqrt(piece.pace / piece.scale) if isinstance(piece, InBusinessTime) else 1.0
+
+
+def scale_of(piece: Dynamics) -> float:
+    """Its g: the business time that passes in a year of model time."""
+    return piece.scale if isinstance(piece, InBusinessTime) else 1.0
+
+
+def pillar_of(piece: Dynamics) -> int:
+    """Which of the curve's scales it has."""
+    return piece.pillar or 0 if isinstance(piece, InBusinessTime) else 0
+
+
+def at_scale(model: Dynamics, g: float) -> Dynamics:
+    """An unscaled model with constant parameters, at a constant g."""
+    return InBusinessTime(model, Clock(speeds=(g,)), pillar=0)
 
 
 def unscaled(model: Dynamics) -> Model:
@@ -118,9 +144,7 @@ def in_business_time(
     if contract.needs_spot and end:
         life = replace(life, forwards=_forwards(market, own, end))
     flat = FlatMarket.model_construct(rate=rate, dividend_yield=dividend_yield, spot=market.spot, as_of=market.as_of)
-    # Without dynamics of its own a model's returns are the same on any clock.
-    is_scaled = clock and not (isinstance(model, BlackScholes) and accrual.returns)
-    return Problem(InBusinessTime(model, own, pace) if is_scaled else model, contract, life, flat, solver)
+    return Problem(InBusinessTime(model, own, pace) if clock else model, contract, life, flat, solver)
 
 
 def life_in_business_time(accrual: Accrual, market: Market, clock: Clock, carry: float) -> Accrual:

@@ -1,11 +1,14 @@
-"""The scale g(t) at which a model makes every quoted variance swap fair."""
+"""The scale g(t) at which a model makes every quoted variance swap fair, and how it moves to keep them so."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from functools import lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,34 +17,102 @@ from volpde._core.errors import InputError
 from volpde.contracts import Accrual, VarianceSwap
 from volpde.curves import Clock, Quotes
 from volpde.engines import expect
-from volpde.engines.business_time import in_business_time, life_in_business_time
-from volpde.engines.linear_mean import has_linear_mean, jump_inflow, linear_means
+from volpde.engines.business_time import in_business_time
+from volpde.engines.linear_mean import has_linear_mean, jump_inflow, linear_means, mean_generator
+from volpde.engines.quoted_swaps import Means, QuotedSwaps
+from volpde.engines.rates import Rates
 from volpde.engines.segments import segments
 from volpde.engines.settings import Market, Solver
-from volpde.engines.transform.discrete import return_moments
-from volpde.engines.transform.state import State
-from volpde.models import Model
+from volpde.engines.transform.discrete import moment_generator
+from volpde.models import Dynamics, Model
 
 _FIELD = "market.variance_curve"
 # Fixings add about a thousandth to a swap, and each round finds two more digits of that.
 _ROUNDS, _SETTLED = 8, 1e-9
+# In a model that is not affine. The first serves the fit, whose two sums err alike. Slopes take more until they settle.
+_NODES = (40, 56, 80, 112)
 
 
-def fit_clock(model: Model, quotes: Quotes, market: Market, until: float, tolerance: float) -> Clock:
+class Slopes(NamedTuple):
+    """The derivatives of each ln g, and their relative `error`."""
+
+    by_name: dict[str, Array]
+    """At fixed quotes, in each parameter, in v0 and in the rate."""
+    by_quote: Array
+    """A row for each quote that is fitted, per unit of volatility."""
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class CurveFit:
     """g up to the first pillar at or after `until` years, and constant from there on. All are in model time."""
-    count = min(bisect_left(quotes.periods, until - 1e-12) + 1, len(quotes.periods))
-    times, wanted = quotes.periods[:count], np.array(quotes.totals[:count])
-    clock = _continuous(model, times, wanted.tolist(), tolerance)
-    if quotes.returns is None:
-        return clock
-    totals, swaps = wanted.copy(), [_quoted_swap(quotes, pillar) for pillar in range(count)]
-    for _ in range(_ROUNDS):
-        ratios = _sampling_ratios(model, market, clock, swaps, totals)
-        before, totals = totals, wanted / ratios
-        clock = _continuous(model, times, totals.tolist(), tolerance)
-        if np.abs(totals / before - 1).max() < max(_SETTLED, tolerance):
+
+    model: Model
+    quotes: Quotes
+    rates: Rates
+    until: float
+    tolerance: float
+
+    @cached_property
+    def clock(self) -> Clock:
+        """The business time in which the model makes the quotes fair."""
+        quotes = self.quotes
+        times, wanted = quotes.periods[: self._count], np.array(quotes.totals[: self._count])
+        clock = _continuous(self.model, times, wanted.tolist(), self.tolerance)
+        if quotes.returns is None:
             return clock
-    raise InputError("cannot be fitted with daily fixings under this model. Give its maturities in years.", _FIELD)
+        totals, swaps = wanted, self._swaps(clock, _NODES[0])
+        for _ in range(_ROUNDS):
+            sampled, continuous = swaps.totals(clock.speeds)
+            before, totals = totals, wanted * continuous / sampled
+            clock = _continuous(self.model, times, totals.tolist(), self.tolerance)
+            if np.abs(totals / before - 1).max() < max(_SETTLED, self.tolerance):
+                return replace(clock, day=times[0] / quotes.returns[0])
+        raise InputError("cannot be fitted with daily fixings under this model. Give its maturities in years.", _FIELD)
+
+    def slopes(self, parameters: Sequence[str]) -> Slopes:
+        """From the Jacobian of the swaps' sums T, by dT = (∂T/∂ln g)·d ln g + (∂T/∂p)·dp."""
+        quotes, count, error = self.quotes, self._count, 0.0
+        for nodes in _NODES[:1] if self._is_closed else _NODES:
+            totals, *rows = self._swaps(self.clock, nodes).jacobian(self.clock.speeds, parameters)
+            error = 0.0 if self._is_closed else float(np.abs(totals / quotes.totals[:count] - 1).max())
+            if error < self.tolerance:
+                break
+        inverse = np.linalg.inv(rows[-count:])
+        by_name = dict(zip((*parameters, "rate", "v0"), -np.array(rows[:-count]) @ inverse, strict=True))
+        return Slopes(by_name, (2 * totals / quotes.vols[:count])[:, None] * inverse, error)
+
+    @cached_property
+    def _count(self) -> int:
+        return min(bisect_left(self.quotes.periods, self.until - 1e-12) + 1, len(self.quotes.periods))
+
+    @cached_property
+    def _is_closed(self) -> bool:
+        """Whether a few means of powers of v give the swaps exactly."""
+        if self.quotes.returns:
+            return self.model.affine is not None
+        return has_linear_mean(segments(self.model, Accrual(self.quotes.periods[self._count - 1])))
+
+    def _swaps(self, clock: Clock, nodes: int) -> QuotedSwaps:
+        model, v0, has_fixings = self.model, self.model.v0, self.quotes.returns is not None
+        if not self._is_closed:
+            # Only then is the PDE's compiler worth waiting for.
+            from volpde.engines.pde.modes.means import means_on_nodes
+
+            life, solver = Accrual(self.quotes.periods[self._count - 1]), Solver(tolerance=self.tolerance)
+            longest = in_business_time(model, VarianceSwap(maturity=1), life, Market(), solver, clock)
+            means = means_on_nodes(longest, nodes, has_fixings)
+        elif has_fixings:
+            means = Means(np.array([[1, v0, v0**2, 0, 0, 0], [0, 1, 2 * v0, 0, 0, 0]]), _return_generator, 3)
+        else:
+            means = Means(np.array([[1, v0, 0], [0, 1, 0]]), lambda piece, _: mean_generator(piece), 2)
+        return QuotedSwaps(model, self.quotes, self._count, self.rates, means)
+
+
+def _return_generator(model: Dynamics, carry: float) -> Array:
+    """A variance without noise needs no correlation."""
+    has_noise = model.affine and model.affine.sigma_v
+    return moment_generator(model, model.correlation("the law of the asset's returns") if has_noise else 0.0, carry)
 
 
 def expected_variance(model: Model, clock: Clock, years: float) -> float | None:
@@ -87,25 +158,3 @@ def _solved_total(model: Model, end: float, tolerance: float) -> float:
     if not estimate.converged:
         raise InputError(f"cannot be fitted: the model's own variance to {end:.4g} years does not converge.", _FIELD)
     return estimate.value
-
-
-def _quoted_swap(quotes: Quotes, pillar: int) -> Accrual:
-    assert quotes.returns
-    swap = Accrual(quotes.periods[pillar], returns=quotes.returns[pillar])
-    shut = [day for day in quotes.closures if day < quotes.returns[pillar]]
-    return swap.fixing_at(np.delete(swap.fixing_times(), shut)) if shut else swap
-
-
-def _sampling_ratios(model: Model, market: Market, clock: Clock, swaps: list[Accrual], totals: Array) -> Array:
-    """Each swap with fixings over the same swap sampled continuously, which is worth its entry in `totals`."""
-    longest = in_business_time(model, VarianceSwap(maturity=1), swaps[-1], market, Solver(), clock)
-    if model.affine is None:
-        # Only then is the PDE's compiler worth waiting for.
-        from volpde.engines.pde.modes.fixings.sampling import sampling_ratios
-
-        ends = [swap.horizon for swap in swaps]
-        return np.interp(ends, swaps[-1].fixing_times()[1:], sampling_ratios(longest))
-    lives = [life_in_business_time(swap, market, clock, longest.carry) for swap in swaps]
-    return np.asarray(
-        return_moments(State(longest.model, model.v0, longest.accrual, longest.carry), lives)[:, 1] / totals
-    )

@@ -55,7 +55,7 @@ def expect_with_fair_cap(
     if not problem.greeks:
         return replace(estimate, value=fair, error=error), {}
 
-    slopes = ("d_v0", "d_spot") if "d_spot_spot" in problem.greeks else ("d_v0",)
+    slopes = tuple(first for second, first in SECOND_ORDER.items() if second in problem.greeks)
     needed = tuple(dict.fromkeys((*problem.greeks, *slopes)))
     step = _STRIKE_BUMP * fair
     here, down, up = leg(fair, needed), leg(fair - step, slopes), leg(fair + step, slopes)

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volpde._core.arrays import Array
 from volpde.contracts import Accrual
 from volpde.engines.polynomial import drift_polynomial, variance_polynomial
 from volpde.engines.segments import Segment, segments
 from volpde.models import Dynamics
+from volpde.models.jumps import NO_JUMPS
 
 _ZERO_AND_ONE = np.array([0.0, 1.0])
 _SERIES = [1 / math.factorial(k + 2) for k in range(10)]
@@ -50,6 +52,12 @@ def linear_means(parts: Iterable[Segment]) -> tuple[Mean, Mean]:
             )
         kept, level, raised = kept * decay, level * decay + pull * span, raised * decay + span
     return Mean(kept, level, raised), total
+
+
+def mean_generator(model: Dynamics) -> Array:
+    """G such that m′ = G·m, where m holds the means of 1, v and the quadratic variation."""
+    (pull, kappa), jumps = _drift(model), model.jumps or NO_JUMPS
+    return np.array([[0, 0, 0], [pull + jump_inflow(model), -kappa, 0], [jumps.intensity * jumps.mean_square, 1, 0]])
 
 
 def mean_slope(model: Dynamics, life: Accrual) -> float | None:

@@ -2,22 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.workspace import Workspace
 from volpde.contracts import Accrual, Contract, VarianceSwap
+from volpde.engines.rates import Rates
 from volpde.engines.settings import FlatMarket, Solver
 from volpde.models import Dynamics
 
 # Each second derivative, with the first in the same variable.
 SECOND_ORDER = {"d_v0_v0": "d_v0", "d_spot_spot": "d_spot"}
+SCALE = "ln g"
+"""The parameter that moves a variance curve's scale. The greek in that of pillar j alone is `f"{SCALE} {j}"`."""
+BUCKET = "vega_buckets"
+"""The greek `f"{BUCKET} {k}"` is the vega of quote k."""
 
 
 def with_first_order(greeks: tuple[str, ...]) -> tuple[str, ...]:
     """`greeks`, and then the first derivatives that go with the second ones among them."""
     return tuple(dict.fromkeys((*greeks, *(SECOND_ORDER[name] for name in greeks if name in SECOND_ORDER))))
+
+
+class Move(NamedTuple):
+    """A greek on a variance curve: the greek `own` at a fixed g, if any, and those in each ln g times its `slopes`."""
+
+    own: str | None
+    slopes: Array
+    size: float | None = None
+    """Of what is varied, unless that is the parameter of `own`."""
+    error: float = 0.0
+    """The relative error of the slopes."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +55,10 @@ class Problem:
     """For what it shares with problems that differ from it in their strike and greeks alone."""
     payment_rate: float | None = None
     """The forward rate over `accrual.payment_lag`, where a curve makes it differ from `market.rate`."""
-    sizes: dict[str, int] | None = field(default=None, compare=False, repr=False)
-    """A grid that met the tolerance on a problem just beside this one. `pde` solves on it once, with no estimate."""
+    rates: Rates | None = field(default=None, compare=False, repr=False)
+    """On curves. With them `pde` gives d_time per year of model time, and d_rate for a shift in calendar time."""
+    moves: Mapping[str, Move] = field(default_factory=dict, compare=False, repr=False)
+    """Those of the greeks in which g moves, to keep the quotes or to follow them."""
 
     @property
     def spot(self) -> float:
@@ -53,6 +73,17 @@ class Problem:
         return self.market.rate - self.market.dividend_yield
 
     @property
+    def carry_today(self) -> float:
+        """The forward r − q, where `carry` is the mean of a curve."""
+        return float(self.rates.carry(0.0)) / self.rates.clock.speeds[0] if self.rates else self.carry
+
+    @property
+    def pillars(self) -> tuple[str, ...]:
+        """The greeks in the scale of each pillar, if they are asked for. They come last."""
+        greeks = self.greeks
+        return greeks[greeks.index(f"{SCALE} 0") :] if greeks and greeks[-1].startswith(SCALE) else ()
+
+    @property
     def maturity(self) -> float:
         """The time of the payoff on the contract's own clock, on which today is its `elapsed`."""
         return getattr(self.contract, "elapsed", 0.0) + self.accrual.horizon
@@ -64,8 +95,9 @@ class Problem:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The model's parameters, other than v0 and rho, whose greeks are asked for."""
-        return tuple(name for name in self.model.parameters if f"d_{name}" in self.greeks)
+        """The model's parameters, other than v0 and rho, whose greeks are asked for, and then any `SCALE`."""
+        own = tuple(name for name in self.model.parameters if f"d_{name}" in self.greeks)
+        return (*own, SCALE) if self.pillars else own
 
     @property
     def parameters_and_rho(self) -> tuple[str, ...]:
@@ -76,7 +108,7 @@ class Problem:
         """The problem of d_v0 for the plain variance swap on the same fixings, which is the hedge."""
         elapsed = getattr(self.contract, "elapsed", 0.0)
         swap = VarianceSwap.model_construct(maturity=self.maturity, elapsed=elapsed)
-        return replace(self, contract=swap, solver=self.solver.automatic(), greeks=("d_v0",))
+        return replace(self, contract=swap, solver=self.solver.automatic(), greeks=("d_v0",), moves={})
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from volpde.contracts import Accrual
+from volpde.curves import Clock
+from volpde.engines.business_time import scale_of
 from volpde.models import Dynamics
 
 AT_A_FIXING = 1e-7
@@ -20,7 +22,7 @@ _SAME_CUT = 1e-11
 class Segment(NamedTuple):
     """`length` years from `start`, in which the `model`, with a curve's scale, and the `carry` r − q are constant.
 
-    As today moves on, the length changes at the rate `stretch`.
+    As today moves on, the length changes at the rate `stretch`. As the rate rises, the carry does at the rate `pace`.
     """
 
     start: float
@@ -29,6 +31,7 @@ class Segment(NamedTuple):
     accruing: bool
     carry: float
     stretch: float
+    pace: float = 1.0
 
     @property
     def end(self) -> float:
@@ -74,15 +77,22 @@ def segments(
 
 
 def periods(
-    pieces: Sequence[tuple[float, float, Dynamics]], life: Accrual, carry: float, for_d_time: bool = False
+    pieces: Sequence[tuple[float, float, Dynamics]],
+    life: Accrual,
+    carry: float,
+    for_d_time: bool = False,
+    clock: Clock | None = None,
 ) -> Iterator[Periods]:
     """The periods to come, through a model's `pieces` from the first fixing on. One across a change stands alone.
 
     As time passes the periods shrink in proportion, and the changes draw nearer faster than the fixings do. So
-    `for_d_time`, a change at a fixing starts a segment of no length in the period before it.
+    `for_d_time`, a change at a fixing starts a segment of no length in the period before it. On a `clock` the
+    proportion is that of model time.
     """
     begins, _, models = zip(*pieces, strict=True)
-    start, ends, span = life.start, (*begins[1:], math.inf), life.horizon - life.start
+    start, ends, model_time = life.start, (*begins[1:], math.inf), clock.model_time if clock else float
+    origin = float(model_time(life.start))
+    span = float(model_time(life.horizon)) - origin
     margin = -AT_A_FIXING if for_d_time else AT_A_FIXING
     for length, left, growth in life.runs(carry):
         while left:
@@ -92,10 +102,10 @@ def periods(
             else:
                 count, changes = 1, ends[first : bisect_right(ends, start + (1 - margin) * length)]
                 # Each cut with the speed at which it draws nearer.
-                cuts = [(0.0, (start - life.start) / span), *((min(t - start, length), 1.0) for t in changes)]
-                cuts.append((length, (start + length - life.start) / span))
+                early, late = ((float(model_time(t)) - origin) / span for t in (start, start + length))
+                cuts = [(0.0, early), *((min(t - start, length), 1.0) for t in changes), (length, late)]
                 inside = [
-                    Segment(start + a, b - a, model, True, growth / length, speed_a - speed_b)
+                    Segment(start + a, b - a, model, True, growth / length, (speed_a - speed_b) * scale_of(model))
                     for ((a, speed_a), (b, speed_b)), model in zip(pairwise(cuts), models[first:], strict=False)
                 ]
             yield Periods(inside, count, length)

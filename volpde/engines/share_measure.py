@@ -44,6 +44,9 @@ class InShares(Derived):
     def diffusion(self, v: Array) -> Array:
         return self.base.diffusion(v)
 
+    def spot_variance(self, t: float, v: Array) -> Array:
+        return self.base.spot_variance(t, v)
+
     def drift_path(self, v: float, t: Array) -> Array:
         if (law := self.affine) is None:
             return super().drift_path(v, t)

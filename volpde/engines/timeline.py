@@ -127,10 +127,19 @@ class Timeline:
         return replace(life, start=start, horizon=max(float(self.model_time(life.horizon)), start + INSTANT))
 
     def market_in_model_time(self, market: Market, ends: Sequence[tuple[float, float]] = ()) -> Market:
-        """Rates that accrue the same interest up to every pillar, and evenly over the trading days between two.
+        """The market with its rates `restated`."""
+        rate, dividend_yield = (self.restated(curve, market, ends) for curve in market.curves)
+        return market.model_copy(update={"rate": rate, "dividend_yield": dividend_yield})
+
+    def restated(
+        self, rate: float | RateCurve, market: Market, ends: Sequence[tuple[float, float]] = ()
+    ) -> float | RateCurve:
+        """A rate that accrues the same up to every pillar of `market`, and evenly over the trading days between two.
 
         `ends` are further pairs of calendar and model time, in order, at which they must agree. Nothing later matters.
         """
+        if not (rate and self.counts_trading_days):
+            return rate
         pillars = np.array([*self.pillars, *(t for curve in market.curves for t in getattr(curve, "maturities", ()))])
         knots = np.column_stack([pillars, self.model_time(pillars)])
         if ends:
@@ -139,13 +148,8 @@ class Timeline:
         # Of those that fall in one weekend the last stands for all.
         is_kept = (model > SLACK) & (np.minimum.accumulate(np.append(model[1:], np.inf)[::-1])[::-1] > model + SLACK)
         calendar, model = calendar[is_kept], model[is_kept]
-
-        def restated(rate: float | RateCurve) -> float | RateCurve:
-            zeros = tuple((accumulated(rate, calendar) / model).tolist())
-            return rate and RateCurve.model_construct(maturities=tuple(model.tolist()), zero_rates=zeros)
-
-        rate, dividend_yield = map(restated, market.curves)
-        return market.model_copy(update={"rate": rate, "dividend_yield": dividend_yield})
+        zeros = tuple((accumulated(rate, calendar) / model).tolist())
+        return RateCurve.model_construct(maturities=tuple(model.tolist()), zero_rates=zeros)
 
 
 def retimed(model: Model, moved: Callable[[Any], Any]) -> Model:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.engines.problem import SECOND_ORDER, Problem
+from volpde.engines.problem import BUCKET, SECOND_ORDER, Problem
 
 # A greek of the first or the second order may err by this many tolerances of its scale.
 GREEK_TOLERANCES = {1: 30, 2: 300}
@@ -29,7 +29,8 @@ def allowed_errors(problem: Problem, values: Array, forward: float, mean_varianc
     """The absolute errors allowed in `values`, whose first dimension runs over the expectation and its greeks.
 
     The value may err by tolerance × scale, where scale = max(|value|, `least_scale`). A greek of order n in a
-    parameter p may err by GREEK_TOLERANCES[n] × tolerance × max(|greek|, scale/pⁿ).
+    parameter p may err by GREEK_TOLERANCES[n] × tolerance × max(|greek|, scale/pⁿ). Every bucket of vega may err
+    as much as the largest.
     """
     sizes = np.abs(values)
     sizes[0] = scale = np.maximum(sizes[0], max(least_scale(problem, forward), _LEAST_SCALE))
@@ -37,12 +38,18 @@ def allowed_errors(problem: Problem, values: Array, forward: float, mean_varianc
         order = 2 if name in SECOND_ORDER else 1
         least = scale / parameter_scale(problem, name, mean_variance) ** order
         sizes[k] = GREEK_TOLERANCES[order] * np.maximum(sizes[k], least)
+    if problem.moves and (buckets := [k for k, name in enumerate(problem.greeks, 1) if name.startswith(BUCKET)]):
+        sizes[buckets] = sizes[buckets].max()
     return problem.solver.tolerance * sizes + _ROUNDING
 
 
 def parameter_scale(problem: Problem, greek: str, mean_variance: float) -> float:
     """The size of what `greek` varies. The mean variance over the life stands in for v0 where that is smaller."""
     accrual = problem.accrual
+    if move := problem.moves.get(greek):
+        if move.size:
+            return move.size
+        greek = move.own or greek
     if greek in ("d_v0", "d_v0_v0"):
         return max(problem.model.v0, mean_variance, 1e-8)
     if greek in ("d_spot", "d_spot_spot"):
@@ -50,7 +57,7 @@ def parameter_scale(problem: Problem, greek: str, mean_variance: float) -> float
     if greek == "d_accrued":
         return max(accrual.accrued + mean_variance * (accrual.horizon - accrual.start), 1e-12)
     if greek == "d_time":
-        return accrual.horizon
+        return float(problem.rates.clock.model_time(accrual.horizon)) if problem.rates else accrual.horizon
     if greek in ("d_rate", "d_dividend_yield", "d_rho"):
         return 1.0
     return abs(problem.model.size(greek.removeprefix("d_"))) or 0.1

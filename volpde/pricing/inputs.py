@@ -8,13 +8,15 @@ from typing import Any, cast
 
 from volpde._core.errors import InputError
 from volpde.contracts import VIX_WINDOW, Accrual, Contract
-from volpde.curves import Clock, Quotes, accumulated
+from volpde.curves import Clock, Quotes, RateCurve, accumulated
 from volpde.engines import Problem
 from volpde.engines.business_time import in_business_time
-from volpde.engines.curve_fit import fit_clock
+from volpde.engines.curve_fit import CurveFit
+from volpde.engines.rates import Rates
 from volpde.engines.settings import FlatMarket, Market, Solver
 from volpde.engines.timeline import Timeline, retimed
 from volpde.models import Model
+from volpde.pricing.quoted_greeks import at_the_quotes
 
 
 @dataclass(frozen=True)
@@ -33,21 +35,39 @@ class Inputs:
     """In place of quotes: a g that is kept as it is."""
     pace: float = 1.0
     """Once it is restated in model time: the calendar years in one of those, over the time that the payoff averages."""
+    unit_rate: float | RateCurve = 1.0
+    """Likewise: what a rate of 1 has become."""
 
     @property
     def reach(self) -> float:
         """The years of variance on which the payoff depends."""
         return averaged_span(self.contract, self.accrual, self.pace)[1]
 
-    @cached_property
+    @property
     def clock(self) -> Clock | None:
         """The business time in which the model makes those quotes fair."""
+        return self.fit.clock if self.fit else self.held
+
+    @cached_property
+    def fit(self) -> CurveFit | None:
         if self.quotes is None or not self.accrual.horizon:
-            return self.held
+            return None
         model, market, timeline = self.model, self.market, self.timeline
         if timeline.counts_trading_days:
-            model, market = retimed(model, timeline.model_time), timeline.market_in_model_time(market)
-        return fit_clock(model, self.quotes, market, float(timeline.model_time(self.reach)), self.solver.tolerance)
+            model = retimed(model, timeline.model_time)
+        rate, dividend_yield, unit = (timeline.restated(curve, market) for curve in (*market.curves, 1.0))
+        until = float(timeline.model_time(self.reach))
+        return CurveFit(model, self.quotes, Rates(rate, dividend_yield, unit), until, self.solver.tolerance)
+
+    @property
+    def has_adjoint(self) -> bool:
+        """Whether its method gives the greeks on curves itself."""
+        if self.solver.method != "pde" or not self.accrual.horizon:
+            return False
+        from volpde.engines.pde.solver import equation_class
+
+        kind = equation_class(self.contract, self.accrual)
+        return kind is not None and kind.has_adjoint
 
     @property
     def in_model_time(self) -> Inputs:
@@ -65,7 +85,8 @@ class Inputs:
         ]
         pace = timeline.pace(*averaged_span(self.contract, accrual))
         model, market = retimed(self.model, timeline.model_time), timeline.market_in_model_time(self.market, ends)
-        return Inputs(model, self.contract, life, market, self.solver, held=self.clock, pace=pace)
+        unit = timeline.restated(1.0, self.market, ends)
+        return Inputs(model, self.contract, life, market, self.solver, held=self.clock, pace=pace, unit_rate=unit)
 
     def business_time(self, years: Any) -> Any:
         """The time that a method sees, at these calendar times."""
@@ -90,7 +111,9 @@ class Inputs:
         restated = in_business_time(own.model, own.contract, own.accrual, own.market, own.solver, own.clock, own.pace)
         end, lag, rate = self.accrual.horizon, self.accrual.payment_lag, self.market.curves[0]
         forward = float(accumulated(rate, end + lag) - accumulated(rate, end)) / lag if lag else None
-        return replace(restated, greeks=greeks, payment_rate=forward)
+        rates = Rates(*own.market.curves, own.unit_rate, own.clock or Clock())
+        problem = replace(restated, greeks=greeks, payment_rate=forward, rates=rates)
+        return at_the_quotes(problem, self.fit) if self.fit and greeks and self.has_adjoint else problem
 
 
 def averaged_span(contract: Contract, accrual: Accrual, pace: float = 1.0) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde.curves import forward_rate
 from volpde.engines import Problem
 
 
@@ -48,8 +49,10 @@ class PresentValue:
 
     def greek(self, name: str, derivative: Any, value: Any) -> Any:
         """The greek of `value` from that of the expectation: time and the rate also act through the discount."""
-        discounting = {"d_time": self.rate, "d_rate": -self.time_left * self.problem.contract.is_discounted}
-        discounting["d_rate"] = discounting["d_rate"] - self.lag
+        rates, contract, rate, years = self.problem.rates, self.problem.contract, self.rate, self.time_left
+        if rates and self.problem.accrual.horizon:
+            rate, years = float(forward_rate(rates.rate, 0.0)) * contract.is_discounted, rates.years(years)
+        discounting = {"d_time": rate, "d_rate": -years * contract.is_discounted - self.lag}
         if self.lag and not self.problem.accrual.horizon:
             discounting["d_time"] = self.lag_rate
         return self.money * derivative + discounting.get(name, 0.0) * value + 0.0

@@ -9,7 +9,13 @@ from typing import Any
 from volpde._core.display import Tabulated, TextTable, as_text, figure, plus_minus, verdict
 from volpde.version import __version__
 
-_UNITS = {"vega": ", per vol point", "cash_gamma": ", cash delta per 1% move", "daily_theta": ", per trading day"}
+_UNITS = {
+    "vega": ", per vol point",
+    "volga": ", vega per vol point",
+    "cash_delta": ", spot × d_spot",
+    "cash_gamma": ", cash delta per 1% move",
+    "daily_theta": ", per trading day",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -32,7 +38,7 @@ class Result(Tabulated):
     fair_strike_greeks : dict
         Derivatives of `fair_strike`.
     vega_buckets : list of dict or None
-        If asked for: the `vega` of each pillar of the variance curve, with its `maturity` in years, and any `date`.
+        If asked for: the `vega` of each pillar of the variance curve, its `error`, its `maturity` in years, any `date`.
     term_sheet : dict or None
         For dated contracts: the fixings so far, and `value` split into realised and still to come.
     method : str
@@ -97,9 +103,10 @@ def detail_tables(result: Result) -> Iterator[TextTable]:
         yield TextTable(rows, ("greek", "of value", "error" if errors else "", "of fair strike" if of_strike else ""))
     if result.vega_buckets:
         pillars = [
-            (row.get("date") or f"{row['maturity']:.4g} years", figure(row["vega"])) for row in result.vega_buckets
+            (row.get("date") or f"{row['maturity']:.4g} years", figure(row["vega"]), plus_minus(row["error"]))
+            for row in result.vega_buckets
         ]
-        yield TextTable(pillars, ("pillar", "vega, per vol point"))
+        yield TextTable(pillars, ("pillar", "vega, per vol point", "error"))
 
 
 def _term(key: str, value: Any) -> tuple[str, str]:

@@ -29,7 +29,7 @@ def sharing_key(trade: Trade) -> Hashable:
         return id(trade)
     model = (id(type(problem.model)), repr(vars(problem.model)))
     settings = (solver.tolerance, solver.order, solver.damping)
-    return model, problem.market, settings, problem.accrual, kind.name, trade.greeks, problem.greeks
+    return model, problem.market, problem.rates, settings, problem.accrual, kind.name, trade.greeks, problem.greeks
 
 
 def value_trades(trades: Sequence[Trade]) -> list[Result]:

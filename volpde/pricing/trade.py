@@ -18,7 +18,7 @@ from volpde.engines import Problem
 from volpde.engines.settings import Market, Solver
 from volpde.engines.timeline import Timeline
 from volpde.models import MODELS, Model
-from volpde.pricing.greeks import Greeks, available_greeks, engine_greeks, gamma_terms, repriced_greeks, select_greeks
+from volpde.pricing.greeks import Greeks, available_greeks, engine_greeks, repriced_greeks, select_greeks
 from volpde.pricing.inputs import Inputs, averaged_span
 from volpde.pricing.plausibility import refuse_slips
 from volpde.pricing.spot_move import after_spot_move
@@ -48,7 +48,7 @@ class Trade:
     @property
     def repriced(self) -> tuple[str, ...]:
         """Those of its greeks that come from repricing, and not from the method."""
-        return repriced_greeks(self.greeks, not self.inputs.market.is_flat, self.inputs.quotes is not None)
+        return repriced_greeks(self.greeks, self.inputs)
 
     def without_greeks(self, solver: Solver | None = None) -> Trade:
         """The trade for its price alone, by another `solver` if one is given."""
@@ -90,11 +90,8 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
         accrual, market, more = after_spot_move(contract, accrual, market)
         sheet, notes = sheet and replace(sheet, accrual=accrual), [*notes, *more]
     inputs = Inputs(model, contract, accrual, market, solver, timeline, quotes)
-    repriced = repriced_greeks(names, not market.is_flat, quotes is not None)
-    asked = [name for name in names if name not in (*repriced, "cash_gamma")]
-    asked += gamma_terms(contract, accrual, market.spot) if "cash_gamma" in names else ()
     notes += sheet.warnings if sheet else ()
-    return Trade(inputs.problem(engine_greeks(tuple(asked))), names, inputs, sheet, tuple(notes), unmoved)
+    return Trade(inputs.problem(engine_greeks(names, inputs)), names, inputs, sheet, tuple(notes), unmoved)
 
 
 def _years_to_expiry(end: datetime.date, timeline: Timeline) -> float:

@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 
 from volpde._core.errors import InputError
 from volpde.contracts import ConditionalVarianceSwap, StruckContract
+from volpde.curves import Quotes
 from volpde.engines import Estimate, Problem, expect
 from volpde.engines.conditional import conditional_with_fair_cap, expect_conditional
 from volpde.engines.expiry import at_maturity
 from volpde.engines.fair_cap import expect_with_fair_cap
 from volpde.engines.linear_mean import mean_slope
-from volpde.pricing.greeks import gamma_terms
+from volpde.engines.problem import BUCKET
+from volpde.pricing.greeks import weighted_sums
 from volpde.pricing.plausibility import unusual_inputs
 from volpde.pricing.present_value import PresentValue
+from volpde.pricing.quoted_greeks import AT_FIXED_SCALE
 from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade
 
@@ -78,9 +84,10 @@ def to_result(
         for name, own in _named(trade, estimate.greek_errors).items()
     }
     if "hedge_ratio" in trade.greeks:
-        ratio = greeks["hedge_ratio"] = -contract.position(strike) * estimate.greeks["d_v0"] / delta[0] + 0.0
-        if "d_v0" in estimate.greek_errors:
-            exposure_error = abs(contract.position(strike)) * estimate.greek_errors["d_v0"]
+        hedged = AT_FIXED_SCALE if AT_FIXED_SCALE in estimate.greeks else "d_v0"
+        ratio = greeks["hedge_ratio"] = -contract.position(strike) * estimate.greeks[hedged] / delta[0] + 0.0
+        if hedged in estimate.greek_errors:
+            exposure_error = abs(contract.position(strike)) * estimate.greek_errors[hedged]
             errors["hedge_ratio"] = (exposure_error + abs(ratio) * delta[1]) / abs(delta[0])
     # A conditional swap that cannot reach its corridor has no fair strike.
     is_quoted = contract.is_swap and (fair is not None or not isinstance(contract, ConditionalVarianceSwap))
@@ -94,6 +101,7 @@ def to_result(
         greeks=greeks,
         greek_errors={name: float(size) for name, size in errors.items()},
         fair_strike_greeks=_named(trade, fair.greeks) if is_quoted else {},
+        vega_buckets=_buckets(trade, estimate, money),
         term_sheet=trade.term_sheet.report(value, money, strike) if trade.term_sheet else None,
         method=problem.solver.method,
         scheme=estimate.scheme,
@@ -107,11 +115,24 @@ def _named(trade: Trade, greeks: dict[str, float]) -> dict[str, float]:
     """An engine's greeks under the names that were asked for."""
     if "d_v0" in greeks:
         greeks = greeks | {"d_vol": 2 * math.sqrt(trade.problem.model.v0) * greeks["d_v0"]}
-    if "cash_gamma" in trade.greeks:
-        terms = gamma_terms(trade.problem.contract, trade.problem.accrual, trade.problem.market.spot)
+    for name, terms in weighted_sums(trade.greeks, trade.inputs).items():
         if terms.keys() <= greeks.keys():
-            greeks = greeks | {"cash_gamma": sum(weight * greeks[name] for name, weight in terms.items())}
+            greeks = greeks | {name: sum(weight * greeks[term] for term, weight in terms.items())}
     return {name: float(greeks[name]) for name in trade.greeks if name in greeks}
+
+
+def _buckets(trade: Trade, estimate: Estimate, money: float) -> list[dict[str, Any]] | None:
+    if not (trade.inputs.quotes and (names := [name for name in estimate.greeks if name.startswith(BUCKET)])):
+        return None
+    errors = [abs(money) * estimate.greek_errors[name] if estimate.greek_errors else None for name in names]
+    return bucket_rows(trade.inputs.quotes, [money * estimate.greeks[name] for name in names], errors)
+
+
+def bucket_rows(quotes: Quotes, vegas: Sequence[float], errors: Sequence[float | None]) -> list[dict[str, Any]]:
+    """As a result lists them. The pillars after those that are given cannot matter."""
+    dates = [{"date": str(date)} for date in quotes.dates or ()] or [{}] * len(quotes.times)
+    rows = zip(quotes.times, chain(vegas, repeat(0.0)), chain(errors, repeat(0.0)), dates, strict=False)
+    return [{"maturity": years, "vega": vega + 0.0, "error": error, **date} for years, vega, error, date in rows]
 
 
 def hedge_delta(trade: Trade) -> tuple[float, float]:

@@ -24,6 +24,8 @@ from volpde.models.piecewise import is_piecewise
 from volpde.pricing.inputs import Inputs
 
 _LONGEST = 200.0
+# Where the model's own strikes are quoted, as shares of the time that accrues. They bend most at the short end.
+_OWN_PILLARS = (0.08, 0.2, 0.35, 0.55, 0.77, 1.0)
 
 
 def struck(contract: Contract, fair_strike: float | None) -> Contract:
@@ -69,6 +71,20 @@ def own_totals(inputs: Inputs, times: Sequence[float]) -> list[float]:
     solver = Solver(method="transform", tolerance=1e-10) if model.affine else Solver(tolerance=tolerance)
     swap = VarianceSwap(maturity=1)
     return [expect(in_business_time(model, swap, Accrual(t), Market(), solver, inputs.clock)).value for t in times]
+
+
+def with_own_quotes(inputs: Inputs) -> Inputs:
+    """The trade on a curve of the model's own variance swap strikes."""
+    accrual = inputs.accrual
+    shares = np.array(_OWN_PILLARS if inputs.contract.underlying != "vix" else (0.5, 1.0))
+    inner = accrual.start + (accrual.horizon - accrual.start) * shares[:-1]
+    if accrual.returns:
+        inner = accrual.fixing_times()[np.ceil(shares * accrual.returns).astype(int)]
+    times = sorted({accrual.start, *inner.tolist(), accrual.horizon, inputs.reach} - {0.0})
+    totals = own_totals(inputs, times)
+    if np.diff([0.0, *totals]).min() <= 0:
+        raise InputError("vega needs a model with some variance at all times. Raise it, or omit vega.", "greeks")
+    return replace(inputs, quotes=Quotes.continuous(times, totals))
 
 
 def unmoved(inputs: Inputs, later: Accrual) -> Accrual:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import PiecewiseLinear
 from volpde.contracts.asset_variance import VolatilityKnockoutOption
+from volpde.contracts.weighted import ConditionalVarianceSwap, Legs
 from volpde.engines.settings import Solver
 from volpde.engines.timeline import INSTANT
 from volpde.engines.tolerance import GREEK_TOLERANCES, allowed_errors
@@ -25,12 +26,16 @@ from volpde.pricing.trade import Trade
 from volpde.pricing.valuation import value_trade
 from volpde.risk.moves import struck
 
+if TYPE_CHECKING:
+    from volpde.engines.pde.together import Together
+
 Move = Callable[[float], Inputs]
 
 # A simulated difference gets its standard error from so many batches. Within one, all prices share their seed.
 _BATCHES = 10
 _ROUNDS = 3
-_MANY_RETURNS = 20
+# Of the error that is allowed in a difference, the prices may take this share.
+_NOISE_SHARE = 0.7
 _TIGHTEST = {"pde": 1e-9, "transform": 1e-12, "monte_carlo": 1e-12}
 
 
@@ -46,8 +51,8 @@ class Difference(NamedTuple):
         return Difference(factor * self.value, factor * self.leg, abs(factor) * self.error, self.met)
 
 
-def reprice(inputs: Inputs, sizes: dict[str, int] | None = None) -> Result:
-    """The price alone; on the grid `sizes`, if that is given."""
+def reprice(inputs: Inputs) -> Result:
+    """The price alone."""
     contract = inputs.contract
     if not inputs.accrual.horizon and not contract.accrues:
         if contract.underlying == "asset":
@@ -55,7 +60,7 @@ def reprice(inputs: Inputs, sizes: dict[str, int] | None = None) -> Result:
             return Result(value=value, error_estimate=0.0, converged=True, method=inputs.solver.method)
         # No method prices the VIX at expiry itself.
         inputs = replace(inputs, accrual=replace(inputs.accrual, horizon=INSTANT))
-    return value_trade(Trade(replace(inputs.problem(), sizes=sizes), (), inputs))
+    return value_trade(Trade(inputs.problem(), (), inputs))
 
 
 class Repricer:
@@ -65,23 +70,12 @@ class Repricer:
         self.problem, self.result, self.solver = trade.problem, result, trade.problem.solver
         self.inputs = replace(trade.inputs, contract=struck(trade.inputs.contract, result.fair_strike))
         self.is_simulated = self.solver.method == "monte_carlo"
+        if "fit" in vars(trade.inputs):
+            # The strike does not change the curve's fit.
+            vars(self.inputs)["fit"] = trade.inputs.fit
         self._known: dict[tuple[float, int], Result] = {}
         if not self.is_simulated and self.solver == self.solver.automatic() and result.error_estimate is not None:
             self._known[self.solver.tolerance, self.solver.seed] = result
-
-    @cached_property
-    def has_many_fixings(self) -> bool:
-        """Whether it has so many fixings that the continuously sampled trade is much alike, and far quicker."""
-        returns, is_variance = self.inputs.accrual.returns or 0, self.inputs.contract.underlying == "variance"
-        has_many = returns >= _MANY_RETURNS and self._squared_width > 2 * 2 / returns
-        return is_variance and has_many and not self.is_linear and self.solver.method == "pde"
-
-    @cached_property
-    def is_linear(self) -> bool:
-        """Whether it is a variance swap without a cap."""
-        contract, payoff = self.inputs.contract, self.inputs.contract.payoff
-        is_plain = isinstance(payoff, PiecewiseLinear) and not (payoff.kinks or payoff.root)
-        return is_plain and contract.underlying == "variance"
 
     @cached_property
     def mean_variance(self) -> float:
@@ -135,12 +129,10 @@ class Repricer:
         order: int = 1,
         width: float = 1.0,
         room: tuple[float, float] = (math.inf, math.inf),
-        moves_continuous: bool = True,
     ) -> Difference:
         """Of `move(x)` at x = 0, for a parameter of this `size` that can fall and rise by `room`.
 
-        The error is what the prices' own errors can add up to, plus the change from a formula of lower order. With
-        many fixings that small change is taken from the continuously sampled trade, if the parameter moves that too.
+        The error is what the prices' own errors make of it, plus the change from a formula of lower order.
         """
         tolerance = max(self.solver.tolerance, 1e-4 if self.is_simulated else 0.0)
         reach = 2 if tolerance >= 1e-6 else 3
@@ -150,10 +142,7 @@ class Repricer:
             nodes, inner = _stencil(move, step, reach, order, room)
             weights = np.array([_weights(nodes, len(nodes), order), _weights(nodes, inner, order)]) / step**order
             points = [move(step * node) if node else self.inputs for node in nodes]
-            if self.has_many_fixings and moves_continuous:
-                points = [*points[:inner], *(sampled_continuously(move(step * node)) for node in nodes)]
-                weights = np.hstack([weights[[1, 1], :inner], weights - weights[1]])
-            (found, rough), noise = self.combine(points, weights, tighter * self.needed(weights[0], size, order))
+            (found, rough), noise = self.combine(points, weights, size, order, tighter)
             cut, allowed = abs(found[0] - rough[0]), self.allowed(found[0], size, order)
             attempt = Difference(float(found[0]), float(found[1]), noise + float(cut), bool(noise + cut <= allowed))
             if best and attempt.error > best.error:
@@ -169,55 +158,74 @@ class Repricer:
 
     def change(self, moved: Inputs, share: float) -> Difference:
         """From today's value to that of `moved`, which lies this `share` of a parameter's size away."""
-        weights = np.array([[-1.0, 1.0]])
-        tolerance = self.needed(weights[0], 1 / share)
+        tighter = 1.0
         for _ in range(_ROUNDS):
-            (found,), noise = self.combine([self.inputs, moved], weights, tolerance)
+            (found,), noise = self.combine([self.inputs, moved], np.array([[-1.0, 1.0]]), 1 / share, 1, tighter)
             if (met := noise <= self.allowed(found[0], 1 / share)) or self.is_simulated:
                 break
-            tolerance *= max(0.4 * self.allowed(found[0], 1 / share) / noise, 0.02)
+            tighter *= max(0.4 * self.allowed(found[0], 1 / share) / noise, 0.02)
         return Difference(float(found[0]), float(found[1]), noise, bool(met))
 
-    def needed(self, weights: Array, size: float, order: int = 1) -> float:
-        """The tolerance at which the prices' errors, so weighted, use up no more than 0.7 of a greek's."""
-        if self.has_many_fixings:
-            # These prices are slow, and their errors are mostly far below the tolerance, so try it untightened.
-            return self.solver.tolerance
-        share = 0.7 * GREEK_TOLERANCES[order] / (size**order * float(np.abs(weights).sum()))
-        return self.solver.tolerance * min(share, 1.0)
+    def combine(
+        self, points: Sequence[Inputs], weights: Array, size: float, order: int = 1, tighter: float = 1.0
+    ) -> tuple[Array, float]:
+        """For each row of `weights`, the weighted sum of (value, floating leg); and the error of the first sum.
 
-    def combine(self, points: Sequence[Inputs], weights: Array, tolerance: float) -> tuple[Array, float]:
-        """For each row of `weights`, the weighted sum of (value, floating leg); and the error of the first sum."""
-        if not self.is_simulated:
-            tolerance = max(tolerance, min(_TIGHTEST[self.solver.method], self.solver.tolerance))
-            solver = self.solver.automatic().model_copy(update={"tolerance": tolerance})
-            prices = np.array([self._price(point, solver) for point in points])
-            return weights @ prices[:, :2], float(np.abs(weights[0]) @ prices[:, 2])
-        paths, first = max(self.solver.paths // _BATCHES, 100), _BATCHES * self.solver.seed
-        solvers = [Solver(method="monte_carlo", paths=paths, seed=first + batch) for batch in range(_BATCHES)]
-        sums = np.array([weights @ [self._price(point, solver)[:2] for point in points] for solver in solvers])
-        return sums.mean(axis=0), float(sums[:, 0, 0].std(ddof=1)) / math.sqrt(_BATCHES)
+        That is meant to suit a greek of this `order` in a parameter of this `size`, or to be so many times `tighter`.
+        """
+        if self.is_simulated:
+            paths, first = max(self.solver.paths // _BATCHES, 100), _BATCHES * self.solver.seed
+            solvers = [Solver(method="monte_carlo", paths=paths, seed=first + batch) for batch in range(_BATCHES)]
+            sums = np.array([weights @ [self._price(point, solver)[:2] for point in points] for solver in solvers])
+            return sums.mean(axis=0), float(sums[:, 0, 0].std(ddof=1)) / math.sqrt(_BATCHES)
+        if self.solver.method == "pde" and all(point.accrual.horizon for point in points):
+            allowed = partial(self.allowed, size=size, order=order)
+            if found := self._on_one_grid(points, weights, lambda greek: tighter * _NOISE_SHARE * allowed(greek)):
+                return found
+        share = _NOISE_SHARE * GREEK_TOLERANCES[order] / (size**order * float(np.abs(weights[0]).sum()))
+        tolerance = max(
+            self.solver.tolerance * tighter * min(share, 1.0), min(_TIGHTEST[self.solver.method], self.solver.tolerance)
+        )
+        solver = self.solver.automatic().model_copy(update={"tolerance": tolerance})
+        prices = np.array([self._price(point, solver) for point in points])
+        return weights @ prices[:, :2], float(np.abs(weights[0]) @ prices[:, 2])
+
+    def _on_one_grid(
+        self, points: Sequence[Inputs], weights: Array, allowed: Callable[[float], float]
+    ) -> tuple[Array, float] | None:
+        contract, centre = self.inputs.contract, self._together.centre
+        problems = [centre if x is self.inputs else replace(x.problem(), solver=centre.solver) for x in points]
+        presents = [PresentValue(one, one.contract.strike_level or 0.0, one.accrual.horizon) for one in problems]
+
+        def values(legs: Array) -> Array:
+            return np.array([present.value(leg) for present, leg in zip(presents, legs, strict=False)])
+
+        own = weights[0] * [present.money for present in presents]
+        if isinstance(contract, ConditionalVarianceSwap):
+            # Its fair strike needs the share of the returns that are inside.
+            problems += [replace(one, contract=contract.paying(Legs(0.0, 1.0))) for one in problems]
+            own = np.append(own, 0 * own)
+        found = self._together.combine(problems, own, lambda legs: allowed(weights[0] @ values(legs)))
+        if found is None:
+            return None
+        legs, strikes = found.values[: len(points)], np.array([present.strike for present in presents])
+        fair = legs if len(legs) == len(own) else strikes + (legs - strikes) / found.values[len(legs) :].clip(1e-300)
+        return weights @ np.column_stack([values(legs), fair]), found.error
+
+    @cached_property
+    def _together(self) -> Together:
+        from volpde.engines.pde.together import Together
+
+        centre = replace(self.problem, contract=self.inputs.contract, solver=self.solver.automatic(), greeks=())
+        return Together(centre, (self.solver == centre.solver and self.result.grid) or {})
 
     def _price(self, inputs: Inputs, solver: Solver) -> Array:
         """The value, the floating leg, and the value's error."""
-        if inputs is self.inputs:
-            return _figures(self._today(solver))
-        if self.has_many_fixings and inputs.accrual.returns and (today := self._today(solver)).converged:
-            # Most of such a price's time goes on its error estimate, which a small move leaves as it is today.
-            moved = reprice(replace(inputs, solver=solver), today.grid)
-            return _figures(replace(moved, error_estimate=today.error_estimate))
-        return _figures(reprice(replace(inputs, solver=solver)))
-
-    def _today(self, solver: Solver) -> Result:
+        if inputs is not self.inputs:
+            return _figures(reprice(replace(inputs, solver=solver)))
         if (key := (solver.tolerance, solver.seed)) not in self._known:
             self._known[key] = reprice(replace(self.inputs, solver=solver))
-        return self._known[key]
-
-
-def sampled_continuously(inputs: Inputs) -> Inputs:
-    """The same trade, and the same quotes, sampled continuously."""
-    accrual = replace(inputs.accrual, returns=None, return_type="log", uneven=None)
-    return replace(inputs, accrual=accrual, quotes=inputs.quotes and replace(inputs.quotes, returns=None))
+        return _figures(self._known[key])
 
 
 def _figures(result: Result) -> Array:

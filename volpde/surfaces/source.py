@@ -21,7 +21,7 @@ from volpde.engines.pde.solver import equation_for
 from volpde.engines.pde.stepped.moving_frame.kinks import Kinks
 from volpde.engines.pde.tabulation import Slices, tabulate
 from volpde.grids.interpolation import interpolation_matrix
-from volpde.pricing.greeks import OF_CURVES, engine_greeks
+from volpde.pricing.greeks import OF_CURVES, solved_for
 from volpde.pricing.present_value import PresentValue
 from volpde.pricing.trade import Trade, from_keywords
 from volpde.surfaces.frame import FramedPart
@@ -216,7 +216,7 @@ def with_surface_greeks(trade: Trade) -> Trade:
         notes.append(f"Left out {', '.join(left)}: this surface cannot hold them. price gives them at today's state.")
     if trade.inputs.clock:
         notes.append("v is the model's variance before the curve scales it, and the greeks hold that scale fixed.")
-    problem = replace(trade.problem, greeks=engine_greeks(names))
+    problem = replace(trade.problem, greeks=tuple(dict.fromkeys(map(solved_for, names))), moves={})
     return replace(trade, problem=problem, greeks=names, warnings=tuple(dict.fromkeys(notes)))
 
 

@@ -86,7 +86,8 @@ def test_greeks_on_a_curve_between_the_last_fixing_and_payment():
     result = marked(
         "2025-01-17", {"maturities": [1], "zero_rates": [0.05]}, ["d_rate", "d_time", "desk"], payment_lag=3
     )
-    shares = {"d_rate": -5 / 365, "d_time": 0.05, "daily_theta": math.expm1(0.05 * 4 / 365), "vega": 0, "cash_gamma": 0}
+    shares = {"d_rate": -5 / 365, "d_time": 0.05, "daily_theta": math.expm1(0.05 * 4 / 365), "vega": 0}
+    shares |= {"cash_delta": 0, "cash_gamma": 0}
     assert result.greeks == pytest.approx({name: share * result.value for name, share in shares.items()})
 
 

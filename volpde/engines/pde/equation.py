@@ -56,6 +56,8 @@ class PricingEquation:
     """Those that `volpde plot` draws unless others are named: a few, where a surface of them all is slow."""
     reads_payoff_alone: ClassVar[bool] = False
     """Whether it reads no term of a contract but its payoff and its accrual, so that trades may share a solve."""
+    has_adjoint: ClassVar[bool] = False
+    """Whether it gives the greeks of a problem on curves, and those in its `pillars`. If not, the trade is repriced."""
 
     scheme_name: str
 
@@ -96,6 +98,9 @@ class PricingEquation:
     def check(self) -> None:
         """Refuse a trade or a setting that cannot be honoured."""
 
+    def follow(self, other: PricingEquation) -> None:
+        """Take what it can of the grid of a nearby trade, so as to share work with it."""
+
     def infinite_greeks(self) -> tuple[list[str], str]:
         """The greeks that were asked for and are infinite today, and the reason."""
         return [], ""
@@ -120,6 +125,10 @@ class PricingEquation:
     def report(self, sizes: Sizes) -> dict[str, Any]:
         """The grid, as a result describes it."""
         return dict(sizes)
+
+    def sizes_in(self, report: Mapping[str, Any]) -> Sizes:
+        """The inverse of `report`."""
+        return {name: report[name] for name in self.dimensions if name in report}
 
     @cached_property
     def accuracy(self) -> Accuracy:

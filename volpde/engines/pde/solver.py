@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +13,14 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import Accrual, Contract
 from volpde.engines.coverage import check_payoff
+from volpde.engines.kept import sharing_flows
 from volpde.engines.pde.domain.choices import fixes_region
 from volpde.engines.pde.domain.window import Window
 from volpde.engines.pde.equation import EQUATIONS, FORMS, PricingEquation
 from volpde.engines.pde.refinement import Refined, Refinement, Sizes
 from volpde.engines.pde.threads import single_threaded
-from volpde.engines.problem import Estimate, Problem
-from volpde.engines.tolerance import allowed_errors
+from volpde.engines.problem import SCALE, Estimate, Problem
+from volpde.engines.tolerance import GREEK_TOLERANCES, allowed_errors
 
 FIXED_GRID = "The grid is fixed, so the error is not estimated. Leave out one of its counts for an estimate."
 
@@ -47,7 +49,8 @@ def equation_for(problem: Problem, window: Window | None = None) -> PricingEquat
 
 def expect(problem: Problem) -> Estimate:
     """The expected payoff and its greeks at today's state."""
-    equation = equation_for(problem)
+    held, mixing = _at_fixed_scale(problem)
+    equation = equation_for(held)
     equation.check()
     notes, (names, reason) = equation.accuracy.notes, equation.infinite_greeks()
     if names:
@@ -55,7 +58,12 @@ def expect(problem: Problem) -> Estimate:
         warning = f"Left out {', '.join(names)}: infinite, since {reason}."
         return replace(estimate, warnings=(*estimate.warnings, warning))
 
-    refined = refine(equation, equation.today, lambda values: allowed_in(equation, values))
+    solve = equation.today if mixing is None else lambda sizes: mixing @ equation.today(sizes)
+    refined = refine(equation, solve, lambda values: allowed_in(equation, values, problem))
+    if mixing is not None:
+        # What is allowed is a multiple of each greek's scale.
+        shares = [0.0, *(problem.moves[name].error if name in problem.moves else 0.0 for name in problem.greeks)]
+        refined.errors[:] += refined.allowed * shares / (GREEK_TOLERANCES[1] * problem.solver.tolerance)
     if problem.greeks and refined.misses_value:
         refined = _with_value_alone(problem, refined)
     if refined.is_estimated and (fixes_region(problem.solver) or problem.solver.grid.spacing):
@@ -74,15 +82,34 @@ def expect(problem: Problem) -> Estimate:
     return estimate
 
 
+def _at_fixed_scale(problem: Problem) -> tuple[Problem, Array | None]:
+    """The problem whose greeks hold g or move one pillar's, and the matrix from its quantities to those wanted."""
+    moves = [problem.moves.get(name) for name in problem.greeks] if problem.moves else []
+    if not any(moves):
+        return problem, None
+    own = [move.own if move else name for name, move in zip(problem.greeks, moves, strict=True)]
+    held, count = tuple(dict.fromkeys(filter(None, own))), max(len(move.slopes) for move in moves if move)
+    mixing = np.zeros((1 + len(own), 1 + len(held) + count))
+    mixing[0, 0] = 1.0
+    for row, name, move in zip(mixing[1:], own, moves, strict=True):
+        row[1 : 1 + len(held)] = [name == other for other in held]
+        row[1 + len(held) :] = move.slopes if move and len(move.slopes) else 0.0
+    return replace(problem, greeks=(*held, *(f"{SCALE} {j}" for j in range(count))), moves={}), mixing
+
+
+@contextmanager
+def solving() -> Iterator[None]:
+    """What every solve runs in."""
+    with single_threaded(), sharing_flows(), np.errstate(all="ignore"):
+        yield
+
+
 def refine(equation: PricingEquation, solve: Callable[[Sizes], Array], allowed: Callable[[Array], Array]) -> Refined:
     """Grow the equation's grid until `solve(sizes)` is within `allowed(values)`. A fixed grid is solved once."""
     refinement = Refinement(solve, equation.dimensions, equation.cost)
-    with single_threaded(), np.errstate(all="ignore"):
-        given = equation.problem.sizes or {}
-        if given or (
-            equation.problem.solver.grid.t is not None and all(d.is_fixed for d in equation.dimensions.values())
-        ):
-            sizes = {name: given.get(name, d.size) for name, d in equation.dimensions.items()}
+    with solving():
+        if equation.problem.solver.grid.t is not None and all(d.is_fixed for d in equation.dimensions.values()):
+            sizes = {name: dimension.size for name, dimension in equation.dimensions.items()}
             values = solve(sizes)
             return Refined(values, np.full_like(values, np.nan), allowed(values), sizes)
         refined = refinement.run(allowed)
@@ -122,11 +149,11 @@ def with_value(refined: Refined, alone: Refined, sizes: Sizes) -> Refined:
     return Refined(values, errors, allowed, sizes)
 
 
-def allowed_in(equation: PricingEquation, values: Array) -> Array:
-    """The errors that are allowed in those quantities."""
+def allowed_in(equation: PricingEquation, values: Array, problem: Problem | None = None) -> Array:
+    """The errors that are allowed in the quantities of a `problem`, which is by default the equation's."""
     # A finer solve that overflows must lose to a coarser one that does not.
     values = np.where(np.isfinite(values), values, 0.0)
     forward = 0.0 if equation.problem.contract.is_swap else equation.forward(values)
     return equation.accuracy.tolerance_share * allowed_errors(
-        equation.problem, values, forward, equation.bounds.mean_variance
+        problem or equation.problem, values, forward, equation.bounds.mean_variance
     )

@@ -34,6 +34,9 @@ deviation of J that a grid tells from 0."""
 JUMP_ENTRY_COST = 100
 """To work out and apply one entry of the matrix of jumps in I, if they act once."""
 
+ADJOINT_LAYERS = 3
+"""An adjoint solve costs as much as so many layers."""
+
 # Limits.
 
 MOST_NODES = {"v": 1200, "I": 12_000, "S": 4000}
@@ -41,6 +44,8 @@ MOST_NODES_ALONE = 4000
 """On the one axis of an equation."""
 MOST_DENSE_NODES = 250
 """Exponential steps cost the square of the nodes in v, so on a longer axis ADI steps are quicker."""
+MOST_KEPT_NODES = 6e7
+"""Over all steps of an adjoint solve."""
 KEPT_OPERATORS = 8
 """Only so many keep their factors, so that memory does not grow with the number of stages."""
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from functools import reduce
+from itertools import islice
 
 import numpy as np
 from scipy.special import gammaln, log1p, xlogy
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde.contracts.accrual import Accrual, Run
+from volpde.contracts.accrual import Run
 from volpde.engines.segments import periods
 from volpde.engines.transform import affine
 from volpde.engines.transform.laws import Law, Single, accrued_variance, likely_counts
@@ -18,6 +19,8 @@ from volpde.engines.transform.periods import runs, sampling_periods
 from volpde.engines.transform.returns import log_return
 from volpde.engines.transform.riccati import Riccati
 from volpde.engines.transform.state import State, Stretch
+from volpde.models import Dynamics
+from volpde.models.jumps import NO_JUMPS
 
 _MAX_BLOCK = 200_000
 
@@ -30,53 +33,25 @@ def mean_sampled_variance(state: State) -> float:
 
 
 def log_return_moments(state: State) -> tuple[float, float]:
-    """Σ E[R] and Σ E[R²] over the log returns to come."""
-    first, second = return_moments(state, [state.life])[0]
-    return float(first), float(second)
-
-
-def return_moments(state: State, lives: Sequence[Accrual]) -> Array:
-    """A row of Σ E[R] and Σ E[R²] for each of `lives`, which start as that of `state` does and end no later.
+    """Σ E[R] and Σ E[R²] over the log returns to come.
 
     One matrix takes the means of 1, v, v², ΣR and ΣR² over a period, and its power takes them over a run.
     """
-    pieces = state.model.pieces(state.accrual.horizon, state.start)
-    places = {id(piece): place for place, (_, _, piece) in enumerate(pieces)}
-    found = [list(periods(pieces, life, state.carry)) for life in lives]
-    alike = [one for life in found for one in life]
-    parts = [(places[id(x.model)], x.length, x.carry) for one in alike for x in one.segments]
-    place, length, carry = (np.array(column) for column in zip(*parts, strict=True))
-    generators = np.array([_generator(state, Stretch(0.0, *piece.affine), 0.0) for *_, piece in pieces if piece.affine])
-    carried = _generator(state, state.accruing[0], 1.0) - _generator(state, state.accruing[0], 0.0)
-    flows = _exponentials(length[:, None, None] * (generators[place] + carry[:, None, None] * carried))
-
-    sizes, counts = np.array([(len(one.segments), one.count) for one in alike]).T
-    firsts = np.cumsum(sizes) - sizes
-    each = flows[firsts]
-    for k in range(1, sizes.max()):
-        each[sizes > k] = flows[firsts[sizes > k] + k] @ each[sizes > k]
-    steps = np.tile(np.eye(5), (len(alike), 1, 1))
-    steps[:, :, :3] = each[:, [0, 1, 2, 3, 5], :3]
-    powers, going, left = steps.copy(), np.arange(len(alike)), counts - 1
-    while left.any():
-        going, steps, left = going[left > 0], steps[left > 0], left[left > 0]
-        odd = left % 2 == 1
-        powers[going[odd]] = steps[odd] @ powers[going[odd]]
-        steps, left = steps @ steps, left // 2
-
-    means, lengths = np.zeros((len(lives), 5, 1)), np.array([len(life) for life in found])
-    means[:, :3, 0] = 1.0, state.v0, state.v0**2
-    for stretch in reversed(state.waiting):
-        means[:, :3] = _exponentials(stretch.length * _generator(state, stretch, 0.0)[:3, :3]) @ means[:, :3]
-    table = np.tile(np.eye(5), (len(lives), lengths.max(), 1, 1))
-    table[np.arange(lengths.max()) < lengths[:, None]] = powers
-    for column in table.swapaxes(0, 1):
-        means = column @ means
-    return means[:, 3:, 0]
+    found = list(periods(state.model.pieces(state.accrual.horizon, state.start), state.life, state.carry))
+    parts = [part for part in state.segments if not part.accruing] + [part for run in found for part in run.segments]
+    generators = [part.length * moment_generator(part.model, state.rho, part.carry) for part in parts]
+    flows, means = iter(_exponentials(np.array(generators))), np.array([1.0, state.v0, state.v0**2, 0.0, 0.0])
+    for _ in state.waiting:
+        means[:3] = next(flows)[:3, :3] @ means[:3]
+    for run in found:
+        step = np.eye(5)
+        step[:, :3] = reduce(lambda before, flow: flow @ before, islice(flows, len(run.segments)))[[0, 1, 2, 3, 5], :3]
+        means = np.linalg.matrix_power(step, run.count) @ means
+    return float(means[3]), float(means[4])
 
 
 def _exponentials(matrices: Array) -> Array:
-    """Of many small matrices at once, where SciPy's loop over them would be most of the fit of a curve."""
+    """Of many small matrices at once."""
     halvings = max(math.frexp(4 * np.abs(matrices).sum(axis=-1).max())[1], 0)
     small = matrices / 2**halvings
     # Without the identity, the squarings keep the digits of the short periods.
@@ -88,9 +63,10 @@ def _exponentials(matrices: Array) -> Array:
     return change + np.eye(matrices.shape[-1])
 
 
-def _generator(state: State, stretch: Stretch, carry: float) -> Array:
-    """G such that m′ = G·m, where m holds the means of 1, v, v², R, Rv and R²."""
-    (_, kappa, theta, sigma), jumps = stretch, state.jumps
+def moment_generator(model: Dynamics, rho: float, carry: float) -> Array:
+    """G such that m′ = G·m in an affine model, where m holds the means of 1, v, v², R, Rv and R²."""
+    assert model.affine is not None
+    (kappa, theta, sigma), jumps = model.affine, model.jumps or NO_JUMPS
     rate, size = jumps.intensity, jumps.variance_mean
     lift = kappa * theta + rate * size
     drift = carry + rate * (jumps.log_mean - jumps.compensator)
@@ -101,7 +77,7 @@ def _generator(state: State, stretch: Stretch, carry: float) -> Array:
             [lift, -kappa, 0, 0, 0, 0],
             [2 * rate * size**2, 2 * lift + sigma**2, -2 * kappa, 0, 0, 0],
             [drift, -0.5, 0, 0, 0, 0],
-            [together, drift + state.rho * sigma, -0.5, lift, -kappa, 0],
+            [together, drift + rho * sigma, -0.5, lift, -kappa, 0],
             [rate * jumps.mean_square, 1, 0, 2 * drift, -1, 0],
         ]
     )

@@ -10,8 +10,8 @@ import numpy as np
 
 from volpde.curves import Clock, Quotes
 from volpde.engines.business_time import InBusinessTime
-from volpde.engines.curve_fit import fit_clock
-from volpde.engines.settings import Market
+from volpde.engines.curve_fit import CurveFit
+from volpde.engines.rates import Rates
 from volpde.engines.timeline import Timeline
 from volpde.engines.vix_level import vix_jump_term
 from volpde.models import Dynamics, Model
@@ -45,7 +45,7 @@ def log_contract_clock(model: Model, curve: Level | None) -> Clock | None:
         size = math.sqrt(vix_jump_term(model) / model.jumps.intensity)
         uncoupled = {"jump_coupling": 0.0} if model.jumps.coupling else {}
         model = model.model_copy(update={"jump_mean": 0.0, "jump_std": size} | uncoupled)
-    return fit_clock(model, replace(curve.quotes, returns=None), Market(), math.inf, 1e-9)
+    return CurveFit(model, replace(curve.quotes, returns=None), Rates(), math.inf, 1e-9).clock
 
 
 def on_clock(

@@ -1,6 +1,7 @@
 """The operator of a mode, its propagation and its adjoint, against the Riccati equations of models that have them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,12 +11,11 @@ import volpde as vp
 from volpde.contracts import Accrual
 from volpde.engines import Problem
 from volpde.engines.pde.domain.axes import AxisSpec
-from volpde.engines.pde.modes.adjoint import through_flows
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
+from volpde.engines.pde.modes.flows import Flows
 from volpde.engines.pde.modes.operator import Operator
-from volpde.engines.pde.modes.propagation import Flows, backwards, ones
+from volpde.engines.pde.modes.propagation import transforms
 from volpde.engines.pde.modes.schedule import Schedule
-from volpde.engines.segments import segments
 from volpde.engines.settings import FlatMarket, Solver
 from volpde.grids.quadrature import gauss_laguerre
 from volpde.models.dynamics import Dynamics, Factor
@@ -66,7 +66,7 @@ def propagated(operator, z, s):
     """The mode and its layers at today's state."""
     flows, legs = Flows(operator, np.array([z]), np.array([s])), Schedule(operator.problem).legs((0.0,))
     row = operator.nodes.interpolation(np.array([operator.problem.model.factors[0].start]))[0]
-    return backwards(operator, legs, flows.over, ones(operator))[0, 0] @ row
+    return transforms(flows, legs)[0, 0] @ row
 
 
 def solved(slopes, count):
@@ -120,7 +120,7 @@ def test_layers_and_the_adjoint_are_the_derivatives_of_a_mode(z, s):
         for h in (1e-5, -1e-5)
     ]
     differences = np.subtract(*ends) / 2e-5
-    parts, row = segments(model, operator.problem.accrual, RATE), VARIANCES.interpolation(np.array([model.v0]))
-    _, traces = through_flows(operator, parts, np.array([z]), np.array([s]), row, np.ones((1, VARIANCES.count, 1)))
+    adjoint = replace(operator, row=VARIANCES.interpolation(np.array([model.v0]))[0])
+    assert adjoint.is_adjoint
     assert propagated(operator, z, s)[1:] == pytest.approx(differences, rel=1e-5, abs=1e-6)
-    assert traces[0] == pytest.approx(differences, rel=1e-5, abs=1e-6)
+    assert propagated(adjoint, z, s)[1:] == pytest.approx(differences, rel=1e-5, abs=1e-6)

@@ -17,18 +17,17 @@ from volpde.contracts.asset_variance import AssetVarianceOption
 from volpde.engines.pde.domain.axes import likely_variance
 from volpde.engines.pde.domain.spot import refuse_bubble, spot_range, total_deviation
 from volpde.engines.pde.domain.window import Window, default_times
-from volpde.engines.pde.modes.adjoint import through_flows
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
 from volpde.engines.pde.modes.equation import Times
-from volpde.engines.pde.modes.operator import Operator
+from volpde.engines.pde.modes.flows import Flows
+from volpde.engines.pde.modes.operator import NO_MODE
 from volpde.engines.pde.modes.option import USUAL_DENSITY, OptionEquation, Outlook
-from volpde.engines.pde.modes.propagation import Flows, backwards, ones
+from volpde.engines.pde.modes.propagation import transforms
 from volpde.engines.pde.modes.reading import at_points, on_nodes
 from volpde.engines.pde.modes.schedule import Schedule
 from volpde.engines.pde.modes.sizes import nodes_in_v, product_cost, terms
 from volpde.engines.pde.refinement import Dimension, Sizes
-from volpde.engines.segments import Segment, segments
 
 
 class AssetVarianceEquation(OptionEquation):
@@ -70,13 +69,15 @@ class AssetVarianceEquation(OptionEquation):
     def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[complex], Array]:
         # All of a window's times are solved for at once: even steps share their flow, and later calls the modes.
         kept, axis = self.ahead(self.window.times) if self.window else times, self.chebyshev(sizes["v"])
-        greeks, chosen = self.problem.greeks, [kept.index(t) for t in times]
+        greeks, chosen, legs = self.problem.greeks, [kept.index(t) for t in times], self.schedule.legs(kept)
 
         def build() -> Callable[[complex], Array]:
-            operator = Operator(self.problem, axis, self.floor(axis))
+            operator = self.operator(sizes, axis, floor=self.floor(axis))
 
             def mean(s: Array) -> Array:
-                return np.asarray(self._modes(operator.plain, 0.0, s, kept)[:, :, 0] @ axis.interpolation(v).T)
+                return np.asarray(
+                    transforms(Flows(operator.plain, NO_MODE, s), legs)[:, :, 0] @ axis.interpolation(v).T
+                )
 
             s, weights = self.exponentials(sizes["s"], operator.floor, mean)
             each = np.array([-s * weights if name == "d_accrued" else weights for name in ("", *greeks)])
@@ -85,33 +86,18 @@ class AssetVarianceEquation(OptionEquation):
             def summed(z: complex) -> Array:
                 if not len(s):
                     return np.zeros((len(each), len(kept), len(v)))
-                nodal = on_nodes(operator, self._modes(operator, z, s, kept)) @ each[:, None, :, None]
+                nodal = on_nodes(operator, transforms(Flows(operator, np.array([z]), s), legs)) @ each[:, None, :, None]
                 return at_points(axis, greeks, nodal, v)[..., 0]
 
             return summed
 
-        transform = self.workspace.fetch("transform", (sizes["v"], sizes["s"]), build, keep=6)
+        transform = self.workspace.fetch("transform", (sizes["v"], sizes["s"], sizes.get("g")), build, keep=6)
         return lambda z: transform(z)[:, chosen]
-
-    def _modes(self, operator: Operator, z: complex, s: Array, times: Times) -> Array:
-        """The vectors at each time. At one state the adjoint gives the layers, which then stand as constants in v."""
-        u = ones(operator, len(s))
-        if self.window or not operator.problem.parameters_and_rho:
-            return backwards(operator, self.schedule.legs(times), Flows(operator, np.array([z]), s).over, u)
-        row = self.chebyshev(u.shape[-1]).interpolation(np.array([self.state["v"]]))
-        value, layers = through_flows(operator, self._segments, np.array([z]), s, row, u[:, 0, :, None])
-        return np.concatenate([value.swapaxes(1, 2), layers[..., None] + u[:, 1:]], axis=1)[None]
 
     @cached_property
     def schedule(self) -> Schedule:
         """Only the forward matters, so the changes of the carry need no steps."""
-        return Schedule(replace(self.problem, accrual=replace(self.problem.accrual, forwards=None)))
-
-    @cached_property
-    def _segments(self) -> list[Segment]:
-        """The operator keeps its terms by each segment's model, so all modes must see the same ones."""
-        problem = self.schedule.problem
-        return segments(problem.model, problem.accrual, problem.carry)
+        return Schedule(replace(self.problem, accrual=replace(self.problem.accrual, forwards=None)), by_day=True)
 
     def outlook(self, times: Times) -> Outlook:
         bounds, jumps, years = self.bounds, self.problem.model.jumps, self.bounds.horizon - np.array(times)
@@ -152,7 +138,7 @@ class AssetVarianceEquation(OptionEquation):
         }
 
     def solve_cost(self, sizes: Sizes) -> float:
-        layers, flows = len(self.problem.parameters_and_rho), len(self.bounds.stages)
+        layers, flows = len(self.problem.parameters_and_rho), self.exponentials_in(sizes)
         each = product_cost(sizes["v"], layers if self.window else min(layers, 1))
         # Where a solve is dear for its stages and its greeks, the grid that it needs is no smaller.
         return self.modes_per_term * sizes["s"] * sizes["u"] * 14 * math.sqrt(flows) * each / (1 + layers)

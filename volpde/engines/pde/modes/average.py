@@ -24,9 +24,10 @@ from volpde.engines.pde.infinite import refuse_stuck
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
 from volpde.engines.pde.modes.equation import ModeEquation, Times
+from volpde.engines.pde.modes.flows import Flows
 from volpde.engines.pde.modes.frequencies import USUAL_DENSITY, Frequencies
 from volpde.engines.pde.modes.operator import NO_MODE, Operator, layers_of
-from volpde.engines.pde.modes.propagation import Flows, ones, sums
+from volpde.engines.pde.modes.propagation import ones, sums
 from volpde.engines.pde.modes.reading import read
 from volpde.engines.pde.modes.returns import mean_of
 from volpde.engines.pde.modes.schedule import Step
@@ -58,10 +59,10 @@ class AverageEquation(ModeEquation):
         axis, greeks = self.chebyshev(sizes["v"]), self.problem.greeks
         if self.schedule.returns:
             frequencies = Frequencies.choose(self.schedule, self.bounds, sizes["u"], self.starts)
-            operator = Operator(self.problem, self.stilled(axis), blur=frequencies.blur)
+            operator = self.operator(sizes, self.stilled(axis), blur=frequencies.blur)
             gain = _absolute_return(operator, frequencies, self._band(frequencies))
         else:
-            operator = Operator(self.problem, axis)
+            operator = self.operator(sizes, axis)
             gain = partial(_volatility, operator, axis)
         to_come = read(operator, sums(Flows(operator, NO_MODE), self.schedule.legs(times), gain), v)
         values = np.repeat(to_come, len(accrued), axis=-1)
@@ -109,8 +110,8 @@ class AverageEquation(ModeEquation):
         if not self.schedule.returns:
             return EXPONENTIAL * flows * product_cost(sizes["v"], len(self.problem.parameters))
         frequencies = Frequencies.choose(self.schedule, self.bounds, sizes["u"], self.starts)
-        flows = self.schedule.flows * frequencies.count(self._band(frequencies))
-        return EXPONENTIAL * flows * product_cost(sizes["v"], layers, self.is_still)
+        flows = self.exponentials_in(sizes) * frequencies.count(self._band(frequencies))
+        return EXPONENTIAL * flows * product_cost(sizes["v"], layers, self.is_diagonal)
 
     def _band(self, frequencies: Frequencies) -> float:
         """Where the integrals end. It moves out with the density of frequencies, whose error estimate covers it."""

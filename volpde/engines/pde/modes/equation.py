@@ -11,20 +11,27 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.workspace import reused
+from volpde.engines.business_time import scale_of
 from volpde.engines.pde import tuning
 from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.domain.window import READ_POINTS
 from volpde.engines.pde.equation import Accuracy, PricingEquation
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis, StillAxis
-from volpde.engines.pde.modes.operator import stands_still
+from volpde.engines.pde.modes.days import Days, families, scale_range
+from volpde.engines.pde.modes.operator import Operator, layers_of, stands_still
 from volpde.engines.pde.modes.returns import lost_to_tail
 from volpde.engines.pde.modes.schedule import Schedule
-from volpde.engines.pde.modes.sizes import MAX_NODES, storing_cost
+from volpde.engines.pde.modes.sizes import MAX_NODES, nodes_in_scale, product_cost, storing_cost
 from volpde.engines.pde.refinement import Dimension, Sizes
+from volpde.engines.problem import Problem
 from volpde.grids import Axis
 from volpde.schemes import Exponential
 
 Times = tuple[float, ...]
+
+# A trade that takes another's layout may reach this many times as far in v and in g.
+_REACH = 1.15
 
 
 class ModeEquation(PricingEquation):
@@ -36,7 +43,10 @@ class ModeEquation(PricingEquation):
     coordinates: ClassVar[tuple[str, ...]] = ("v", "I")
     subject: ClassVar[str]
     """What it is the equation for."""
+    layout: ClassVar[tuple[str, ...]] = ("bounds", "scales")
+    """What decides its flows, and may be taken from a nearby trade."""
     scheme_name = "spectral"
+    has_adjoint = True
 
     @cached_property
     def chebyshev(self) -> Callable[[int], ChebyshevAxis]:
@@ -97,13 +107,59 @@ class ModeEquation(PricingEquation):
     def is_still(self) -> bool:
         return stands_still(self.problem)
 
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether the matrices may be held as diagonals. The adjoint, which pillars need, takes them whole."""
+        return self.is_still and not self.problem.pillars
+
     def stilled(self, axis: ChebyshevAxis) -> ChebyshevAxis:
-        """`axis`, with diagonal matrices if v stands still."""
-        return StillAxis(axis.spec, axis.count, axis.fading, axis.measure) if self.is_still else axis
+        return StillAxis(axis.spec, axis.count, axis.fading, axis.measure) if self.is_diagonal else axis
+
+    def operator(self, sizes: Sizes, axis: ChebyshevAxis, problem: Problem | None = None, **options: Any) -> Operator:
+        """That on `axis`, for the greeks of `problem` if they are not all."""
+        problem, days = problem or self.problem, self.days(sizes.get("g", 0))
+        if self.window:
+            return Operator(problem, axis, days=days, **options)
+        row = axis.interpolation(np.array([self.state["v"]]))[0]
+        keeps = bool(problem.rates or layers_of(problem)) and not isinstance(axis, StillAxis)
+        return Operator(problem, axis, days=days, row=row, keeps_flows=keeps, **options)
+
+    @reused()
+    def days(self, count: int) -> Days:
+        return Days(self.schedule.day, self.schedule.daily, count, self.scales)
+
+    @cached_property
+    def scales(self) -> tuple[float, float]:
+        """The range of g in the tables of a day's flow."""
+        return scale_range(self.schedule.daily)
+
+    def exponentials_in(self, sizes: Sizes) -> int:
+        """How many a mode takes over the periods, or the days."""
+        return self.days(sizes.get("g", 0)).flows(self.schedule.segments)
+
+    def product_cost(self, nodes: int, problem: Problem | None = None, is_diagonal: bool = False) -> float:
+        """Of one product with all its layers. The adjoint's cost as much as two, however many they are."""
+        layers = len(layers_of(problem or self.problem))
+        return product_cost(nodes, layers if self.window or is_diagonal else min(layers, 2), is_diagonal)
+
+    def follow(self, other: PricingEquation) -> None:
+        """Nothing here must be exact in the bounds, the range of g or the rules, if they leave room enough."""
+        if type(other) is not type(self) or not isinstance(other, ModeEquation):
+            return
+        (lowest, highest), (low, high) = other.bounds.v_range, self.bounds.v_range
+        is_noisy = min(self.bounds.dispersion, other.bounds.dispersion) > tuning.NOISY
+        scales = [scale_of(part.model) for part in self.schedule.daily]
+        is_inside = all(other.scales[0] < _REACH * g and g < _REACH * other.scales[1] for g in scales)
+        if is_noisy and is_inside and not (lowest or low) and high < _REACH * highest:
+            vars(self).update({name: getattr(other, name) for name in self.layout})
 
     @cached_property
     def dimensions(self) -> dict[str, Dimension]:
-        return self.resolutions | ({self.coordinates[1]: self.stored_other[1]} if self.window else {})
+        sizes = self.resolutions | ({self.coordinates[1]: self.stored_other[1]} if self.window else {})
+        if self.problem.rates:
+            in_scale = nodes_in_scale(self.problem.solver, self.scales, ("v",) * (not self.window))
+            sizes |= {"g": in_scale} if any(len(one) > in_scale.size for one in families(self.schedule.daily)) else {}
+        return sizes
 
     def cost(self, sizes: Sizes) -> float:
         if self.window is None:

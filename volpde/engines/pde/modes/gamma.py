@@ -23,8 +23,9 @@ from volpde.engines.pde.domain.window import Window, default_times
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
 from volpde.engines.pde.modes.equation import ModeEquation, Times
-from volpde.engines.pde.modes.operator import NO_MODE, Operator, layers_of, variation_rate
-from volpde.engines.pde.modes.propagation import Flows, sums
+from volpde.engines.pde.modes.flows import Flows
+from volpde.engines.pde.modes.operator import NO_MODE, layers_of, variation_rate
+from volpde.engines.pde.modes.propagation import sums
 from volpde.engines.pde.modes.reading import read
 from volpde.engines.pde.modes.returns import squared_return
 from volpde.engines.pde.modes.schedule import Step
@@ -50,7 +51,7 @@ class GammaEquation(ModeEquation):
 
     def evaluate(self, sizes: Sizes, times: Times, v: Array, spots: Array) -> Array:
         life, axis = self.problem.accrual, self.chebyshev(sizes["v"])
-        operator = Operator(self.problem, axis, in_shares=True)
+        operator = self.operator(sizes, axis, in_shares=True)
 
         def per_year(step: Step) -> Array:
             (part,) = step.segments
@@ -58,7 +59,7 @@ class GammaEquation(ModeEquation):
 
         gain = squared_return(operator, _SHARE) if life.returns else per_year
         # Until the first fixing, S₀ moves with the spot.
-        waiting = Flows(Operator(self.problem, axis), NO_MODE)
+        waiting = Flows(self.operator(sizes, axis), NO_MODE)
         to_come = read(operator, sums(Flows(operator, _SHARE), self.schedule.legs(times), gain, waiting), v)
         values = to_come * spots / (life.first_fixing or spots)
         values[0] += life.accrued
@@ -109,5 +110,5 @@ class GammaEquation(ModeEquation):
         return {"v": nodes_in_v(self.problem.solver, _USUAL_NODES)}
 
     def solve_cost(self, sizes: Sizes) -> float:
-        flows = len(self.bounds.stages) + 2 * len(self.schedule.periods)
+        flows = len(self.bounds.stages) + 2 * self.exponentials_in(sizes)
         return EXPONENTIAL * flows * product_cost(sizes["v"], len(layers_of(self.problem)))

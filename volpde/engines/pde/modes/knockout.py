@@ -28,7 +28,7 @@ class VolatilityKnockoutEquation(AssetVarianceEquation):
     modes_per_term = 2.0
 
     def exponentials(self, count: int, floor: float, mean: Callable[[Array], Array]) -> tuple[Array, Array]:
-        room = self._room - floor * self.bounds.length
+        room = self._room - floor * (self.problem.accrual.horizon - self.problem.accrual.start)
         if room <= 1e-14 * abs(self._room) or self._is_out_of_reach:
             return np.zeros(0), np.zeros(0)
         # The series also counts the paths that end below 3·room, times e^−damping. More terms count fewer.

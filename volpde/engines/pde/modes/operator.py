@@ -9,7 +9,7 @@ columns). Its first layer is the matrix, and the others are its derivatives.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -18,9 +18,11 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.workspace import Workspace
+from volpde.engines.business_time import pillar_of
+from volpde.engines.pde.modes.days import Days
 from volpde.engines.pde.modes.jumps import JumpTerm
 from volpde.engines.pde.modes.nodes import Nodes
-from volpde.engines.problem import Problem
+from volpde.engines.problem import SCALE, Problem
 from volpde.engines.segments import Segment
 from volpde.engines.share_measure import InShares
 from volpde.models import Dynamics
@@ -77,6 +79,11 @@ class Operator:
     """What multiplies the transform of a jump, for each z."""
     in_shares: bool = False
     """Whether one covariance counts as drift, which fades less than noise does. That suits modes near z = 1."""
+    days: Days = field(default_factory=Days)
+    row: Array = field(default_factory=lambda: np.zeros(0))
+    """What reads today's state from the nodes, if that is the only one that is wanted."""
+    keeps_flows: bool = False
+    """Whether those without layers are likely to be asked for again."""
     workspace: Workspace = field(default_factory=Workspace, init=False)
 
     @cached_property
@@ -84,9 +91,39 @@ class Operator:
         return layers_of(self.problem)
 
     @cached_property
+    def vector_layers(self) -> tuple[str, ...]:
+        """In a vector, each pillar's ln g has a layer of its own."""
+        return self.problem.pillars + self.layers
+
+    @property
+    def is_adjoint(self) -> bool:
+        """Whether the adjoint finds the layers. It serves one state, and has nothing to gain on diagonal matrices."""
+        return bool(self.layers and self.row.size) and self.nodes.identity.shape[1] > 1
+
+    def spread(self, vectors: Array, segment: Segment) -> Array:
+        """Vectors with the layers of a stack in `vector_layers`, where ln g is that of the segment's pillar."""
+        if not (count := len(self.problem.pillars)):
+            return vectors
+        out = np.zeros((len(vectors), count + vectors.shape[1], *vectors.shape[2:]), vectors.dtype)
+        out[:, 0], out[:, 1 + count :] = vectors[:, 0], vectors[:, 1:]
+        out[:, 1 + pillar_of(segment.model)] = vectors[:, 1 + self.layers.index(SCALE)]
+        return out
+
+    def blurred(self, z: Array) -> Array | float:
+        return self.blur(z) if self.blur else 1.0
+
+    def signature(self, segment: Segment, z: Array) -> Hashable:
+        """All that decides the exponent of a mode, but for its layers, its carry and the `blur`."""
+        terms = self._terms(segment)
+        mixed = self._mixed(segment)[0].tobytes() if (z - self.in_shares).any() else None
+        arrays = (x.tobytes() for x in (terms.generator[0], terms.variance[0], self.nodes.nodes, self.nodes.fade))
+        settings = self.floor, self.in_shares, self.problem.accrual.return_type
+        return *arrays, mixed, *settings, segment.model.jumps, segment.accruing, round(segment.length, 14)
+
+    @cached_property
     def plain(self) -> Operator:
         """The same without layers."""
-        return replace(self, problem=replace(self.problem, greeks=()))
+        return replace(self, problem=replace(self.problem, greeks=())) if self.layers else self
 
     def exponent(self, segment: Segment, z: Array, s: Array = NO_MODE, against: Array | None = None) -> Array:
         """The stack of length·A for the modes (z, s), which broadcast. Its layer of time is stretch·A.
@@ -94,8 +131,8 @@ class Operator:
         Given a matrix for each mode, `against`, it is only the trace of each product, as a 1 × 1 matrix.
         """
         terms, nodes, s = self._terms(segment), self.nodes, s * segment.accruing
-        blur, own = self.blur(z) if self.blur else 1.0, len(terms.generator)
-        diagonal = self._diagonal(terms, segment.carry, z, s, blur)
+        blur, own = self.blurred(z), len(terms.generator)
+        diagonal = self._diagonal(terms, segment, z, s, blur)
         seen = np.asarray if against is None else partial(_traces, against.swapaxes(1, 2).reshape(len(against), -1, 1))
 
         generator = seen(terms.generator)
@@ -119,20 +156,20 @@ class Operator:
             A[:, :1] += segment.length * self.floor * s[:, None, None, None] * seen(nodes.identity[None])
         return A
 
-    def _diagonal(self, terms: _Terms, carry: float, z: Array, s: Array, blur: Array | float) -> Array:
+    def _diagonal(self, terms: _Terms, segment: Segment, z: Array, s: Array, blur: Array | float) -> Array:
         """What multiplies F itself, of shape (modes, layers, nodes)."""
         own, rate = len(terms.variance), z * (z - 1) / 2 - s
         diagonal = np.zeros((len(rate), 1 + len(self.layers), len(self.nodes.nodes)), dtype=rate.dtype)
         diagonal[:, :own] = rate[:, None, None] * terms.variance
-        diagonal[:, 0] += z[:, None] * carry
+        diagonal[:, 0] += z[:, None] * segment.carry
         if "rate" in self.layers:
-            diagonal[:, own] = z[:, None]
+            diagonal[:, own] = z[:, None] * segment.pace
         if terms.jumps:
             diagonal[:, :own] += terms.jumps.numbers(z, s, blur)[..., None]
         if self.problem.accrual.return_type == "simple":
             # A moment above the first grows with V. That fades with the diffusion that holds it in check.
             power = z.real.clip(1)[:, None]
-            diagonal[:, 0] -= power * (power - 1) / 2 * terms.variance[0] * (1 - self.nodes.fade)
+            diagonal[:, :own] -= (power * (power - 1) / 2)[:, None] * terms.variance * (1 - self.nodes.fade)
         return diagonal
 
     def stack_of(self, formula: Callable[[Dynamics], Array], model: Dynamics) -> Array:

@@ -20,7 +20,7 @@ _DIED_OUT = 1e-17
 def march(matrix: Array, u: Array, counts: Sequence[int]) -> Array:
     """The vectors that `matrix` makes of `u`, when applied as many times as each of `counts` in turn."""
     if counts == [1]:
-        return _applied(matrix, u)[None]
+        return applied(matrix, u)[None]
     # A squaring costs as much as this many steps.
     dear = max(matrix.shape[-1] / 2, 1)
 
@@ -47,7 +47,7 @@ def composed(left: Array, right: Array) -> Array:
     """The product rule on stacks: (AB, A′B + AB′)."""
     modes, layers, size, columns = left.shape
     if columns == 1:
-        return _applied(left, right[..., 0])[..., None]
+        return applied(left, right[..., 0])[..., None]
     product: Array = (left.reshape(modes, -1, size) @ right[:, 0]).reshape(left.shape)
     if layers > 1:
         product[:, 1:] += left[:, :1] @ right[:, 1:]
@@ -63,11 +63,11 @@ def _steps(matrix: Array, u: Array, counts: Sequence[int], squarings: int) -> It
         for k in reversed(range(len(powers))):
             times, left = divmod(left, 2**k)
             for _ in range(times):
-                u = _applied(powers[k], u)
+                u = applied(powers[k], u)
         yield u
 
 
-def _applied(matrix: Array, u: Array) -> Array:
+def applied(matrix: Array, u: Array) -> Array:
     modes, layers, size, columns = matrix.shape
     if columns == 1:
         result: Array = matrix[..., 0] * u[:, :1]

@@ -15,7 +15,8 @@ _ORDERS_IN_V = {"d_v0": 1, "d_v0_v0": 2}
 
 def on_nodes(operator: Operator, vectors: Array) -> Array:
     """From the vectors at each time. A greek that has no layer holds the value, from which it follows."""
-    rows = {f"d_{name}": layer for layer, name in enumerate(operator.layers, 1)}
+    pillars = operator.problem.pillars
+    rows = {name: layer for layer, name in enumerate((*pillars, *(f"d_{name}" for name in operator.layers)), 1)}
     rows["d_dividend_yield"] = rows.get("d_rate", 0)
     names = ("", *operator.problem.greeks)
     quantities = vectors.transpose(2, 0, 3, 1)[[rows.get(name, 0) for name in names]]
@@ -36,9 +37,10 @@ def at_points(
     varying = quantities[0] - quantities[0, :, :1]
     smooth = varying if filtered is None else varying - filtered * (axis.ripple @ varying)
     values = np.empty((*quantities.shape[:2], len(v), quantities.shape[3]), dtype=quantities.dtype)
-    for name, own, out in zip(("", *greeks), quantities, values, strict=True):
-        order = _ORDERS_IN_V.get(name, 0)
-        np.matmul(reader[order], (own, varying, smooth)[order], out=out)
+    np.matmul(reader[0], quantities, out=values)
+    for name, order in _ORDERS_IN_V.items():
+        if name in greeks:
+            np.matmul(reader[order], (varying, smooth)[order - 1], out=values[1 + greeks.index(name)])
     return values
 
 

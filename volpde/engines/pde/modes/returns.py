@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, reduce
 
 import numpy as np
 
@@ -13,9 +12,8 @@ from volpde._core.arrays import Array
 from volpde.engines.pde import margins
 from volpde.engines.pde.domain.bounds import StateBounds, is_superlinear
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
+from volpde.engines.pde.modes.flows import Flows, integrated
 from volpde.engines.pde.modes.operator import Operator, variation_rate
-from volpde.engines.pde.modes.powers import composed
-from volpde.engines.pde.modes.propagation import Flows, exponentiated, integrated
 from volpde.engines.pde.modes.schedule import Schedule, Step
 from volpde.engines.segments import Segment
 from volpde.engines.share_measure import InShares
@@ -80,7 +78,7 @@ def squared_return(operator: Operator, z: Array, reach: float = 0.0) -> Callable
         return mean_of(operator, z, np.arange(3.0), np.array([1.0, -2.0, 1.0]))
     if np.iscomplexobj(z):
         return mean_of(operator, z, _CIRCLE / reach, 0.5 * (reach / _CIRCLE) ** 2)
-    return partial(_second_derivative, operator, z)
+    return Moments(operator, z).second
 
 
 def mean_of(operator: Operator, z: Array, shifts: Array, weights: Array) -> Callable[[Step], Array]:
@@ -88,21 +86,24 @@ def mean_of(operator: Operator, z: Array, shifts: Array, weights: Array) -> Call
     flows = Flows(operator, (shifts[:, None] + z).ravel())
 
     def mean(period: Step) -> Array:
-        each = flows.over(period).sum(axis=-1)
+        each = flows.carried(flows.mean(period, np.ones(len(operator.nodes.nodes))), period)
         return np.asarray(weights @ each.reshape(len(shifts), -1)).reshape(len(z), *each.shape[1:])
 
     return mean
 
 
-def _second_derivative(operator: Operator, z: Array, period: Step) -> Array:
-    """The moments uₖ = E[Rᵏ·e^{zR}] solve u₂′ = Au₂ + 2A_z·u₁ + A_zz·u₀ and u₁′ = Au₁ + A_z·u₀, and u₀ is a number."""
-    v = operator.nodes.nodes
+class Moments(Flows):
+    """Those of uₖ = E[Rᵏ·e^{zR}] for one real z, as the vector (u₂, u₁, u₀). The last is a number.
 
-    def flow(part: Segment) -> Array:
-        both = operator.exponent(part, z + _COMPLEX_STEP)
+    They solve u₂′ = Au₂ + 2A_z·u₁ + A_zz·u₀ and u₁′ = Au₁ + A_z·u₀.
+    """
+
+    def exponent(self, segment: Segment) -> Array:
+        operator, v = self.operator, self.operator.nodes.nodes
+        both = operator.exponent(segment, self.z + _COMPLEX_STEP)
         weighted = InShares if operator.in_shares else lambda model: model
-        rate = operator.stack_of(lambda model: variation_rate(weighted(model), part.start, v), part.model)
-        A, A_z, A_zz = both.real, both.imag / _COMPLEX_STEP.imag, integrated(operator, part, rate)[..., None]
+        rate = operator.stack_of(lambda model: variation_rate(weighted(model), segment.start, v), segment.model)
+        A, A_z, A_zz = both.real, both.imag / _COMPLEX_STEP.imag, integrated(operator, segment, rate)[..., None]
         if A.shape[-1] == 1:
             # Where v stands still, each node is a system of its own.
             A, A_z, A_zz = (stack.swapaxes(0, 2) for stack in (A, A_z, A_zz))
@@ -111,7 +112,15 @@ def _second_derivative(operator: Operator, z: Array, period: Step) -> Array:
         system[..., :n, :n] = system[..., n:-1, n:-1] = A
         system[..., :n, n:-1], system[..., :n, -1:] = 2 * A_z, A_zz
         system[..., n:-1, -1], system[..., -1, -1] = A_z.sum(axis=-1), A[..., 0, :].sum(axis=-1)
-        return exponentiated(operator, system)
+        return system
 
-    flows = reduce(composed, map(flow, period.segments))
-    return flows[..., : flows.shape[-1] // 2, -1].swapaxes(0, 1).reshape(1, -1, len(v))
+    def second(self, period: Step) -> Array:
+        """u₂. The period's growth c adds to R, which makes it e^{zc}·(u₂ + 2c·u₁ + c²·u₀)."""
+        n, names, c = self.operator.nodes.identity.shape[1], self.operator.layers, period.growth
+        u = self.carried(self.mean(period, np.eye(2 * n + 1)[-1]), period)
+        first = u[..., n:-1] + c * u[..., -1:]
+        second: Array = u[..., :n] + c * (u[..., n:-1] + first)
+        for name, size in (("rate", period.years), ("time", period.growth_rate)):
+            if name in names:
+                second[:, names.index(name) - len(names)] += 2 * size * first[:, 0]
+        return second.swapaxes(0, 2) if n == 1 else second

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -10,12 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from volpde._core.workspace import Workspace, reused
+from volpde.engines.business_time import scale_of
+from volpde.engines.pde.modes.days import multiple, whole_days
 from volpde.engines.problem import Problem
-from volpde.engines.segments import AT_A_FIXING, Segment, periods, segments
+from volpde.engines.segments import AT_A_FIXING, Periods, Segment, periods, segments
 from volpde.models.jumps import NO_JUMPS
 
-# Past this many, a power of one flow is no quicker than an exponential.
-_MOST_DAYS, _MOST_REPEATS = 12, 30
+# Past this many, steps by one flow are no quicker than another exponential.
+_MOST_REPEATS = 30
+# As a share of its period. A shorter segment has no length.
+_INSTANT = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +30,14 @@ class Step:
 
     segments: tuple[Segment, ...]
     is_period: bool = False
-    day: Step | None = None
-    """A period of which this is a whole number but for its carry, as a weekend is."""
+    slip: float = 0.0
+    """What a curve of carry adds to the `growth_rate`."""
 
-    @property
+    @cached_property
     def length(self) -> float:
         return sum(part.length for part in self.segments)
 
-    @property
+    @cached_property
     def growth(self) -> float:
         """∫(r − q)dt."""
         return sum(part.length * part.carry for part in self.segments)
@@ -40,9 +46,21 @@ class Step:
     def accruing(self) -> bool:
         return self.segments[0].accruing
 
-    @property
-    def days(self) -> int:
-        return round(self.length / (self.day or self).length)
+    @cached_property
+    def growth_rate(self) -> float:
+        """The rate at which the growth changes as today moves on."""
+        return sum(part.stretch * part.carry for part in self.segments) + self.slip
+
+    @cached_property
+    def years(self) -> float:
+        """The rate at which it does as r rises."""
+        return sum(part.length * part.pace for part in self.segments)
+
+    @cached_property
+    def flow(self) -> Hashable:
+        """Equal for steps that differ in their layers alone."""
+        parts = ((id(part.model), round(part.length, 14)) for part in self.segments if part.length)
+        return *parts, self.accruing, round(self.growth, 14)
 
 
 class Leg(NamedTuple):
@@ -61,6 +79,8 @@ class Schedule:
     """The steps of a trade."""
 
     problem: Problem
+    by_day: bool = False
+    """Whether time without fixings passes a day at a time, on a curve of dates."""
     workspace: Workspace = field(default_factory=Workspace, init=False)
 
     @property
@@ -79,23 +99,61 @@ class Schedule:
         if not self.returns:
             return []
         pieces = problem.model.pieces(life.horizon, life.start)
-        found = list(periods(pieces, life, problem.carry, "d_time" in problem.greeks))
-        day = Step(tuple(min(found, key=lambda run: run.length).segments), True)
-        kinds, runs = dict[tuple[float, ...], Step](), []
-        for parts, count, length in found:
-            is_whole = len(pieces) == 1 < len(found) and 0 < _multiple(length, day.length) < _MOST_DAYS
-            runs.append((kinds.setdefault(_kind(parts), Step(tuple(parts), True, day if is_whole else None)), count))
+        # Until a forward start the fixings keep their dates, and a surface on curves has no d_time.
+        for_d_time = "d_time" in problem.greeks and not (problem.rates and life.start)
+        found = list(periods(pieces, life, problem.carry, for_d_time, problem.rates and problem.rates.clock))
+        kinds, runs = dict[Hashable, Step](), []
+        for step, count in self._on_rates(found, for_d_time):
+            layers = (round(x, 14) for x in (step.years, step.growth_rate, *(part.stretch for part in step.segments)))
+            runs.append((kinds.setdefault((step.flow, *layers), step), count))
         return runs
+
+    def _on_rates(self, found: Sequence[Periods], for_d_time: bool) -> Iterator[tuple[Step, int]]:
+        """The runs as steps. On curves the last period of a run stands alone if its end moves into another carry."""
+        life, rates = self.problem.accrual, self.problem.rates
+        parts = [
+            tuple(x if x.length > _INSTANT * run.length else x._replace(length=0.0) for x in run.segments)
+            for run in found
+        ]
+        if not (rates and {"d_time", "d_rate", "d_dividend_yield"} & set(self.problem.greeks)):
+            yield from ((Step(own, True), run.count) for own, run in zip(parts, found, strict=True))
+            return
+        fixings, last = life.fixing_times(), 0
+        times = rates.clock.model_time(fixings)
+        years, growth_rates = np.diff([rates.years(fixings), rates.carry(fixings) * (times[-1] - times)]).tolist()
+        for own, (_, count, length) in zip(parts, found, strict=True):
+            first, last = last, last + count
+            own = tuple(part._replace(pace=years[first] / length) for part in own)
+            usual = Step(own).growth_rate
+            for n, repeats in ((first, count - 1), (last - 1, 1)) if count > 1 else ((first, 1),):
+                yield Step(own, True, for_d_time * (growth_rates[n] / (times[-1] - times[0]) - usual)), repeats
 
     @cached_property
     def periods(self) -> list[Step]:
         """The kinds of period. Weekdays are one kind, and weekends another."""
         return list(dict.fromkeys(step for step, _ in self.runs))
 
-    @property
-    def flows(self) -> int:
-        """At most how many exponentials they take."""
-        return sum(len(step.segments) for step in self.periods)
+    @cached_property
+    def segments(self) -> list[Segment]:
+        """Those that a few flows may serve: the periods', or else those that pass by the day."""
+        steps = self.periods or [leg.step for leg in self.legs((0.0,))[::-1] if self.by_day]
+        return [part for step in steps for part in step.segments if part.length]
+
+    @cached_property
+    def day(self) -> float:
+        """The years of model time in the commonest period, or in a day of the curve."""
+        if not self.returns:
+            return (self.problem.rates and self.problem.rates.clock.day) or math.inf
+        lengths, counts = dict[float, float](), Counter[float]()
+        for step, count in self.runs:
+            length = sum(part.length / scale_of(part.model) for part in step.segments)
+            counts[lengths.setdefault(round(length, 12), length)] += count
+        return max(sorted(counts), key=counts.__getitem__)
+
+    @cached_property
+    def daily(self) -> list[Segment]:
+        """Those of the `segments` that are a few whole days."""
+        return [part for part in self.segments if whole_days(part, self.day)]
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -134,14 +192,24 @@ class Schedule:
         parts = segments(problem.model, problem.accrual, problem.carry, start=times[0], end=end, cuts=times)
         wanted = [int(np.abs([part.start - t for part in parts]).argmin()) for t in times]
         for n, part in enumerate(parts):
-            step, count = Step((part._replace(stretch=-1.0),)), 1
+            step, count = self._step(part, is_first=not n)
             # A few steps like the one before are cheaper than another exponential.
-            if legs and _is_like(before := legs[-1].step.segments[0], part):
-                repeats = _multiple(part.length, before.length)
+            if legs and not problem.rates and _is_like(before := legs[-1].step.segments[0], part):
+                repeats = multiple(part.length, before.length)
                 step, count = (legs[-1].step, repeats) if 0 < repeats < _MOST_REPEATS else (step, 1)
             kept = wanted.count(n)
             legs.append(Leg(step, [count, *[0] * (kept - 1)], [1 / count] * kept))
         return legs[::-1]
+
+    def _step(self, part: Segment, is_first: bool) -> tuple[Step, int]:
+        """A segment without fixings as a step, and how many of those it takes."""
+        problem, g = self.problem, scale_of(part.model)
+        if not problem.rates:
+            return Step((part._replace(stretch=-g),)), 1
+        count = (self.by_day and multiple(part.length / g, self.day)) or 1
+        pace = float(np.diff(problem.rates.years(np.array([part.start, part.end])))[0]) / part.length
+        slip = g * (part.carry - problem.carry_today) if is_first else 0.0
+        return Step((part._replace(length=part.length / count, stretch=-g, pace=pace),), slip=slip), count
 
     def _fixings(self, times: Sequence[float], goes_on: bool) -> list[Leg]:
         """The layer of time is for all returns sharing the time that passes, so later ones scale it up."""
@@ -160,17 +228,5 @@ class Schedule:
         return legs
 
 
-def _kind(parts: Sequence[Segment]) -> tuple[float, ...]:
-    """What periods that are alike but for rounding have in common."""
-    numbers = (round(x, 14) for part in parts for x in (part.length, part.length * part.carry, part.stretch))
-    return (*(id(part.model) for part in parts), *numbers)
-
-
 def _is_like(one: Segment, other: Segment) -> bool:
     return one.model is other.model and one.accruing == other.accruing and one.carry == other.carry
-
-
-def _multiple(length: float, unit: float) -> int:
-    """How many times `unit` goes into `length`, or 0 if that is no whole number."""
-    count = round(length / unit)
-    return count if abs(length - count * unit) <= 1e-11 * length else 0

@@ -9,11 +9,12 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
-from volpde.engines.pde.domain.bounds import SMALLEST_VARIANCE, StateBounds, is_reflecting
+from volpde.engines.pde.domain.bounds import SMALLEST_VARIANCE, Stage, StateBounds, is_reflecting
 from volpde.engines.pde.margins import PECLET
-from volpde.engines.problem import Problem
+from volpde.engines.problem import SCALE, Problem
 from volpde.grids import Axis
 from volpde.models import Dynamics
+from volpde.models.dynamics import sensitivities
 from volpde.schemes import Boundary, Closure, Direction, Edge, Linear, Natural, Neumann
 
 # The multiples of the mean of v at which a coefficient is tried for its dependence on a parameter.
@@ -37,7 +38,7 @@ def variance_direction(
     """
     nodes, boundaries = axis.nodes.reshape(shape), boundaries or {}
 
-    def sensitivities(v: Array) -> list[tuple[Array, Array, float]]:
+    def slopes(v: Array) -> list[tuple[Array, Array, float]]:
         derivatives = (model.coefficient_derivatives(name, v) for name in parameters)
         return [(diffusion, drift, 0.0) for diffusion, drift in derivatives]
 
@@ -46,7 +47,7 @@ def variance_direction(
             axis,
             diffusion=lambda tau: model.coefficients(nodes + floor(tau)[0])[0],
             drift=lambda tau: model.drift(nodes + floor(tau)[0]) - floor(tau)[1] + 0 * nodes,
-            sensitivities=lambda tau: sensitivities(nodes + floor(tau)[0]),
+            sensitivities=lambda tau: slopes(nodes + floor(tau)[0]),
             upwind=False,
         )
     diffusion, drift = model.coefficients(nodes)
@@ -58,13 +59,21 @@ def variance_direction(
     upper = boundaries.get("v_max", Neumann() if reflects else Linear())
     is_drifting = abs(drift).max() * (axis.upper - axis.lower) > PECLET * diffusion.max()
     upwind = True if may_lean and is_drifting else upwind_near(boundaries, "v")
-    return Direction(axis, diffusion, drift, 0.0, lower, upper, sensitivities(nodes), upwind)
+    return Direction(axis, diffusion, drift, 0.0, lower, upper, slopes(nodes), upwind)
 
 
 def variance_decay(model: Dynamics, v: Array, known: Mapping[str, Array]) -> Array:
     """−½ diffusion²·F_vv − drift·F_v, the share of v in d_time. v runs along the first dimension of the `known`."""
     diffusion, drift = model.coefficients(v)
     return np.asarray(-diffusion * known["d_v0_v0"].T - drift * known["d_v0"].T).T
+
+
+def variance_slopes(stage: Stage, v: Array, parameters: Sequence[str]) -> Array:
+    """The derivative of the asset's variance in each parameter, up to the last one on which it depends."""
+    if SCALE not in parameters:
+        return np.zeros((0, *v.shape))
+    slopes = sensitivities(lambda model: model.spot_variance(stage.start, v), stage.model, parameters)[1:]
+    return np.asarray(slopes[: 1 + parameters.index(SCALE)])
 
 
 def diffusing(bounds: StateBounds, parameters: tuple[str, ...]) -> tuple[str, ...]:

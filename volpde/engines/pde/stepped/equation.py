@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property, partial, reduce
+from typing import Any, Self
 
 import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.workspace import reused
+from volpde.engines.business_time import pillar_of, scale_of
 from volpde.engines.pde import tuning
 from volpde.engines.pde.domain import choices
 from volpde.engines.pde.domain.axes import AxisSpec
@@ -19,10 +21,12 @@ from volpde.engines.pde.domain.bounds import Stage
 from volpde.engines.pde.domain.frame import Frame
 from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.refinement import Dimension, Sizes
+from volpde.engines.pde.stepped.adjoint import there_and_back
 from volpde.engines.pde.stepped.direction import user_boundaries, variance_direction
 from volpde.engines.pde.stepped.march import March, Stepping, changes, plan_march
 from volpde.engines.pde.stepped.reading import Reader
 from volpde.engines.pde.stepped.sizes import solve_cost, space_dimension
+from volpde.engines.problem import SCALE
 from volpde.grids import Axis, TimeGrid
 from volpde.schemes import Direction, Equation, ModifiedCraigSneyd, StepCondition
 
@@ -109,18 +113,22 @@ class SteppedEquation(PricingEquation):
         if not (greeks := self.problem.greeks):
             return layers[:1]
         stage = self.bounds.stage_at(self.bounds.horizon - tau)
-        known = dict(zip((f"d_{name}" for name in self.parameters), layers[1:], strict=True))
+        pillars = self.problem.pillars
+        names = [f"d_{name}" for name in (self._layered if pillars else self).parameters]
+        known = dict(zip((*names, *pillars), layers[1:], strict=True))
         known |= self.derivatives(axes, layers, stage, tau)
         if "d_time" in greeks and "d_time" not in known:
             known["d_time"] = -self._operator(axes, self.bounds.stages.index(stage)).apply(tau, layers)[0]
+        if "d_time" in greeks and self.problem.rates:
+            known["d_time"] = known["d_time"] * scale_of(stage.model)
         return np.array([layers[0], *(known[name] for name in greeks)])
 
     # What it may use.
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        """Those that have a layer."""
-        return self.problem.parameters_and_rho
+        """Those that have a layer. Beside a curve's pillars none does, since the adjoint gives them all."""
+        return () if self.problem.pillars else self.problem.parameters_and_rho
 
     @cached_property
     def reader(self) -> Reader:
@@ -149,7 +157,11 @@ class SteppedEquation(PricingEquation):
 
         def solve() -> Array:
             axes = self.axes(sizes)
-            layers = deque(self._layers(axes, sizes["t"]), maxlen=1)[0]
+            layers = (
+                self._by_adjoint(axes, sizes["t"])
+                if self.problem.pillars
+                else deque(self._layers(axes, sizes["t"]), maxlen=1)[0]
+            )
             return self.reader.today(0, axes[0], self.quantities(axes, layers, self.bounds.horizon))
 
         return self.workspace.fetch("at v0", tuple(sizes.values()), solve, keep=16)
@@ -175,7 +187,10 @@ class SteppedEquation(PricingEquation):
 
     def cost(self, sizes: Sizes) -> float:
         shape = tuple(sizes[name] for name in self.coordinates)
-        return solve_cost(self.march, shape, sizes["t"], 1 + len(self.parameters), self.frame.is_steady)
+        if self.problem.pillars and math.prod(shape) * self.march.base.steps * sizes["t"] > tuning.MOST_KEPT_NODES:
+            return math.inf
+        layers = tuning.ADJOINT_LAYERS if self.problem.pillars else 1 + len(self.parameters)
+        return solve_cost(self.march, shape, sizes["t"], layers, self.frame.is_steady)
 
     def axes(self, sizes: Sizes) -> Axes:
         return self._axes(*map(sizes.__getitem__, self.coordinates))
@@ -198,6 +213,9 @@ class SteppedEquation(PricingEquation):
         v, floor = self.axes(sizes)[0], self.frame.at(self.bounds.stages[0], 0.0)[0]
         return counts if self.window else counts | {"v_min": v.lower + floor, "v_max": v.upper + floor}
 
+    def sizes_in(self, report: Mapping[str, Any]) -> Sizes:
+        return super().sizes_in(report) | {"t": report.get("t", 0) // self.march.base.steps}
+
     @cached_property
     def _space(self) -> dict[str, Dimension]:
         return {name: self.space_dimension(name, self._first[name]) for name in self.coordinates}
@@ -208,6 +226,28 @@ class SteppedEquation(PricingEquation):
 
     def _layers(self, axes: Axes, factor: int) -> Iterator[Array]:
         return self.march.run(partial(self._operator, axes), self.terminal(axes), factor, self.conditions(axes))
+
+    def _by_adjoint(self, axes: Axes, factor: int) -> Array:
+        """Today's solution, and as constants on the nodes its derivatives at today's state: in `_layered`'s parameters,
+        of which ln g is one, and then in each pillar's. The layers of a payoff may go on to those of the pillars.
+        """
+        layered, pillars = self._layered, len(self.problem.pillars)
+        payoff, count = layered.terminal(axes), len(layered.parameters)
+        mass = reduce(np.multiply.outer, (self.reader.weights(k, axis) for k, axis in enumerate(axes)))[None]
+        plain, with_layers = (partial(equation._operator, axes) for equation in (self, layered))
+        found = there_and_back(self.march, factor, plain, with_layers, payoff[: 1 + count], mass)
+        owners = [pillar_of(stage.model) for stage in self.bounds.stages]
+        by_pillar = np.bincount(owners, found.derivatives[:, layered.parameters.index(SCALE)], pillars)
+        derivatives = np.append(found.derivatives.sum(axis=0), by_pillar)
+        derivatives[: len(payoff) - 1] += payoff[1:].reshape(len(payoff) - 1, -1) @ found.mass.ravel()
+        return np.concatenate([found.value, np.multiply.outer(derivatives, np.ones(mass.shape[1:]))])
+
+    @cached_property
+    def _layered(self) -> Self:
+        """The same equation with a layer for each parameter. It is never marched."""
+        twin = type(self)(self.problem)
+        twin.bounds, twin.parameters = self.bounds, self.problem.parameters_and_rho
+        return twin
 
     @reused()
     def _axes(self, *counts: int) -> Axes:

@@ -55,6 +55,14 @@ class JumpTerm(NamedTuple):
             moved = self.along_v @ moved
         return moved - self.rate * u if self.rate else moved
 
+    def adjoint(self, mass: Array) -> Array:
+        """Its transpose."""
+        moved = mass if self.along_v is None else self.along_v.T @ mass
+        if self.across is not None:
+            each = moved.reshape(len(mass), len(self.across), *mass.shape[1:])
+            moved = (each @ self.across.swapaxes(1, 2)).sum(axis=1)
+        return moved - self.rate * mass if self.rate else moved
+
 
 @dataclass(frozen=True)
 class JumpIntegral:
@@ -70,6 +78,9 @@ class JumpIntegral:
         if self.derivatives:
             self.add_derivatives(u[:1], out)
         return out
+
+    def adjoint(self, mass: Array) -> Array:
+        return self.own.adjoint(mass)
 
     def add_derivatives(self, value: Array, out: Array, years: float = 1.0) -> None:
         """Add to each further layer of `out` what its parameter's change in the term makes of `value` in `years`."""

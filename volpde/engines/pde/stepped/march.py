@@ -65,17 +65,25 @@ class March:
         self, operator: Callable[[int], Equation], u: Array, factor: int, conditions: Sequence[StepCondition]
     ) -> Iterator[Array]:
         """The layers at each stop after the first, from `u` at maturity. `operator` is that of a stage's number."""
+        for stage, scheme, times in self.stages(factor):
+            for u in scheme.march(operator(stage), u, times, conditions):  # noqa: B020
+                yield u
+
+    def stages(self, factor: int) -> Iterator[tuple[int, Scheme, TimeGrid]]:
+        """From maturity back: each stage's number, its scheme, and its steps in the time left."""
         times, done = self.base.refined(factor), 0
         if len(self.ends) == 1:
-            yield from self.opening.march(operator(0), u, times, conditions)
+            yield 0, self.opening, times
             return
         for k in reversed(range(len(self.ends))):
             if done == len(times.counts):
                 return
             last = min(range(done + 1, len(times.stops)), key=lambda n: abs(times.stops[n] - self.ends[k]))
-            part = TimeGrid(times.stops[done : last + 1], times.counts[done:last])
-            for u in (self.scheme if done else self.opening).march(operator(k), u, part, conditions):  # noqa: B020
-                yield u
+            yield (
+                k,
+                self.scheme if done else self.opening,
+                TimeGrid(times.stops[done : last + 1], times.counts[done:last]),
+            )
             done = last
 
 

@@ -34,10 +34,11 @@ class Reader:
 
     def today(self, coordinate: int, axis: Axis, fields: Array) -> Array:
         """A stack of `fields` whose next dimension is `axis`, read at the point. Further dimensions are flattened."""
-        return np.asarray(self._weights(coordinate, axis) @ fields.reshape(len(fields), len(axis), -1))
+        return np.asarray(self.weights(coordinate, axis) @ fields.reshape(len(fields), len(axis), -1))
 
     @reused()
-    def _weights(self, coordinate: int, axis: Axis) -> Array:
+    def weights(self, coordinate: int, axis: Axis) -> Array:
+        """Those that read the point's coordinate from the nodes of its `axis`."""
         x = self.point[coordinate]
         rows = interpolation_matrix(axis, x, self.smoothness)
         return rows if np.ndim(x) else rows[0]

@@ -27,13 +27,14 @@ from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
 from volpde.engines.pde.modes.corridor.sources import Sources, Weights
 from volpde.engines.pde.modes.equation import ModeEquation, Times
+from volpde.engines.pde.modes.flows import Flows, timed
 from volpde.engines.pde.modes.inversion.filon import MOST_BANDS, Band, Spectrum
-from volpde.engines.pde.modes.operator import NO_MODE, Operator, layers_of
-from volpde.engines.pde.modes.propagation import Flows, sums, timed
+from volpde.engines.pde.modes.operator import NO_MODE, Operator
+from volpde.engines.pde.modes.propagation import sums
 from volpde.engines.pde.modes.reading import read
 from volpde.engines.pde.modes.returns import return_reach
 from volpde.engines.pde.modes.schedule import Step
-from volpde.engines.pde.modes.sizes import finer, nodes_in_v, product_cost
+from volpde.engines.pde.modes.sizes import finer, nodes_in_v
 from volpde.engines.pde.probes import GridProbes, Probes
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.segments import segments
@@ -134,14 +135,12 @@ class CorridorEquation(ModeEquation):
 
     def solve_cost(self, sizes: Sizes) -> float:
         problem = self.problem
-        products = 20 * len(self.schedule.periods) or 35 * len(segments(problem.model, problem.accrual))
-        return (
-            products * (14 if self.window else 7) * sizes["modes"] * product_cost(sizes["v"], len(layers_of(problem)))
-        )
+        products = 20 * self.exponentials_in(sizes) or 35 * len(segments(problem.model, problem.accrual))
+        return products * (14 if self.window else 7) * sizes["modes"] * self.product_cost(sizes["v"])
 
     def evaluate(self, sizes: Sizes, times: Times, v: Array, spots: Array) -> Array:
         greeks, contract = self.problem.greeks, self.contract
-        key = (sizes["v"], sizes["modes"], times, v.tobytes())
+        key = (sizes["v"], sizes["modes"], sizes.get("g"), times, v.tobytes())
         first, later = self.workspace.fetch("spectra", key, lambda: self._spectra(sizes, times, v), keep=3)
         self._is_complete[key[:2]] = first.is_complete and later.is_complete
         orders = [{"d_spot": 1, "d_spot_spot": 2}.get(name, 0) for name in ("", *greeks)]
@@ -166,7 +165,8 @@ class CorridorEquation(ModeEquation):
 
     def _spectra(self, sizes: Sizes, times: Times, v: Array) -> tuple[Spectrum, Spectrum]:
         """That of a return which starts at each of `times`, whose first close is known, and that of all the rest."""
-        legs, sources = self.schedule.legs(times), self._sources(sizes["v"], sizes["modes"])
+        counts = sizes["v"], sizes.get("g", 0)
+        legs, sources = self.schedule.legs(times), self._sources(counts, sizes["modes"])
 
         def starting(operator: Operator, gain: Callable[[Step], Array]) -> Array:
             """The vectors of that return, or of 0 before the first fixing."""
@@ -177,11 +177,11 @@ class CorridorEquation(ModeEquation):
             )
 
         def first(band: Band | None) -> Array:
-            operator = self._operator(sizes["v"], band, whole_range=True)
+            operator = self._operator(counts, band, whole_range=True)
             return read(operator, starting(operator, sources.of_return(band)), v)
 
         def later(band: Band | None) -> Array:
-            operator = self._operator(sizes["v"], band)
+            operator = self._operator(counts, band)
             z = np.tile(1j * band.frequencies, sources.sides) if band else NO_MODE
             gain = cache(sources.gain(operator, band))
             vectors = sums(Flows(operator, z), legs, gain)
@@ -194,13 +194,13 @@ class CorridorEquation(ModeEquation):
         return spectrum(now, first) if is_tested else Spectrum(now, [], [], True), spectrum(rest, later)
 
     @reused(keep=2)
-    def _sources(self, nodes: int, count: int) -> Sources:
+    def _sources(self, counts: tuple[int, int], count: int) -> Sources:
         schedule = self.schedule
         return Sources(
             self.contract if self._tests_the_end else None,
             schedule,
             self.weights,
-            lambda band: self._operator(nodes, band, whole_range=True),
+            lambda band: self._operator(counts, band, whole_range=True),
             Band(0.0, self._lowest, count),
             self._deviation,
             return_reach(schedule, self.bounds, self.starts) + abs(schedule.centre) if schedule.returns else 0.0,
@@ -237,14 +237,16 @@ class CorridorEquation(ModeEquation):
         usual = 20.0 if distance * self._lowest > 1 else max(20.0, 10 * self._lowest)
         return max(frequency / usual, 1.0) ** order / max(frequency * distance, 1.0)
 
-    def _operator(self, count: int, band: Band | None, whole_range: bool = False) -> Operator:
+    def _operator(self, counts: tuple[int, int], band: Band | None, whole_range: bool = False) -> Operator:
         """A mode of frequency ω changes over a distance of σ/ω from v = 0, so the nodes gather there as ω grows.
 
         Once paths that go so low count for nothing in a mode, the axis ends short of 0, unless `whole_range`.
+        `counts` are the nodes in v and in g.
         """
-        axis, least = self.chebyshev(count), self._least_variance
+        (count, scales), least = counts, self._least_variance
+        axis = self.chebyshev(count)
         if band is None:
-            return self._on(axis)
+            return self._on(axis, scales)
         spec, v = axis.spec, np.array([least / 3, least, self.bounds.mean_variance])
         noise = max(float((stage.model.diffusion(v) / np.sqrt(v)).max()) for stage in self.bounds.stages)
         fall = max(-float(stage.model.drift(v)[:2].min()) for stage in self.bounds.stages)
@@ -255,15 +257,15 @@ class CorridorEquation(ModeEquation):
         )
         if band.low and is_local and not whole_range and spec.lower < least / 3 and least == lowest:
             spec = AxisSpec(least / 3, spec.upper, 0.0, least / 3)
-            return self._on(ChebyshevAxis(spec, count, (least / 15, spec.upper / 15)))
+            return self._on(ChebyshevAxis(spec, count, (least / 15, spec.upper / 15)), scales)
         layer = max(6 * noise / band.high, 2 / (band.high**2 * self._end), 1e-2 * least)
         if spec.width and not spec.center and layer < spec.width:
             axis = replace(axis, spec=spec._replace(width=layer))
-        return self._on(axis)
+        return self._on(axis, scales)
 
     @reused(keep=16)
-    def _on(self, axis: ChebyshevAxis) -> Operator:
-        return Operator(self.problem, axis)
+    def _on(self, axis: ChebyshevAxis, scales: int) -> Operator:
+        return self.operator({"g": scales}, axis)
 
     @cached_property
     def _is_complete(self) -> dict[tuple[int, int], bool]:

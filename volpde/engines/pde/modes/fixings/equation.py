@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import ClassVar
 
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde._core.workspace import Workspace, reused
+from volpde._core.workspace import Workspace
 from volpde.contracts import Accrual, Contract, PiecewiseLinear
 from volpde.engines.pde.domain.accrued import default_window, expected_underlying, usual_payoff
 from volpde.engines.pde.domain.axes import AxisSpec
@@ -21,15 +21,15 @@ from volpde.engines.pde.infinite import refuse_stuck
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
 from volpde.engines.pde.modes.chebyshev_choice import chebyshev_rule
 from volpde.engines.pde.modes.equation import ModeEquation, Times
-from volpde.engines.pde.modes.fixings.adjoint import MOST_KINDS, MOST_TERMS, Adjoint
+from volpde.engines.pde.modes.fixings.adjoint import Adjoint
 from volpde.engines.pde.modes.fixings.payoffs import Law
 from volpde.engines.pde.modes.fixings.squares import FlowTable, Squares
 from volpde.engines.pde.modes.fixings.window import LAST_FEW, Fronts
 from volpde.engines.pde.modes.frequencies import USUAL_DENSITY, Frequencies
 from volpde.engines.pde.modes.inversion.series import USUAL_TERMS
-from volpde.engines.pde.modes.operator import Operator, layers_of
+from volpde.engines.pde.modes.operator import layers_of
 from volpde.engines.pde.modes.reading import at_points, on_nodes
-from volpde.engines.pde.modes.sizes import EXPONENTIAL, MAX_NODES, finer, nodes_in_v, product_cost, terms
+from volpde.engines.pde.modes.sizes import EXPONENTIAL, MAX_NODES, finer, nodes_in_v, terms
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.problem import Problem
 from volpde.engines.soundness import check_finite
@@ -40,6 +40,8 @@ _HUGE = 1e12
 _MAX_STILL_NODES = 480
 # The usual nodes in v: if it stands still, for a smooth payoff, for a kink, and where a second round would be dear.
 _STILL_NODES, _SMOOTH_NODES, _KINKED_NODES, _DEAR_NODES = 12, 28, 32, 36
+# With more kinds of period than this, a second round is dear.
+_MANY_KINDS = 12
 # Of a window's nodes, what the greeks with layers usually need. Its sizes grow by this order.
 _LAYERS_SHARE, _WINDOW_ORDER = 0.66, 6.0
 # A kink takes so many more terms for each deviation of X in its mean, beyond the first few.
@@ -56,6 +58,7 @@ class FixingsEquation(ModeEquation):
     underlying: ClassVar[str] = "variance"
     reads_payoff_alone: ClassVar[bool] = True
     subject: ClassVar[str] = "discrete fixings"
+    layout = (*ModeEquation.layout, "_rule", "_scale")
 
     @classmethod
     def solves(cls, contract: Contract, accrual: Accrual) -> bool:
@@ -72,7 +75,8 @@ class FixingsEquation(ModeEquation):
 
     def _evaluate(self, part: str, sizes: Sizes, times: Times, v: Array, accrued: Array) -> Array:
         problem, axis, (frequencies, weights) = self._parts[part], self.chebyshev(sizes[part]), self._rule(sizes["u"])
-        operator, key = Operator(problem, self.stilled(axis), blur=frequencies.blur), (sizes[part], sizes["u"])
+        operator = self.operator(sizes, self.stilled(axis), problem, blur=frequencies.blur)
+        key = sizes[part], sizes["u"], sizes.get("g", 0)
         table = self.workspace.fetch(f"table {part}", key, partial(FlowTable, operator, self.schedule, frequencies), 1)
         shared, kept = self._shared(part, sizes, times)
         greeks, chosen = problem.greeks, [kept.index(t) for t in times]
@@ -88,8 +92,8 @@ class FixingsEquation(ModeEquation):
 
         squares = Squares(table, self.schedule.legs(kept), read, weights)
         # The mean depends on neither the frequencies nor the terms.
-        mean = partial(self.workspace.fetch, f"mean {part}", (sizes[part], kept, v.tobytes()), squares.mean, keep=2)
-        adjoint = Adjoint(squares, axis.interpolation(v)[0]) if self._is_adjoint and sizes["s"] <= MOST_TERMS else None
+        mean = partial(self.workspace.fetch, f"mean {part}", (*key[::2], kept, v.tobytes()), squares.mean, keep=3)
+        adjoint = Adjoint(squares) if operator.is_adjoint else None
         law = Law(
             adjoint.transform if adjoint else lambda s: fetch(s.tobytes(), partial(squares.transform, s)),
             partial(fetch, b"mean", mean),
@@ -104,10 +108,11 @@ class FixingsEquation(ModeEquation):
         values = values.reshape(len(values), len(times), -1, len(accrued))
         return at_points(axis, greeks, values, v, self._fronts.filtered(times, accrued)) if self.window else values
 
-    @reused(keep=2)
-    def _rule(self, density: int) -> tuple[Frequencies, dict[bytes, Array]]:
-        """The frequencies of a density, and the weights that have been worked out on them."""
-        return Frequencies.choose(self.schedule, self.bounds, density, self.starts), {}
+    @cached_property
+    def _rule(self) -> Callable[[int], tuple[Frequencies, dict[bytes, Array]]]:
+        """For a density: the frequencies, and the weights that have been worked out on them."""
+        choose = partial(Frequencies.choose, self.schedule, self.bounds, starts=self.starts)
+        return lru_cache(maxsize=3)(lambda density: (choose(density), {}))
 
     @cached_property
     def _parts(self) -> dict[str, Problem]:
@@ -122,13 +127,6 @@ class FixingsEquation(ModeEquation):
         layered = tuple(name for name in problem.greeks if name not in in_state)
         return {"v_greeks": replace(problem, greeks=layered), "v": replace(problem, greeks=in_state)}
 
-    @cached_property
-    def _is_adjoint(self) -> bool:
-        """An adjoint serves one payoff at one state. Layers serve a whole window, or all strikes that share a law."""
-        is_alone = self.window is None and self.problem.workspace is None
-        pays = len(layers_of(self.problem)) > 1 and not self.is_still
-        return is_alone and pays and len(self.schedule.periods) <= MOST_KINDS
-
     def _shared(self, part: str, sizes: Sizes, times: Times) -> tuple[Workspace, Times]:
         """Where to keep the law of X, which does not depend on the strike or on I, and at which times.
 
@@ -138,7 +136,7 @@ class FixingsEquation(ModeEquation):
         if self.window is None:
             return Workspace() if self.problem.workspace is None else self.problem.workspace, times
         held: dict[tuple[int, ...], tuple[Workspace, Times]] = self.workspace.fetch("laws", part, dict)
-        key = sizes["s"], sizes["u"], sizes[part]
+        key = sizes["s"], sizes["u"], sizes[part], sizes.get("g", 0)
         if key not in held and all((np.array(key) >= np.array(other)).all() for other in held):
             held.clear()
             held[key] = Workspace(), self.ahead(self.window.times)
@@ -232,7 +230,7 @@ class FixingsEquation(ModeEquation):
             return _STILL_NODES
         if not self._is_kinked:
             return _SMOOTH_NODES
-        return _DEAR_NODES if len(self.schedule.periods) > MOST_KINDS else _KINKED_NODES
+        return _DEAR_NODES if len(self.schedule.periods) > _MANY_KINDS else _KINKED_NODES
 
     def solve_cost(self, sizes: Sizes) -> float:
         payoff, schedule, frequencies = self.problem.contract.payoff, self.schedule, self._rule(sizes["u"])[0]
@@ -242,13 +240,13 @@ class FixingsEquation(ModeEquation):
         count = frequencies.count(30 * sizes["s"] / math.sqrt(self._scale)) if blocks else 4
         powers = sum(min(math.log2(1 + repeats), repeats / 8) for _, repeats in schedule.runs)
         returns = 1 + 3 * frequencies.reach * (self.problem.accrual.return_type == "simple")
-        cost, kinds = 0.0, len(schedule.periods)
+        cost, kinds, flows = 0.0, len({step.flow for step in schedule.periods}), self.exponentials_in(sizes)
         for part, problem in self._parts.items():
-            nodes, layers = sizes[part], len(layers_of(problem))
-            if 16 * count * kinds * (1 + layers) * nodes ** (1 if self.is_still else 2) > _MAX_TABLE_BYTES:
+            nodes, layers = sizes[part], len(layers_of(problem)) * bool(self.window or self.is_diagonal)
+            if 16 * count * kinds * (1 + layers) * nodes ** (1 if self.is_diagonal else 2) > _MAX_TABLE_BYTES:
                 return math.inf
-            products = EXPONENTIAL * count * schedule.flows + blocks * sizes["s"] * (kinds * count / nodes + powers)
-            cost += products * product_cost(nodes, layers, self.is_still)
+            products = EXPONENTIAL * count * flows + blocks * sizes["s"] * (kinds * count / nodes + powers)
+            cost += products * self.product_cost(nodes, problem, self.is_diagonal)
             cost += blocks * sizes["s"] * returns * (8e-7 * sizes["s"] + 4e-6 * count)
         return cost
 

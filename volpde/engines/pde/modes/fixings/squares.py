@@ -6,7 +6,7 @@ A fixing multiplies the transform by the matrix E[e^{−s·return²} F(v_end)], 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 
@@ -14,9 +14,10 @@ import numpy as np
 import scipy
 
 from volpde._core.arrays import Array
+from volpde.engines.pde.modes.flows import Flows
 from volpde.engines.pde.modes.frequencies import Frequencies
 from volpde.engines.pde.modes.operator import NO_MODE, Operator
-from volpde.engines.pde.modes.propagation import Flows, backwards, ones, sums
+from volpde.engines.pde.modes.propagation import backwards, ones, sums
 from volpde.engines.pde.modes.returns import squared_return
 from volpde.engines.pde.modes.schedule import Leg, Schedule, Step
 
@@ -33,12 +34,12 @@ class FlowTable:
     operator: Operator
     schedule: Schedule
     frequencies: Frequencies
-    _rows: dict[Step, Array] = field(default_factory=dict, init=False)
+    _rows: dict[Hashable, Array] = field(default_factory=dict, init=False)
 
     @cached_property
     def plain(self) -> FlowTable:
         """The same table without layers."""
-        return FlowTable(self.operator.plain, self.schedule, self.frequencies)
+        return FlowTable(self.operator.plain, self.schedule, self.frequencies) if self.operator.layers else self
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -52,14 +53,17 @@ class FlowTable:
 
     def rows(self, period: Step, count: int) -> Array:
         """For each of `count` frequencies, a row for the real part of the flow and then one for the imaginary part."""
-        if (known := len(self._rows.get(period, ())) // 2) < count:
+        if (known := len(self._rows.get(self._key(period), ())) // 2) < count:
             z = 1j * self.frequencies.nodes[known:count]
             flows, centred = Flows(self.operator, z), np.exp(-z * self.frequencies.centre)[:, None]
-            for step in self.schedule.periods:
+            for key, step in {self._key(step): step for step in self.schedule.periods}.items():
                 flow = flows.over(step).reshape(len(z), -1) * centred
                 rows = np.stack([flow.real, flow.imag], axis=1).reshape(2 * len(z), -1)
-                self._rows[step] = np.concatenate([self._rows[step], rows]) if known else rows
-        return self._rows[period][: 2 * count]
+                self._rows[key] = np.concatenate([self._rows[key], rows]) if known else rows
+        return self._rows[self._key(period)][: 2 * count]
+
+    def _key(self, period: Step) -> Hashable:
+        return period if self.operator.layers else period.flow
 
     def combined(self, step: Step, weights: Array) -> Array:
         """A stack with a mode for each row of `weights` on the `rows` of a period."""

@@ -49,6 +49,7 @@ class TimerEquation(OptionEquation):
     underlying = TimerOption.underlying
     subject = "a timer"
     scheme_name = "fourier_laplace"
+    has_adjoint = False
 
     @classmethod
     def covers(cls, contract: Contract) -> bool:

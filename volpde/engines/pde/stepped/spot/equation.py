@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any, ClassVar
 
 import numpy as np
@@ -26,7 +26,7 @@ from volpde.engines.pde.domain.spot import refuse_bubble, spot_range, total_devi
 from volpde.engines.pde.domain.window import Window, default_times
 from volpde.engines.pde.equation import Accuracy
 from volpde.engines.pde.refinement import Dimension, Sizes
-from volpde.engines.pde.stepped.direction import upwind_near, user_boundaries, variance_decay
+from volpde.engines.pde.stepped.direction import upwind_near, user_boundaries, variance_decay, variance_slopes
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
 from volpde.engines.pde.stepped.jumps import JumpTerms
 from volpde.engines.pde.stepped.march import Stepping, changes
@@ -46,7 +46,7 @@ class AssetEquation(SteppedEquation):
     """
 
     name: ClassVar[str] = "asset"
-    takes_jumps = True
+    takes_jumps = has_adjoint = True
     underlying: ClassVar[str] = "asset"
     reads_payoff_alone: ClassVar[bool] = True
     coordinates: ClassVar[tuple[str, ...]] = ("v", "S")
@@ -65,13 +65,14 @@ class AssetEquation(SteppedEquation):
         lever, variance = asset.lever[None], model.spot_variance(stage.start, v)
         edges = user_boundaries(self.problem)
         rate, *slopes = sensitivities(partial(growth, self.problem), model, self.parameters if model.jumps else ())
+        each = zip_longest(slopes, variance_slopes(stage, v, self.parameters), fillvalue=0.0)
         across = Direction(
             asset.axis,
             diffusion=variance / 2 * lever**2,
             drift=(rate - self.region.speed) * lever - asset.bend * variance / 2,
             lower=edges.get("S_min", asset.straight),
             upper=edges.get("S_max", asset.straight),
-            sensitivities=[(0.0, slope * lever, 0.0) for slope in slopes],
+            sensitivities=[(more / 2 * lever**2, faster * lever - asset.bend * more / 2, 0.0) for faster, more in each],
             upwind=upwind_near(edges, "S"),
         )
         # On an edge the conditions have taken away the diffusion that keeps a mixed term stable.
@@ -98,12 +99,13 @@ class AssetEquation(SteppedEquation):
         spots, held = self._spots(axes, tau), self._held(tau)
         stretch = math.exp(self.region.speed * tau) if asset.unit is None else 1 / spots
         known["d_spot"], known["d_spot_spot"] = stretch * slope + held, stretch**2 * (curvature - asset.bend * slope)
-        known["d_rate"] = tau * spots * known["d_spot"]
+        known["d_rate"] = (self.problem.rates.years(tau) if self.problem.rates else tau) * spots * known["d_spot"]
         known["d_dividend_yield"] = -known["d_rate"]
         if "d_time" in self.problem.greeks:
             model, v, jumps = stage.model, axes[0].nodes[:, None], self._jumps.at(stage, axes[0], asset)
             change = model.spot_variance(stage.start, v) / 2 * spots**2 * known["d_spot_spot"]
             change += spots * (growth(self.problem, model) * stretch * slope + self.problem.carry * held)
+            change += spots * (self.problem.carry_today - self.problem.carry) * known["d_spot"]
             change += model.spot_covariance(stage.start, v) * spots * stretch * (crossed - shear * curvature)
             change += jumps(layers[:1])[0] if jumps else 0.0
             known["d_time"] = variance_decay(model, axes[0].nodes, known) - change

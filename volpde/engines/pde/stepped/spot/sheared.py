@@ -54,7 +54,7 @@ class ShearedEquation(AssetEquation):
 
     def suits(self) -> bool:
         """One shear must remove the mixed term throughout. If v has little noise, it only adds a fast drift."""
-        if self.window or regions.is_in_price(self.problem.solver):
+        if self.window or self.problem.pillars or regions.is_in_price(self.problem.solver):
             return False
         bounds, model = self.bounds, self.bounds.stages[0].model
         if len(bounds.stages) > 1 or not model.affine or bounds.dispersion <= tuning.LEAST_SHEARED_DISPERSION:

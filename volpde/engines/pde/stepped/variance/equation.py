@@ -26,7 +26,7 @@ from volpde.engines.pde.domain.window import Window
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.pde.ringing import ringing
 from volpde.engines.pde.solver import expect
-from volpde.engines.pde.stepped.direction import diffusing, user_boundaries, variance_decay
+from volpde.engines.pde.stepped.direction import diffusing, user_boundaries, variance_decay, variance_slopes
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
 from volpde.engines.pde.stepped.jumps import JumpIntegral, JumpTerms
 from volpde.engines.pde.stepped.march import Stepping, changes
@@ -44,7 +44,7 @@ class VarianceEquation(SteppedEquation):
     """The equation on axes that `frame` may move: by maturity it has carried the I axis by `region.travel`."""
 
     name: ClassVar[str] = "variance"
-    takes_jumps = True
+    takes_jumps = has_adjoint = True
     underlying: ClassVar[str] = "variance"
     reads_payoff_alone: ClassVar[bool] = True
     coordinates: ClassVar[tuple[str, ...]] = ("v", "I")
@@ -96,12 +96,17 @@ class VarianceEquation(SteppedEquation):
             floor, _, own = place(tau)
             return stage.model.spot_variance(stage.start, nodes + floor) * stage.accruing - own
 
+        def slopes(tau: float) -> list[tuple[float, Array, float]]:
+            each = variance_slopes(stage, nodes + place(tau)[0], self.parameters)
+            return [(0.0, slope * stage.accruing, 0.0) for slope in each]
+
         # I only grows, so I_min is an outflow unless the axis travels. Past I_max the payoff counts as straight.
         accumulation = Direction(
             I,
             drift=speed(0.0) if self.frame.is_steady else speed,
             lower=edges.get("I_min", Neumann(self._slope(I.lower)) if self.region.travel else Natural()),
             upper=edges.get("I_max", Neumann(self._slope(I.upper))),
+            sensitivities=slopes(0.0) if self.frame.is_steady else slopes,
         )
         return Equation(
             self.variance_direction(v, stage, self._diffusing),
@@ -286,7 +291,8 @@ class VarianceEquation(SteppedEquation):
     @cached_property
     def _jumps_once(self) -> bool:
         """Jumps in I alone act once, on the solution: they commute with the equation, if not with any boundary."""
-        return bool(self.problem.model.jumps) and not (self._jumps.move_v or self.problem.solver.boundaries)
+        problem = self.problem
+        return bool(problem.model.jumps) and not (self._jumps.move_v or problem.solver.boundaries or problem.pillars)
 
     @cached_property
     def _diffusing(self) -> tuple[str, ...]:

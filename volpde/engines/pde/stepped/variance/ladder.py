@@ -63,7 +63,7 @@ def expect_ladder(problems: Sequence[Problem]) -> list[Estimate | None]:
     """Estimates for problems that differ only in their kinked payoffs; None where one is better priced alone."""
     first, payoffs = problems[0], [p for one in problems if isinstance(p := one.contract.payoff, PiecewiseLinear)]
     accrual, single = first.accrual, equation_for(first)
-    if not isinstance(single, VarianceEquation):
+    if not isinstance(single, VarianceEquation) or first.moves.keys() & set(first.greeks):
         return [None] * len(problems)
     bounds, is_fine = single.bounds, first.solver.tolerance < margins.LADDER_TOLERANCE
     if bounds.dispersion <= margins.LADDER_DISPERSION or (is_fine and any(payoff.root for payoff in payoffs)):

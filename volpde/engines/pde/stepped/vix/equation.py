@@ -52,7 +52,7 @@ class VixEquation(SteppedEquation):
     """The equation on an axis that `frame` may move."""
 
     name: ClassVar[str] = "vix"
-    takes_jumps = True
+    takes_jumps = has_adjoint = True
     underlying: ClassVar[str] = "vix"
     reads_payoff_alone: ClassVar[bool] = True
 
@@ -72,7 +72,13 @@ class VixEquation(SteppedEquation):
                 known[key] = _payoffs(self.region.payoff, self.squared, v + floor)
             return np.asarray(known[key][k])
 
-        return np.array([sample(axes[0], partial(layer, k), kinks, order) for k in range(1 + len(self.parameters))])
+        rows = self.squared.stack(axes[0].nodes + floor)[: None if self.parameters else 1]
+        return np.array(
+            [
+                sample(axes[0], partial(layer, k), kinks, order) if row.any() or not k else row
+                for k, row in enumerate(rows)
+            ]
+        )
 
     def operator(self, axes: Axes, stage: Stage) -> Equation:
         direction = self.variance_direction(axes[0], stage, self._diffusing)
@@ -125,6 +131,7 @@ class VixEquation(SteppedEquation):
     def first_sizes(self) -> Mapping[str, float]:
         bounds, tolerance = self.bounds, self.problem.solver.tolerance
         is_exact = self.stepping.scheme.is_exact(1, self.frame.is_steady) and not self._jumps.move_v
+        is_exact = is_exact and not self.problem.pillars
         nodes = first_nodes(self.region.v.stretch + width(bounds), self.order, tolerance, bool(self.region.kinks))
         steps = first_steps(bounds, tolerance, least_steps(bounds, bounds.jump_count), has_kink=False)
         return {"v": nodes, "t": 1 if is_exact else steps}
@@ -140,7 +147,7 @@ class VixEquation(SteppedEquation):
         if floor > 0 or not problem.contract.payoff.derivative(np.zeros(1))[0]:
             return [], ""
         refuse_stuck(problem)
-        lifting = [f"d_{name}" for name, shift in zip(problem.parameters, shifts, strict=True) if shift]
+        lifting = [f"d_{name}" for name, shift in zip(problem.parameters, shifts, strict=False) if shift]
         return lifting if problem.model.affine and not self.bounds.v_range[0] else [], "the VIX can end at exactly 0"
 
     def at_maturity(self, state: Mapping[str, Array]) -> Array:
