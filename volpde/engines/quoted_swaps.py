@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from volpde._core.arrays import Array
+from volpde._core.workspace import Workspace, reused
 from volpde.curves import Quotes, accumulated
 from volpde.engines.business_time import at_scale
 from volpde.engines.rates import Rates
@@ -33,6 +34,8 @@ class Means(NamedTuple):
     generator: Callable[[Dynamics, float], Array]
     """G for constant parameters and a carry."""
     factors: int
+    exponential: Callable[[Array], Array] = scipy.linalg.expm
+    """Of a stack without layers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +47,12 @@ class QuotedSwaps:
     count: int
     rates: Rates
     means: Means
+    workspace: Workspace = field(default_factory=Workspace, init=False)
 
     def totals(self, speeds: Sequence[float]) -> Array:
         """For these g: each swap's expected sum, and then its expected quadratic variation, of shape (2, swaps)."""
-        flows = scipy.linalg.expm(self._exponents(speeds, ())[:, 0])
-        return self._sweep(flows[:, None], self._today[:1])[0]
+        flows = self.means.exponential(self._exponents(speeds, ())[None, :, 0])
+        return self._sweep(flows.swapaxes(0, 1), self._today[:1])[0]
 
     def jacobian(self, speeds: Sequence[float], parameters: Sequence[str]) -> Array:
         """A row of the swaps' sums, then one for each derivative: in `parameters`, the rate, v0 and each ln g."""
@@ -77,12 +81,17 @@ class QuotedSwaps:
     def _exponents(self, speeds: Sequence[float], parameters: Sequence[str]) -> Array:
         """length·G for each kind of step, and its derivatives in the `parameters`, the rate and ln g."""
         piece, pillar, length, growth, years = self._steps[0].T
-        own = np.array([sensitivities(self._parabola, one, parameters) for one in self._pieces[1]])[piece.astype(int)]
         powers = length[:, None] * np.sqrt(speeds)[pillar.astype(int), None] ** np.arange(3)
+        own = self._parabolas(tuple(parameters))
+        own = own[piece.astype(int)] if len(own) > 1 else own
         stack = np.einsum("kp,klpij->klij", powers, own)
         stack[:, 0] += growth[:, None, None] * self._carried
         by_scale = np.einsum("kp,kpij->kij", powers * np.arange(3) / 2, own[:, 0])
         return np.concatenate([stack, (years[:, None, None] * self._carried)[:, None], by_scale[:, None]], axis=1)
+
+    @reused()
+    def _parabolas(self, parameters: tuple[str, ...]) -> Array:
+        return np.array([sensitivities(self._parabola, piece, parameters) for piece in self._pieces[1]])
 
     def _parabola(self, model: Dynamics) -> Array:
         """The coefficients of 1, √g and g in the generator."""

@@ -14,6 +14,7 @@ from volpde.engines.problem import Problem
 from volpde.engines.quoted_swaps import Means
 from volpde.engines.segments import Segment
 from volpde.models import Dynamics
+from volpde.schemes.kernels.matrix_exponential import exponential
 
 
 def means_on_nodes(problem: Problem, count: int, has_fixings: bool) -> Means:
@@ -29,4 +30,4 @@ def means_on_nodes(problem: Problem, count: int, has_fixings: bool) -> Means:
         return np.asarray(bordered(operator.exponent(year, NO_MODE), variation_rate(model, 0.0, axis.nodes), 0)[0, 0].T)
 
     today = axis.reader(np.array([bounds.v0]))[:2, 0]
-    return Means(np.pad(today, [(0, 0), (0, 1 + count * has_fixings)]), generator, count)
+    return Means(np.pad(today, [(0, 0), (0, 1 + count * has_fixings)]), generator, count, exponential)
