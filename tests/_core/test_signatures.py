@@ -69,7 +69,7 @@ def test_keywords_keep_in_step_with_the_settings(function):
     parameters = inspect.signature(function).parameters
     fields = {name: field for kind in SETTINGS[function] for name, field in kind.model_fields.items()}
     # These act by being given, or have a default that depends on the model.
-    left_open = {"tolerance", "width", *["method"] * (function in ON_VIX)}
+    left_open = {"tolerance", "width", *["method"] * (Solver in SETTINGS[function])}
     for name, field in fields.items():
         assert parameters[name].kind is inspect.Parameter.KEYWORD_ONLY
         assert parameters[name].default == (None if name in left_open or field.default_factory else field.default), name

@@ -53,7 +53,7 @@ def test_a_spread_is_worth_its_legs(kind, field, strike, method):
     if (kind, method) == (EuropeanCall, "pde"):
         for pricer in (price, solve):
             with pytest.raises(InputError, match=r"payoff of Own\. Use transform or monte_carlo"):
-                pricer(MODEL, contract, spot=100)
+                pricer(MODEL, contract, spot=100, method=method)
         return
     result = price(MODEL, contract, method=method, paths=4000, **SETTINGS)
     assert result.value == pytest.approx(value, rel=1e-4, abs=4 * result.error_estimate * (method == "monte_carlo"))

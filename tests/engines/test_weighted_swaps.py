@@ -209,7 +209,7 @@ def test_a_quiet_day_inside_costs_a_conditional_swap_its_variance():
         (lambda: vp.CorridorVarianceSwap(maturity=1, lower=100, upper=90), "not above lower"),
         (lambda: vp.ConditionalVarianceSwap(**RUNNING, lower=90), "share_inside"),
         (lambda: vp.price(HESTON, vp.GammaSwap(maturity=1)), "market.spot"),
-        (lambda: vp.price(HESTON, vp.GammaSwap(maturity=1, cap=2.5), spot=100), "monte_carlo"),
+        (lambda: vp.price(HESTON, vp.GammaSwap(maturity=1, cap=2.5), spot=100, method="pde"), "monte_carlo"),
         (lambda: vp.price(vp.Garch(**DIFFUSION | {"rho": 0.3}), vp.GammaSwap(maturity=1), spot=100), "martingale"),
         (lambda: vp.price(FLAT, vp.ConditionalVarianceSwap(maturity=1, lower=1e4), **MARKET, **SIMULATED), "outside"),
     ],

@@ -79,6 +79,6 @@ def run(config: ConfigLike, overrides: Overrides = ()) -> Result:
         What `price` returns. It gives the same `AccuracyWarning` too.
     """
     with opened(Config, config, overrides) as loaded:
-        result = price_trade(loaded.trade())
+        result = price_trade(loaded.trade().covered())
     warn_if_missed(result, stacklevel=2)
     return result

@@ -22,11 +22,12 @@ def check_payoff(problem: Problem, method: str) -> None:
     """Refuse an underlying, or a payoff of it, that `method` does not cover, and name the methods that do."""
     _check_factors(problem.model, problem.accrual.horizon)
     contract = problem.contract
-    if _covers(method, contract):
+    if covers(method, contract):
         return
     what = f"{method} does not cover the payoff of {type(contract).__name__}"
-    if others := [other for other in get_args(Method) if _covers(other, contract)]:
+    if others := [other for other in get_args(Method) if covers(other, contract)]:
         what += ", an arbitrary function" * isinstance(contract.payoff, Formula)
+        what += " with a cap" * bool(getattr(contract, "cap", None))
         raise InputError(f"{what}. Use {' or '.join(others)}.", "solver.method")
     raise InputError(
         f"{what}, nor does another method: its underlying is {contract.underlying!r}. Check that name, or define"
@@ -42,5 +43,11 @@ def _check_factors(model: Dynamics, horizon: float) -> None:
         raise InputError("has factors other than its variance, which no method covers. Write it in v alone.", "model")
 
 
-def _covers(method: str, contract: Contract) -> bool:
+def advises_simulation(refusal: InputError) -> bool:
+    """Whether the remedy of a refusal names monte_carlo. That method refuses again what is bad input to it too."""
+    return "monte_carlo" in refusal.problem
+
+
+def covers(method: str, contract: Contract) -> bool:
+    """Whether `method` takes the contract's underlying and its payoff."""
     return bool(_engine(f"volpde.engines.{method}").covers(contract))

@@ -86,6 +86,9 @@ class Market(Description):
     as_of: Date | None = Field(default=None, description="the valuation date, for dated contracts")
     variance_curve: _Curve = Field(default=None, description="the fair strikes of variance swaps, or their file")
     spot_move: Number = Field(default=0.0, description="a sudden return of the asset, such as -5%, which also accrues")
+    variance_responds: bool = Field(
+        default=False, description="whether spot_move also moves the variance and its curve, as the model expects"
+    )
 
     @field_validator("spot_move")
     @classmethod
@@ -208,7 +211,9 @@ class FrameScheme:
 class Solver(Description):
     """How a price is computed."""
 
-    method: Method = Field(default="pde", description="the numerical method: pde, transform or monte_carlo")
+    method: Method = Field(
+        default="pde", description="pde, transform or monte_carlo; by default pde, or monte_carlo where no PDE applies"
+    )
     tolerance: Number = Field(
         default=1e-5,
         ge=1e-12,
@@ -233,6 +238,12 @@ class Solver(Description):
     )
     paths: Count = Field(default=100_000, ge=100, le=100_000_000, description="the number of Monte Carlo paths")
     seed: Count = Field(default=0, ge=0, description="the seed of the Monte Carlo paths")
+
+    @property
+    def leaves_method_open(self) -> bool:
+        """Whether it neither names a method nor has a setting that belongs to the PDE."""
+        is_set = any(setting is not None for setting in (self.scheme, self.order, self.damping))
+        return not ("method" in self.model_fields_set or is_set or self.grid.given or self.boundaries)
 
     def automatic(self) -> Solver:
         """The same method and tolerance, with the scheme, grid and boundaries left to the engine."""
@@ -274,3 +285,13 @@ class Solver(Description):
             except InputError as error:
                 raise error.under(str(edge)) from None
         return built
+
+
+class StandIn(Solver):
+    """Monte Carlo in the place of a PDE that does not cover the trade. It checks no other, so it takes a control."""
+
+    @classmethod
+    def of(cls, solver: Solver) -> Self:
+        """With the tolerance, the paths and the seed of `solver`, where it gives them."""
+        given = solver.model_fields_set & {"tolerance", "paths", "seed"}
+        return cls(method="monte_carlo", **{key: getattr(solver, key) for key in given})

@@ -19,10 +19,11 @@ class MarketKeywords(TypedDict, total=False):
     as_of: datetime.date | str | None
     variance_curve: VarianceCurve | Mapping[str, Any] | PathLike | None
     spot_move: float
+    variance_responds: bool
 
 
 class Keywords(MarketKeywords, total=False):
-    method: Method
+    method: Method | None
     tolerance: float | None
     scheme: str | Mapping[str, Any] | Scheme | None
     order: int | None

@@ -19,9 +19,11 @@ from volpde.engines.settings import Market, Solver
 from volpde.engines.timeline import Timeline
 from volpde.models import MODELS, Model
 from volpde.pricing.greeks import Greeks, available_greeks, engine_greeks, repriced_greeks, select_greeks
+from volpde.pricing.handover import stand_in
 from volpde.pricing.inputs import Inputs, averaged_span
 from volpde.pricing.plausibility import refuse_slips
 from volpde.pricing.spot_move import after_spot_move
+from volpde.pricing.variance_response import with_response
 
 if TYPE_CHECKING:
     from volpde.market.history.term_sheet import TermSheet
@@ -43,7 +45,9 @@ class Trade:
     warnings: tuple[str, ...] = ()
     """What casts doubt on its inputs, the fixings among them."""
     unmoved: Market | None = None
-    """The market before `spot_move` happened, if one is given."""
+    """The market before `spot_move` happened, if one is given. As in the model, its variance has responded."""
+    has_responded: bool = False
+    """Whether v0 and the quotes have moved with the spot."""
 
     @property
     def repriced(self) -> tuple[str, ...]:
@@ -53,6 +57,17 @@ class Trade:
     def without_greeks(self, solver: Solver | None = None) -> Trade:
         """The trade for its price alone, by another `solver` if one is given."""
         return replace(self, problem=replace(self.problem, solver=solver or self.problem.solver, greeks=()), greeks=())
+
+    def by(self, solver: Solver) -> Trade:
+        """The trade, with its greeks, by another `solver`."""
+        return replace(self, problem=replace(self.problem, solver=solver), inputs=replace(self.inputs, solver=solver))
+
+    def covered(self) -> Trade:
+        """The trade itself; or by Monte Carlo, with a warning, if it names no method and no PDE covers it."""
+        if (found := stand_in(self.problem)) is None:
+            return self
+        solver, warning = found
+        return replace(self.by(solver), warnings=(warning, *self.warnings))
 
 
 def prepare(model: Model, contract: Contract, market: Market, solver: Solver, greeks: Greeks = None) -> Trade:
@@ -85,13 +100,20 @@ def prepare(model: Model, contract: Contract, market: Market, solver: Solver, gr
     if isinstance(contract, WeightedSwap):
         accrual, market, more = _at_the_spot(contract, accrual, market, sheet.last_close if sheet else None)
         notes += more
-    unmoved = market if market.spot_move else None
-    if unmoved:
-        accrual, market, more = after_spot_move(contract, accrual, market)
-        sheet, notes = sheet and replace(sheet, accrual=accrual), [*notes, *more]
+    elif contract.needs_spot and sheet and sheet.last_close and sheet.as_of > getattr(contract, "end", sheet.as_of):
+        # It has settled on its last close, wherever the asset has gone since.
+        market = market.model_copy(update={"spot": sheet.last_close, "spot_move": 0.0})
     inputs = Inputs(model, contract, accrual, market, solver, timeline, quotes)
+    if responds := bool(market.spot_move and market.variance_responds):
+        inputs, more = with_response(inputs)
+        notes += more
+    unmoved = inputs.market if market.spot_move else None
+    if unmoved:
+        accrual, market, more = after_spot_move(contract, accrual, unmoved)
+        sheet, notes = sheet and replace(sheet, accrual=accrual), [*notes, *more]
+        inputs = replace(inputs, accrual=accrual, market=market)
     notes += sheet.warnings if sheet else ()
-    return Trade(inputs.problem(engine_greeks(names, inputs)), names, inputs, sheet, tuple(notes), unmoved)
+    return Trade(inputs.problem(engine_greeks(names, inputs)), names, inputs, sheet, tuple(notes), unmoved, responds)
 
 
 def _years_to_expiry(end: datetime.date, timeline: Timeline) -> float:
@@ -147,7 +169,8 @@ def from_keywords(model: object, contract: object, greeks: Greeks, settings: Map
     """`prepare` for the library's functions, whose keywords are the fields of `market` and of `solver`."""
     market = market_of(settings)
     solver = Solver(**{key: value for key, value in settings.items() if key in Solver.model_fields})
-    return prepare(_built(MODELS, model, Model), _built(CONTRACTS, contract, Contract), market, solver, greeks)
+    trade = prepare(_built(MODELS, model, Model), _built(CONTRACTS, contract, Contract), market, solver, greeks)
+    return trade.covered()
 
 
 def _built(registry: Registry[T], spec: object, base: type) -> T:

@@ -170,7 +170,7 @@ def _by(method: Method, trade: Trade) -> Trade:
         # The tolerance of a simulation is too loose for the others, and theirs is out of its reach.
         kept = ("paths", "seed") if "monte_carlo" in (method, solver.method) else ("tolerance",)
         solver = Solver(method=method, **{key: getattr(solver, key) for key in kept})
-    return replace(trade, problem=replace(trade.problem, solver=solver), inputs=replace(trade.inputs, solver=solver))
+    return trade.by(solver)
 
 
 def _price_each(trades: Mapping[str, Trade], own: str) -> tuple[dict[str, Result], dict[str, str]]:

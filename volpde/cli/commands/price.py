@@ -22,7 +22,7 @@ def command(config: ConfigFile, overrides: Set = None, greeks: AllGreeks = False
     from volpde.marking import price_trade
 
     with opened(Config, config, with_greeks(overrides, greeks)) as loaded:
-        result = price_trade(loaded.trade())
+        result = price_trade(loaded.trade().covered())
     if as_json:
         print_json(result.to_dict())
     else:

@@ -48,9 +48,8 @@ class Survey(NamedTuple):
 def survey(sampler: Sampler) -> Survey:
     """A first look at the problem."""
     base, paths = sampler.base, min(_SURVEYED, sampler.problem.solver.paths)
-    payoffs, level, variation, weights = (
-        np.concatenate(part, axis=-1) for part in zip(*sampler.batches([base], paths, SURVEY), strict=True)
-    )
+    batches = [batch[:4] for batch in sampler.batches([base], paths, SURVEY)]
+    payoffs, level, variation, weights = (np.concatenate(part, axis=-1) for part in zip(*batches, strict=True))
     mean = float(np.average(level, weights=weights))
     deviation = math.sqrt(np.average((level - mean) ** 2, weights=weights))
     typical_v = float(np.average(variation, weights=weights)) / base.accrual.horizon

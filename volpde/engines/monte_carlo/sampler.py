@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from scipy.special import xlogy
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde.engines.controls import Control
 from volpde.engines.monte_carlo.noise import Arrivals, stream
 from volpde.engines.monte_carlo.paths import Paths, batch_sizes, walk
 from volpde.engines.monte_carlo.scenarios import Scenario
@@ -25,12 +27,13 @@ _FEWEST_JUMPS = 0.25
 
 
 class Batch(NamedTuple):
-    """`payoffs` has a row for each scenario and a column for each path. The rest is for the first scenario."""
+    """`payoffs` and `controls` have a row for each scenario and a column for each path. The rest is for the first."""
 
     payoffs: Array
     level: Array
     variation: Array
     weights: Array
+    controls: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Sampler:
     """How a problem is simulated: about `steps` steps, each then halved `halvings` times.
 
     With `parity` a call is simulated as a put and a forward. `centre` is a guess at the price: the
-    weights of the jumps multiply only the payoff's distance from it.
+    weights of the jumps multiply only the payoff's distance from it. A `control` is read on the same paths.
     """
 
     problem: Problem
@@ -47,6 +50,7 @@ class Sampler:
     halvings: int = 0
     parity: bool = False
     centre: float = 0.0
+    control: Control | None = None
 
     @property
     def expected_jumps(self) -> float:
@@ -92,16 +96,32 @@ class Sampler:
         for sampler, scenario in runs:
             reader = self.reader(scenario)
             readers[Paths(scenario.motion, sampler.schedule(reader), size, arrivals)] = reader
-        batches = list(readers)
+        batches, seconds = list(readers), {paths: self._second_reader(reader) for paths, reader in readers.items()}
         for paths in walk(batches[: len(scenarios)], rng, batches[-1] if compare else None):
             readers[paths].read(paths)
+            if second := seconds[paths]:
+                second.read(paths)
 
         counts = np.bincount(arrivals.path, minlength=size) if arrivals else np.zeros(size)
         weights = np.array([self._weights(scenario, counts) for _, scenario in runs])
-        payoffs = np.array([self._payoffs(reader) for reader in readers.values()])
-        if arrivals:
-            payoffs = self.centre + weights * (payoffs - self.centre)
-        return Batch(payoffs, readers[batches[0]].level, batches[0].variation, weights[0])
+
+        def weighted(rows: list[Array]) -> Array:
+            return self.centre + weights * (np.array(rows) - self.centre) if arrivals else np.array(rows)
+
+        payoffs, controls = weighted([self._payoffs(reader) for reader in readers.values()]), None
+        if self.control:
+            claim = self.control.problem
+            controls = weighted([(seconds[paths] or _paying(readers[paths], claim)).payoffs for paths in batches])
+        return Batch(payoffs, readers[batches[0]].level, batches[0].variation, weights[0], controls)
+
+    def _second_reader(self, own: PathReader) -> PathReader | None:
+        """The control's underlying, to be read at the times of `own`; None where `own` reads the same."""
+        if self.control is None:
+            return None
+        claim, life = self.control.problem, self.control.life(own.accrual)
+        if life == own.accrual and claim.contract.underlying == self.problem.contract.underlying:
+            return None
+        return READERS.find(claim.contract.underlying)(claim, replace(own.scenario, accrual=life))
 
     def _weights(self, scenario: Scenario, counts: Array) -> Array:
         """The likelihood ratio of the scenario's number of jumps to the number drawn."""
@@ -116,27 +136,24 @@ class Sampler:
         return reader.payoffs
 
     def statistics(
-        self,
-        scenarios: list[Scenario],
-        matrix: Array,
-        paths: int,
-        purpose: int,
-        compare: bool = False,
-        advance: Callable[[int], None] = lambda _: None,
+        self, scenarios: list[Scenario], matrix: Array, paths: int, purpose: int, compare: bool = False
     ) -> Statistics:
-        """Those of each row of `matrix` times the first payoff and the others' excess over it."""
-        shift, sums = None, np.zeros((4, len(matrix)))
-        for batch in self.batches(scenarios, paths, purpose, compare):
-            batch.payoffs[1:] -= batch.payoffs[0]
-            samples = matrix @ batch.payoffs
-            shift = samples.mean(axis=1) if shift is None else shift
-            d = samples - shift[:, None]
-            square = d * d
-            sums += [power.sum(axis=1) for power in (d, square, square * d, square * square)]
-            advance(d.shape[1])
-        m1, m2, m3, m4 = sums / paths
-        variance, fourth = np.maximum(m2 - m1**2, 0), m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-        return Statistics(shift + m1, np.sqrt(variance / (paths - 1)), paths * variance**2 / np.maximum(fourth, 1e-300))
+        """Those of the figures that `matrix` makes of the payoffs."""
+        batches = self.batches(scenarios, paths, purpose, compare)
+        return Statistics.of(combined(matrix, batch.payoffs) for batch in batches)
+
+
+def _paying(reader: PathReader, claim: Problem) -> PathReader:
+    """What `reader` has read, under the terms of another claim."""
+    other = copy(reader)
+    other.problem = claim
+    return other
+
+
+def combined(matrix: Array, payoffs: Array) -> Array:
+    """Each row of `matrix` times the first of the `payoffs` and the others' excess over it, which overwrites them."""
+    payoffs[1:] -= payoffs[0]
+    return matrix @ payoffs
 
 
 class Statistics(NamedTuple):
@@ -145,3 +162,16 @@ class Statistics(NamedTuple):
     means: Array
     errors: Array
     support: Array
+
+    @classmethod
+    def of(cls, batches: Iterable[Array]) -> Statistics:
+        """From batches of samples, with a row for each figure and a column for each path."""
+        shift, sums, paths = None, np.zeros(()), 0
+        for samples in batches:
+            shift = samples.mean(axis=1) if shift is None else shift
+            d = samples - shift[:, None]
+            square, paths = d * d, paths + d.shape[1]
+            sums = sums + [power.sum(axis=1) for power in (d, square, square * d, square * square)]
+        m1, m2, m3, m4 = sums / paths
+        variance, fourth = np.maximum(m2 - m1**2, 0), m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+        return cls(shift + m1, np.sqrt(variance / (paths - 1)), paths * variance**2 / np.maximum(fourth, 1e-300))

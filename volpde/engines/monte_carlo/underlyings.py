@@ -114,7 +114,8 @@ class RealizedVariance(_OnReturns):
         if self.accrual.returns:
             self.total = self.total + self._next_return(paths) ** 2
         else:
-            self.total, self.previous = paths.variation - self.previous, paths.variation
+            self.previous = self.previous if paths.mark else paths.variation
+            self.total = paths.variation - self.previous
 
     def resolution(self, usual: float, low: float) -> float:
         accrual, payoff = self.accrual, self.problem.contract.payoff

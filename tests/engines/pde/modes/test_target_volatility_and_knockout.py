@@ -206,7 +206,7 @@ def test_a_spot_move_also_accrues():
 )
 def test_what_cannot_be_priced_is_refused(model, contract, words):
     with pytest.raises(vp.InputError, match=words):
-        price(model, contract)
+        price(model, contract, method="pde")
 
 
 def test_a_dated_trade_settles_on_its_closes(tmp_path):

@@ -165,7 +165,7 @@ def test_a_surface_holds_the_prices_of_later_days():
         ({}, {}, {"greeks": "d_time"}, "d_time"),
         ({}, {}, {"scheme": "douglas"}, "cannot be honoured"),
         ({"theta": 0}, {}, {}, "may not be spent"),
-        ({"theta": {"times": [0.5], "values": [0.04, 0.09]}}, {"maturity": 1}, {}, "monte_carlo"),
+        ({"theta": {"times": [0.5], "values": [0.04, 0.09]}}, {"maturity": 1}, {"method": "pde"}, "monte_carlo"),
     ],
 )
 def test_refusals(model, terms, settings, message):
