@@ -143,6 +143,7 @@ def cases(configs, folder):
         **given([vp.RateCurve(maturities=[1], zero_rates=[0.03])], lambda rates: value(rate=rates)),
         **given([vp.VarianceCurve(maturities=[1], vol_strikes=[0.3])], lambda curve: value(variance_curve=curve)),
         "Explanation": (lambda: vp.explain(*[{"model": HESTON, "contract": SWAP}] * 2), plain),
+        "BookExplanation": (lambda: vp.explain_book(*[{"model": HESTON, "contract": SWAP}] * 2, [{"id": 1}]), plain),
         "Smile": (lambda: chain.expiries[0].smile(), plain),
         "Calibration": (fit, plain),
         "ExpiryFit": (lambda: fit().expiries[0], plain),

@@ -10,7 +10,9 @@ from .analytics import vix_density as vix_density
 from .analytics import vix_futures as vix_futures
 from .analytics import vix_implied_vols as vix_implied_vols
 from .analytics import vix_level as vix_level
+from .book import BookExplanation as BookExplanation
 from .book import BookResult as BookResult
+from .book import explain_book as explain_book
 from .book import price_book as price_book
 from .config import run as run
 from .config.explaining import explain as explain

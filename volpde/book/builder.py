@@ -9,6 +9,7 @@ from volpde.book.journal import spelling
 from volpde.config import Config, Source
 from volpde.config.loader import as_contract, build, with_paths
 from volpde.contracts import Contract
+from volpde.engines.settings import Market
 from volpde.pricing.inputs import Inputs
 from volpde.pricing.trade import Trade, prepare
 
@@ -35,9 +36,17 @@ class TradeBuilder:
         except InputError as error:
             raise source.locate(error) from None
 
+    def terms(self, source: Source) -> tuple[Contract, Market]:
+        """The contract and the market of `source`, which may make no trade that can be priced."""
+        with source.located():
+            return _contract(source), (self.known.get(self._key(source)) or build(Config, source)).market
+
     def inputs(self, source: Source) -> Inputs:
         """What a scenario moves: the trade in calendar time, with its curves read and its spot as given."""
         inputs, given = self.trade(source).inputs, self.known[self._key(source)].market
+        if given.spot_move and given.variance_responds:
+            # The variance responds after the scenario's own moves, and only once.
+            inputs = self.trade(source.changed({"market.variance_responds": None}, source.place("market"))).inputs
         as_given = {name: getattr(given, name) for name in type(given).model_fields if name.startswith("spot")}
         return replace(inputs, market=inputs.market.model_copy(update=as_given))
 

@@ -13,10 +13,8 @@ from typing import Any
 import cloudpickle
 
 from volpde.book.cluster import is_connected, outage
-from volpde.book.tasks import Outcome, Unpriced, price_group, run_task, start_local_worker
+from volpde.book.tasks import Unpriced, Work, outcomes_of, run_task, start_local_worker
 from volpde.config.plugins import loaded_plugins
-from volpde.pricing.result import Result
-from volpde.pricing.trade import Trade
 
 # Workers take about a second to start, so they pay only for more work than this.
 _POOL_SECONDS = 3.0
@@ -33,22 +31,22 @@ _ONE_THREAD = dict.fromkeys(
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """A trade to price, and the caller's name for it."""
+    """A trade as the dispatcher's work takes it, and the caller's name for it."""
 
-    trade: Trade
+    trade: Any
     ticket: Any
 
 
 Group = list[Job]
 Task = list[Group]
-Deliver = Callable[[list[tuple[Job, Outcome]]], None]
+Deliver = Callable[[list[tuple[Job, Any]]], None]
 
 
 class Dispatcher:
-    """Prices groups of jobs, and hands every job's outcome to `deliver` exactly once."""
+    """Does `work` on groups of jobs, and hands every job's outcome to `deliver` exactly once."""
 
-    def __init__(self, deliver: Deliver, executor: Executor | None, workers: int | None) -> None:
-        self.deliver, self.executor, self.workers = deliver, executor, workers
+    def __init__(self, work: Work, deliver: Deliver, executor: Executor | None, workers: int | None) -> None:
+        self.work, self.deliver, self.executor, self.workers = work, deliver, executor, workers
         self.is_local = executor is None
         self.losses = 0
         self.outage: Unpriced | None = None
@@ -91,7 +89,7 @@ class Dispatcher:
         done, started = -1, 0.0
         while waiting:
             group = waiting.popleft()
-            self.deliver(list(zip(group, price_group([job.trade for job in group]), strict=True)))
+            self.deliver(list(zip(group, outcomes_of(self.work, [job.trade for job in group]), strict=True)))
             done, started = done + 1, started or perf_counter()
             spent = perf_counter() - started
             worth_it = done and spent > 0.2 and len(waiting) > 1 and spent / done * len(waiting) > _POOL_SECONDS
@@ -116,7 +114,7 @@ class Dispatcher:
                     if error := CancelledError() if future.cancelled() else future.exception():
                         lost.append((task, error))
                     else:
-                        self._receive(task, future.result())
+                        self._receive(task, *future.result())
         finally:
             # A local pool is ended as a whole.
             if flying and not self.is_local and is_connected(self.executor):
@@ -126,10 +124,9 @@ class Dispatcher:
             self.close()
         return lost
 
-    def _receive(self, task: Task, outcomes: list[list[Outcome]]) -> None:
+    def _receive(self, task: Task, outcomes: list[list[Any]], seconds: float) -> None:
         pairs = [pair for group, found in zip(task, outcomes, strict=True) for pair in zip(group, found, strict=True)]
         self.deliver(pairs)
-        seconds = sum(found.seconds for _, found in pairs if isinstance(found, Result))
         self.groups_per_task = max(int(_TASK_SECONDS * len(task) / max(seconds, 1e-3)), 1)
         self.losses = 0
 
@@ -141,7 +138,7 @@ class Dispatcher:
         try:
             groups = cloudpickle.dumps([[job.trade for job in group] for group in task])
             self.executor = self.executor or _local_pool(self.workers or _cores())
-            return self.executor.submit(run_task, loaded_plugins(), groups, os.getpid())
+            return self.executor.submit(run_task, self.work, loaded_plugins(), groups, os.getpid())
         except Exception as error:
             failed: Future[Any] = Future()
             failed.set_exception(error)

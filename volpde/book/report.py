@@ -131,25 +131,41 @@ class BookResult(Tabulated):
         return TextTable(rows, header, title, left=len(names))
 
     def _alerts(self) -> Iterator[str]:
-        for count, fault in ((self.failed, "FAILED"), (self.not_converged, "NOT CONVERGED")):
-            if count:
-                yield f"{fault}: {count:,} of {len(self.rows):,} rows."
+        yield from fault_counts(self.failed, self.not_converged, len(self.rows))
         yield from self._warnings()
 
     def _warnings(self) -> Iterator[str]:
         yield from self.warnings
-        counts: Counter[str] = Counter()
-        first: dict[str, tuple[str, str]] = {}
-        for row in sorted(self.rows, key=lambda row: row["error"] is None):
-            for message in [row["error"]] if row["error"] else row["warnings"]:
-                cause = re.sub(r", line \d+: ", "", message, count=1)
-                counts[cause] += 1
-                first.setdefault(cause, (row["id"], message))
-        for cause, (name, message) in list(first.items())[:_MOST_SHOWN]:
-            more = f" and {counts[cause] - 1:,} more" * (counts[cause] > 1)
-            yield f"{name}{more}: {message}"
-        if len(first) > _MOST_SHOWN:
-            yield f"{len(first) - _MOST_SHOWN:,} further messages are in the output's columns error and warnings"
+        yield from row_messages(self.rows)
+
+
+def row_messages(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """The first few of the rows' errors and then warnings, each with a row that has it and a count of the others."""
+    counts: Counter[str] = Counter()
+    first: dict[str, tuple[str, str]] = {}
+    for row in sorted(rows, key=lambda row: row["error"] is None):
+        for message in [row["error"]] if row["error"] else row["warnings"]:
+            cause = re.sub(r", line \d+: ", "", message, count=1)
+            counts[cause] += 1
+            first.setdefault(cause, (row["id"], message))
+    for cause, (name, message) in list(first.items())[:_MOST_SHOWN]:
+        more = f" and {counts[cause] - 1:,} more" * (counts[cause] > 1)
+        yield f"{name}{more}: {message}"
+    if len(first) > _MOST_SHOWN:
+        yield f"{len(first) - _MOST_SHOWN:,} further messages are in the output's columns error and warnings"
+
+
+def fault_counts(failed: int, not_converged: int, rows: int) -> Iterator[str]:
+    """An alert for each kind of fault that some rows have."""
+    for count, fault in ((failed, "FAILED"), (not_converged, "NOT CONVERGED")):
+        if count:
+            yield f"{fault}: {count:,} of {rows:,} rows."
+
+
+def row_error(row: Row, error: InputError) -> str:
+    """The message of a failed row, which begins with the row's own place."""
+    file, line, _ = row.place
+    return str(error if error.file == file else InputError(str(error), "", file, line))
 
 
 def _sheet(totals: Mapping[str, Total]) -> list[Total]:
@@ -176,9 +192,7 @@ def summarize(
             if len(outcomes) == 1:
                 del record["scenario"], record["change"]
             if not isinstance(outcome, Result):
-                file, line, _ = row.place
-                error = outcome if outcome.file == file else InputError(str(outcome), "", file, line)
-                record |= _NO_RESULT | {"error": str(error)}
+                record |= _NO_RESULT | {"error": row_error(row, outcome)}
             else:
                 record |= vars(outcome)
                 if "change" in record and isinstance(unmoved, Result):

@@ -49,8 +49,13 @@ class Row:
     """False where the book gives it none, and `id` is blank or its number."""
 
 
-def read_rows(trades: Trades, base: Source, **options: str | None) -> tuple[list[Row], list[str]]:
-    """The rows, and warnings about them. Paths in them are looked for beside the book, and then beside `base`."""
+def read_rows(
+    trades: Trades, base: Source, used: Sequence[str] = (), **options: str | None
+) -> tuple[list[Row], list[str]]:
+    """The rows, and warnings about them. Paths in them are looked for beside the book, and then beside `base`.
+
+    `used` are labels that the caller reads.
+    """
     if isinstance(trades, str | os.PathLike):
         rows, notes = _from_file(trades, base, **options)
     else:
@@ -59,7 +64,7 @@ def read_rows(trades: Trades, base: Source, **options: str | None) -> tuple[list
         notes += [f"left out {_where(rows[n])}, which holds only a size and is a sum of other rows" for n in sums]
         rows = [row for n, row in enumerate(rows) if n not in sums]
     _check_count(len(rows))
-    if copied := [name for name in rows[0].labels if name_key(name) not in UNIT_COLUMNS]:
+    if copied := [name for name in rows[0].labels if name_key(name) not in (*UNIT_COLUMNS, *map(name_key, used))]:
         notes.append(f"these columns are no config keys, and are only copied: {', '.join(copied)}")
     if repeated := [name for name, count in Counter(row.id for row in rows).items() if count > 1]:
         notes.append(f"some ids stand on several rows, and each row is in the totals: {shown(repeated)}")

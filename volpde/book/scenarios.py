@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from volpde._core.description import Description, Number
@@ -14,12 +16,14 @@ from volpde._core.errors import InputError, shown, unknown
 from volpde._core.files import PathLike
 from volpde._core.slips import meant, refuse_percent
 from volpde.book.columns import config_keys
+from volpde.book.weights import Weight
 from volpde.config import load_as
 from volpde.contracts import VarianceSwap
 from volpde.curves import RateCurve, VarianceCurve
 from volpde.models import Garch, Piecewise
 from volpde.pricing.greeks import available_greeks
 from volpde.pricing.inputs import Inputs
+from volpde.pricing.trade import Trade
 from volpde.tables.units import measure_of
 
 BASE = "base"
@@ -27,6 +31,7 @@ BASE = "base"
 _LEVELS: dict[type, str] = {RateCurve: "zero_rates", VarianceCurve: "vol_strikes"}
 # A shift of a volatility by this much is more often meant as points.
 _LARGE_SHIFT, _VOLATILITIES = 0.5, ("variance_curve", "vol_strikes", "vol_strike", "vol")
+_QUOTES = ("market.variance_curve", "market.variance_curve.vol_strikes")
 
 
 class Scenario(Description):
@@ -36,6 +41,7 @@ class Scenario(Description):
     shift: dict[str, Number] = Field(default_factory=dict)
     scale: dict[str, Number] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)
+    weight: Weight | None = Field(default=None, description="by maturity, of the move of market.variance_curve")
 
     @field_validator("shift", "scale", "set", mode="before")
     @classmethod
@@ -67,6 +73,11 @@ class Scenario(Description):
             # A move of a curve's field is a move of the curve.
             if sum(f"{other}.".startswith(f"{key}.") for other in keys) > 1:
                 raise InputError(f"{shown(self.name)} moves {key} twice. Keep one of shift, scale and set.")
+        if self.weight and not {*self.shift, *self.scale}.intersection(_QUOTES):
+            raise InputError(
+                f"{shown(self.name)} has a weight, but does not shift or scale market.variance_curve. Add that, like"
+                " shift: {market.variance_curve: 1%}."
+            )
         return self
 
     def changes(self, inputs: Inputs) -> tuple[dict[str, Any], list[str]]:
@@ -77,6 +88,8 @@ class Scenario(Description):
             keeps_model = not (key in self.set and "model.type" in self.set)
             if key.startswith("model.") and keeps_model and key.split(".")[1] not in type(inputs.model).model_fields:
                 lacking.append(key)
+            elif key in _QUOTES and key not in self.set and inputs.quotes:
+                self._move_quotes(key, inputs, changes)
             elif type(curve := _lookup(inputs, whole := key.rpartition(".")[0])) in _LEVELS:
                 # The curve may stand in a file, so it is replaced as a whole.
                 name, fields = key.rpartition(".")[2], changes.setdefault(whole, meant(curve.to_dict()))
@@ -96,12 +109,31 @@ class Scenario(Description):
             if abs(by) >= _LARGE_SHIFT and key.endswith(_VOLATILITIES) and key not in lacking
         ]
 
+    def _move_quotes(self, key: str, inputs: Inputs, changes: dict[str, Any]) -> None:
+        """Each quote σ becomes σ + w·((scale − 1)·σ + shift). Pillars that have passed stay as they are."""
+        curve, quotes = inputs.market.variance_curve, inputs.quotes
+        assert isinstance(curve, VarianceCurve) and quotes
+        vols, weights = np.array(quotes.vols), self.weight.at(quotes.periods) if self.weight else 1.0
+        vols += weights * ((self.scale.get(key, 1.0) - 1) * vols + self.shift.get(key, 0.0))
+        try:
+            for maturity, vol in zip(quotes.dates or quotes.times, vols, strict=True):
+                if vol <= 0:
+                    raise InputError(f"the strike to {maturity} falls to {vol:.6g}")
+            replace(quotes, vols=tuple(vols.tolist())).check()
+        except InputError as error:
+            remedy = "Make the move smaller" + ", or cap its weight" * bool(self.weight)
+            problem = f"{error.problem.partition('. Give')[0]}. {remedy}."
+            raise InputError(problem, key, f"scenario {self.name}") from None
+        fields = changes.setdefault(_QUOTES[0], meant(curve.to_dict()))
+        fields["vol_strikes"] = meant([*curve.vol_strikes[: -len(vols)], *vols.tolist()])
+
     def _move(self, value: Any, key: str) -> Any:
         return meant(_moved(value, self.scale.get(key, 1.0), self.shift.get(key, 0.0), key))
 
-    def idle_moves(self, moved: Inputs) -> list[str]:
+    def idle_moves(self, moved: Trade) -> list[str]:
         """Warnings for the keys that this scenario moves, but on which the `moved` trade does not depend."""
-        unused = _unused_keys(moved)
+        # The variance's response to a move of the spot is in proportion to these two.
+        unused = _unused_keys(moved.inputs) - ({"model.rho", "model.sigma_v"} if moved.has_responded else set())
         keys = (key for key in (*self.shift, *self.scale, *self.set) if key in unused)
         return [f"This trade does not depend on {key}, so moving it changes nothing." for key in keys]
 

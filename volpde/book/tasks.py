@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -19,21 +19,28 @@ from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade
 
 Outcome = Result | InputError
+Work = Callable[[list[Any]], Sequence[Any]]
+"""From a group of trades to a result for each. It stands at the top of a module, so that workers can find it."""
 
 
 class Unpriced(InputError):
     """The outcome of a trade that the run did not get through, for no fault of its inputs."""
 
 
-def price_group(trades: list[Trade]) -> list[Outcome]:
-    """Trades that may share a solve. If they fail together they are halved, until each fault has its own trade."""
+def price_group(trades: list[Trade]) -> list[Result]:
+    """Trades that may share a solve."""
+    return price_trades([trade.covered() for trade in trades])
+
+
+def outcomes_of(work: Work, trades: list[Any]) -> list[Any]:
+    """A result or an InputError for each. Trades that fail together are halved, until each fault has its own trade."""
     try:
-        return list(price_trades(trades))
+        return list(work(trades))
     except Exception as error:
         if _is_interruption(error):
             raise KeyboardInterrupt from None
         if half := len(trades) // 2:
-            return price_group(trades[:half]) + price_group(trades[half:])
+            return outcomes_of(work, trades[:half]) + outcomes_of(work, trades[half:])
         if isinstance(error, InputError):
             return [error]
         if isinstance(error, MemoryError):
@@ -46,14 +53,15 @@ def _is_interruption(error: BaseException | None) -> bool:
     return error is not None and (isinstance(error, KeyboardInterrupt) or _is_interruption(error.__context__))
 
 
-def run_task(plugins: Sequence[Plugin], groups: bytes, sender: int) -> list[list[Outcome]]:
-    """`price_group` for each group. They arrive pickled, since their classes may be those of `plugins`."""
+def run_task(work: Work, plugins: Sequence[Plugin], groups: bytes, sender: int) -> tuple[list[list[Any]], float]:
+    """Each group's outcomes, and the seconds taken. Groups arrive pickled, since they may use classes of `plugins`."""
     load_installed_plugins()
     for plugin in plugins:
         adopt_plugin(plugin)
     # Every core has a worker, so threads would only fight. The caller's own process is left as it is.
     with _thread_pools(len(sys.modules)).limit(limits=None if os.getpid() == sender else 1):
-        return [price_group(trades) for trades in pickle.loads(groups)]
+        started = time.perf_counter()
+        return [outcomes_of(work, trades) for trades in pickle.loads(groups)], time.perf_counter() - started
 
 
 @lru_cache(maxsize=1)

@@ -23,7 +23,7 @@ def total_of(records: Records) -> Total:
     """The sums over the rows that were priced. One that would mix units is left out, and given for each unit."""
     total = _sums(records)
     for unit in UNITS:
-        if len(parts := _split(records, unit)) > 1:
+        if len(parts := split_by(records, unit)) > 1:
             if unit == "currency":
                 total |= {key: None for key in ("value", "change", "error_estimate") if key in total}
             total.pop("vega_buckets", None)
@@ -41,12 +41,12 @@ def flat_totals(total: Total, currency: str | None = None, underlying: str | Non
         yield from flat_totals(part, currency, name)
 
 
-def unit_notes(records: Records) -> list[str]:
+def unit_notes(records: Records, units: Sequence[str] = UNITS) -> list[str]:
     """Warnings for rows that leave their currency or their underlying blank."""
     return [
         f"rows without their {unit} are totalled apart, as {BLANK}: {listed([row['id'] for row in parts[BLANK]])}"
-        for unit in UNITS
-        if BLANK in (parts := _split(records, unit)) and len(parts) > 1
+        for unit in units
+        if BLANK in (parts := split_by(records, unit)) and len(parts) > 1
     ]
 
 
@@ -55,7 +55,8 @@ def _columns(labels: tuple[str, ...], unit: str) -> list[str]:
     return [name for name in labels if UNIT_COLUMNS.get(name_key(name)) == unit]
 
 
-def _split(records: Records, unit: str) -> dict[str, list[dict[str, Any]]]:
+def split_by(records: Records, unit: str) -> dict[str, list[dict[str, Any]]]:
+    """The rows under each currency, or each underlying; nothing if the book has no such column."""
     parts = defaultdict(list)
     if columns := _columns(tuple(records[0].get("labels", ())), unit):
         for record in records:

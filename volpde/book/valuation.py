@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
@@ -11,7 +10,7 @@ from itertools import chain, islice, repeat
 from pathlib import Path
 
 from volpde._core.errors import InputError
-from volpde._core.files import PathLike, touch_like, writing
+from volpde._core.files import PathLike, writing
 from volpde._core.progress import progress_bar
 from volpde._core.slips import meant
 from volpde.book.builder import TradeBuilder
@@ -20,17 +19,18 @@ from volpde.book.groups import group_rows
 from volpde.book.journal import Journal, open_journal
 from volpde.book.report import BookResult, summarize
 from volpde.book.rows import MAX_ROWS, Row, Trades, read_rows
+from volpde.book.runs import check_arguments, check_spared, is_finished, raise_shared_fault, save_rows
 from volpde.book.scenarios import BASE, Scenario, Scenarios, read_scenarios
-from volpde.book.tasks import Outcome, Unpriced
+from volpde.book.tasks import Outcome, Unpriced, price_group
 from volpde.config import ConfigLike, Overrides, Source, read
-from volpde.config.named_files import named_files, texts_in
+from volpde.config.named_files import texts_in
 from volpde.config.plugins import load_installed_plugins
 from volpde.config.source import Place
 from volpde.contracts import StruckContract
 from volpde.pricing.inputs import Inputs
 from volpde.pricing.result import Result
 from volpde.pricing.sharing import sharing_key
-from volpde.tables.output import check_table, unfinished_path
+from volpde.tables.output import unfinished_path
 
 # Trades are built a wave at a time, which bounds their memory.
 _WAVE = 20_000
@@ -104,7 +104,9 @@ def price_book(
     BookResult
         A row for each trade and scenario, and the totals, in money.
     """
-    _check_arguments(out, resume, workers, executor)
+    check_arguments(out, workers, executor)
+    if resume and out is None:
+        raise InputError("needs the output of the earlier run. Give the same out.", "resume")
     load_installed_plugins()
     base = read({} if config is None else config, overrides)
     rows, notes = read_rows(trades, base, decimal=decimal, date_order=date_order, sheet=sheet)
@@ -113,17 +115,15 @@ def price_book(
     if (size := len(rows) * (1 + len(moves))) > MAX_ROWS:
         raise InputError(f"they make {size:,} prices, past the limit of {MAX_ROWS:,}. Split the book.", "scenarios")
     if out is not None:
-        files = [given for given in (trades, scenarios) if isinstance(given, str | os.PathLike)]
-        files += _files_read(base, rows, moves, folder, Path(out).suffix)
-        check_table(out, files)
-        check_table(unfinished_path(out), files)
+        named = [text for move in moves for _, text in texts_in(move.set)]
+        check_spared(out, (trades, scenarios), base, rows, named, (folder,))
     with ExitStack() as stack:
         journal = None if out is None else stack.enter_context(open_journal(out, resume))
         is_interrupted = False
         with progress_bar("pricing", size, progress) as advance:
             valuation = _Valuation(base, rows, moves, folder, journal, advance)
             try:
-                with closing(Dispatcher(valuation.deliver, executor, workers)) as dispatcher:
+                with closing(Dispatcher(price_group, valuation.deliver, executor, workers)) as dispatcher:
                     valuation.run(dispatcher)
                 if dispatcher.outage:
                     notes.append(f"the rest of the book {dispatcher.outage}")
@@ -138,40 +138,14 @@ def price_book(
 
 
 def _saved(book: BookResult, out: PathLike, journal: Journal) -> BookResult:
-    """Write `book`, and return it with its file. Only a finished one with some value replaces an earlier output."""
-    aside, is_unfinished = unfinished_path(out), book.unpriced or book.failed == len(book.rows)
-    if is_unfinished and os.path.isfile(out):
-        touch_like(aside, out)
-        book.save(aside)
-        why = "did not finish" if book.unpriced else "priced no row"
-        note = f"{out} is left as it was, since this run {why}. Its rows are in {aside}"
-        return replace(book, file=aside, warnings=[note, *book.warnings])
-    book.save(out)
-    if not is_unfinished:
+    """Write `book`, and return it with its file."""
+    file, notes = save_rows(book, out)
+    if is_finished(book):
         journal.mark_finished()
         if journal.was_unfinished:
-            with writing(aside):
+            with writing(aside := unfinished_path(out)):
                 aside.unlink(missing_ok=True)
-    return replace(book, file=Path(out))
-
-
-def _files_read(base: Source, rows: Sequence[Row], moves: Sequence[Scenario], folder: Path, suffix: str) -> list[Path]:
-    """The files that the base names, and any with this `suffix` that a row or a scenario may."""
-    cells = {cell for row in rows for cell in row.changes.values() if isinstance(cell, str | os.PathLike)}
-    names = {*map(str, cells), *(text for move in moves for _, text in texts_in(move.set))}
-    tables = [os.path.expanduser(name) for name in names if name.lower().endswith(suffix.lower())]
-    return [*named_files(base), *(home / name for name in tables for home in (*rows[0].place.folders, folder))]
-
-
-def _check_arguments(out: PathLike | None, resume: bool, workers: int | None, executor: Executor | None) -> None:
-    if out is not None:
-        check_table(out)
-    elif resume:
-        raise InputError("needs the output of the earlier run. Give the same out.", "resume")
-    if workers is not None and executor is not None:
-        raise InputError(f"{workers} is given beside an executor or a scheduler. Keep one of the two.", "workers")
-    if workers is not None and not 1 <= workers <= 1024:
-        raise InputError(f"{workers} is out of range. Give 1 to 1024.", "workers")
+    return replace(book, file=file, warnings=[*notes, *book.warnings])
 
 
 class _Valuation:
@@ -198,9 +172,7 @@ class _Valuation:
         """The base comes first, because scenarios hold its fair strikes fixed."""
         rows = range(len(self.rows))
         self._price(((0, row) for row in rows), dispatcher, _FIRST_WAVES if len(rows) > _WAVE // 2 else ())
-        first = self.outcomes[0][0]
-        if isinstance(first, InputError) and self._is_shared_fault(first):
-            raise first
+        raise_shared_fault(self.rows, self.outcomes[0])
         self._price(((move + 1, row) for row in rows for move in range(len(self.scenarios))), dispatcher)
 
     def deliver(self, outcomes: list[tuple[Job, Outcome]]) -> None:
@@ -217,11 +189,6 @@ class _Valuation:
         """The rows and the totals, as far as they are known."""
         names = [BASE, *(scenario.name for scenario in self.scenarios)]
         return summarize(self.rows, dict(zip(names, self.outcomes, strict=True)), notes, self.reused, by, members)
-
-    def _is_shared_fault(self, error: InputError) -> bool:
-        """Whether a key of the base config fails every row: that is bad input, not a bad row."""
-        in_base = bool(error.field) and error.file != self.rows[0].place.file
-        return in_base and all(isinstance(other, InputError) and other.args == error.args for other in self.outcomes[0])
 
     def _price(self, cases: Iterable[tuple[int, int]], dispatcher: Dispatcher, first: Sequence[int] = ()) -> None:
         cases, sizes = iter(cases), chain(first, repeat(_WAVE))
@@ -244,7 +211,7 @@ class _Valuation:
             self._record(scenario, row, error, [])
             return None
         if scenario:
-            warnings += self.scenarios[scenario - 1].idle_moves(trade.inputs)
+            warnings += self.scenarios[scenario - 1].idle_moves(trade)
         key = self.journal.fingerprint(source.data, trade) if self.journal else ""
         if self.journal and key in self.journal.earlier:
             self.reused += 1

@@ -5,8 +5,7 @@ from __future__ import annotations
 from volpde.config.loader import opened
 from volpde.config.source import ConfigLike, Overrides
 from volpde.config.trade_config import Config
-from volpde.pricing.trade import Trade
-from volpde.risk.attribution import Explanation, attribute
+from volpde.risk.attribution import Explanation, attribute, expiry_of
 
 
 def explain(old: ConfigLike, new: ConfigLike, overrides: Overrides = ()) -> Explanation:
@@ -26,11 +25,10 @@ def explain(old: ConfigLike, new: ConfigLike, overrides: Overrides = ()) -> Expl
     Returns
     -------
     Explanation
-        The `total` change in money, and the `parts` that sum to it.
+        The `total` change in money, the `parts` that sum to it, and how much of `realized` is delta and gamma.
     """
-    return attribute(_trade(old, overrides), _trade(new, overrides))
-
-
-def _trade(config: ConfigLike, overrides: Overrides) -> Trade:
-    with opened(Config, config, overrides) as loaded:
-        return loaded.trade()
+    with opened(Config, old, overrides) as loaded:
+        before = loaded.trade()
+    with opened(Config, new, overrides) as loaded:
+        after = expiry_of(loaded.contract, loaded.market) or loaded.trade()
+    return attribute(before, after)
