@@ -50,7 +50,7 @@ def price(
     AccuracyWarning
         If the value or a greek misses the tolerance. `converged` is then False.
     """
-    result = price_trade(from_keywords(model, contract, greeks, settings))
+    result = price_trade(from_keywords(model, contract, greeks, settings).covered())
     warn_if_missed(result, stacklevel=3)
     return result
 

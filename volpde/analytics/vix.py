@@ -51,7 +51,7 @@ def vix_level(model: Model) -> float:
     return 100 * math.sqrt(max(variance, 0.0))
 
 
-@takes_settings(Keywords, Market, Solver, unset=("method",))
+@takes_settings(Keywords, Market, Solver)
 def vix_futures(
     model: Model,
     maturities: ArrayLike,
@@ -81,7 +81,7 @@ def vix_futures(
     return np.reshape(curve, times.shape)
 
 
-@takes_settings(Keywords, Market, Solver, unset=("method",))
+@takes_settings(Keywords, Market, Solver)
 def vix_density(
     model: Model,
     maturity: float,
@@ -133,7 +133,7 @@ def _butterfly(model: Model, maturity: float, level: float, settings: Keywords) 
     return (puts[0] - 2 * puts[1] + puts[2]) / width**2
 
 
-@takes_settings(Keywords, Market, Solver, unset=("method",))
+@takes_settings(Keywords, Market, Solver)
 def vix_implied_vols(
     model: Model,
     maturity: float,

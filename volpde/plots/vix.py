@@ -51,7 +51,7 @@ def plot_vix_level(model: Model, ax: Axes | None = None) -> Axes:
     return _labelled(ax, r"instantaneous volatility $\sqrt{v_0}$, %", _POINTS, "The VIX today")
 
 
-@takes_settings(Keywords, Market, Solver, unset=("method",))
+@takes_settings(Keywords, Market, Solver)
 def plot_vix_futures(
     model: Model,
     horizon: float = 1.0,
@@ -83,7 +83,7 @@ def plot_vix_futures(
     return _labelled(ax, "maturity, years", _POINTS, "VIX futures")
 
 
-@takes_settings(Keywords, Market, Solver, unset=("method",))
+@takes_settings(Keywords, Market, Solver)
 def plot_vix_density(
     model: Model,
     maturity: float,
@@ -123,7 +123,7 @@ def plot_vix_density(
     return _labelled(ax, _POINTS, "density, per index point", f"The VIX at maturity {maturity:.4g}")
 
 
-@takes_settings(Keywords, Market, Solver, unset=("method",))
+@takes_settings(Keywords, Market, Solver)
 def plot_vix_smile(
     model: Model,
     maturity: float,

@@ -60,7 +60,8 @@ class Trade:
 
     def by(self, solver: Solver) -> Trade:
         """The trade, with its greeks, by another `solver`."""
-        return replace(self, problem=replace(self.problem, solver=solver), inputs=replace(self.inputs, solver=solver))
+        inputs = replace(self.inputs, solver=solver)
+        return replace(self, problem=inputs.problem(engine_greeks(self.greeks, inputs)), inputs=inputs)
 
     def covered(self) -> Trade:
         """The trade itself; or by Monte Carlo, with a warning, if it names no method and no PDE covers it."""
@@ -169,8 +170,7 @@ def from_keywords(model: object, contract: object, greeks: Greeks, settings: Map
     """`prepare` for the library's functions, whose keywords are the fields of `market` and of `solver`."""
     market = market_of(settings)
     solver = Solver(**{key: value for key, value in settings.items() if key in Solver.model_fields})
-    trade = prepare(_built(MODELS, model, Model), _built(CONTRACTS, contract, Contract), market, solver, greeks)
-    return trade.covered()
+    return prepare(_built(MODELS, model, Model), _built(CONTRACTS, contract, Contract), market, solver, greeks)
 
 
 def _built(registry: Registry[T], spec: object, base: type) -> T:

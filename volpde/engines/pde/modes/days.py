@@ -104,7 +104,7 @@ class Days:
         def build() -> Recipe:
             g = scale_of(segment.model)
             days = whole_days(segment, self.day)
-            table = (self._shared(segment) if days else None) or self._own(segment, segment.length / (days or 1))
+            table = (self._shared(segment) or self._own(segment, g * self.day)) if days else self._own(segment, segment.length)
             weights, slopes = table.weights(g)
             return Recipe(table, weights, slopes, days or 1)
 
