@@ -13,6 +13,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.jit import kernel
+from volpde.schemes.kernels.cores import share
 from volpde.schemes.kernels.simd import TILE, TILE_HEIGHT, copy_row, product_tile
 
 # mypy: disable-error-code="call-arg"
@@ -21,6 +22,8 @@ from volpde.schemes.kernels.simd import TILE, TILE_HEIGHT, copy_row, product_til
 _TAYLOR = np.array([1 / math.factorial(k) for k in range(1, 13)]).reshape(3, 4)
 # Smaller entries become 0, since subnormal numbers slow some processors a hundredfold.
 _NEGLIGIBLE = 1e-60
+# So many bytes of a matrix, times its side, take as long as one value of a field does in a step.
+_BYTES_A_VALUE = 10
 
 Crossed = tuple[tuple[int, int, int], ...]
 
@@ -48,8 +51,9 @@ def product(left: Array, right: Array, crossed: Crossed = ()) -> Array:
 def exponential(stack: Array, crossed: Crossed = ()) -> Array:
     """(e^A, ∂e^A) from (A, ∂A), by scaling and squaring. It carries e^A − 1, which keeps small entries exact."""
     batch = np.ascontiguousarray(stack, np.result_type(stack, float)).reshape(len(stack), -1, *stack.shape[-2:])
-    flows: Array = _exponential(batch, compiled_terms(crossed, len(stack), len(stack))).reshape(stack.shape)
-    return flows
+    flows, terms = np.empty_like(batch), compiled_terms(crossed, len(stack), len(stack))
+    share(_exponential, batch.shape[1], batch.nbytes * batch.shape[-1] // _BYTES_A_VALUE, batch, terms, flows)
+    return flows.reshape(stack.shape)
 
 
 def phi(stack: Array, crossed: Crossed = ()) -> Array:
@@ -104,14 +108,14 @@ def multiply(left: Array, right: Array, out: Array, terms: Array | None = None) 
 
 
 @kernel
-def _exponential(batch: Array, terms: Array | None) -> Array:
+def _exponential(batch: Array, terms: Array | None, flows: Array, first: int, last: int) -> None:
     """`exponential` for shape (layers, matrices, size, size). Its sums see a complex number as two real ones."""
-    layers, count, size, _ = batch.shape
+    layers, _, size, _ = batch.shape
     side = max(size, TILE)
-    flows, work = np.empty_like(batch), np.empty((6, layers, side, side), batch.dtype)
+    work = np.empty((6, layers, side, side), batch.dtype)
     given, found, parts = batch.view(np.float64), flows.view(np.float64), work.view(np.float64)
     flat, excess, square, width = parts.reshape(6, -1), work[4], work[5], given.shape[3]
-    for n in range(count):
+    for n in range(first, last):
         norm, squarings, scale = 0.0, 0, 1.0
         for i in range(size):
             total = 0.0
@@ -145,4 +149,3 @@ def _exponential(batch: Array, terms: Array | None) -> Array:
                 for j in range(width):
                     entry = parts[4, layer, i, j]
                     found[layer, n, i, j] = 0.0 if abs(entry) < _NEGLIGIBLE else entry
-    return flows

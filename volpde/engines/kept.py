@@ -1,4 +1,4 @@
-"""Flows that outlast a solve, for the prices behind one trade's risk and for the other trades of a book."""
+"""What outlasts a solve, for the prices behind one trade's risk and for the other trades of a book."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from contextvars import ContextVar
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde.engines.problem import Problem
 
 _MOST_BYTES = 400e6
 
@@ -19,6 +20,7 @@ class _Kept:
     def __init__(self) -> None:
         self.tables: dict[Hashable, dict[Hashable, Array]] = {}
         self.size = 0
+        self.prices: dict[Hashable, tuple[object, dict[Hashable, float]]] = {}
 
     def fetch(self, key: Hashable, modes: Sequence[Hashable], build: Callable[[list[int]], Array]) -> Array:
         table = self.tables[key] = self.tables.pop(key, {})
@@ -48,3 +50,10 @@ def sharing_flows() -> Iterator[None]:
 def kept(key: Hashable, modes: Sequence[Hashable], build: Callable[[list[int]], Array]) -> Array:
     """Flows whose second dimension runs over `modes`. `build` gives those of the modes with some numbers."""
     return (_KEPT.get() or _Kept()).fetch(key, modes, build)
+
+
+def solved(problem: Problem, equation: type) -> dict[Hashable, float]:
+    """By their sizes, the expectations that the `equation` has given for this very trade, with any greeks."""
+    parts = problem.model, problem.contract, problem.accrual
+    prices = (_KEPT.get() or _Kept()).prices
+    return prices.setdefault((*map(id, parts), problem.solver.tolerance, equation), (parts, {}))[1]

@@ -8,13 +8,13 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from volpde._core.arrays import Array
 from volpde._core.workspace import Workspace, reused
 from volpde.curves import Quotes, accumulated
 from volpde.engines.business_time import at_scale
 from volpde.engines.rates import Rates
+from volpde.engines.transform.discrete import small_exponentials
 from volpde.models import Dynamics
 from volpde.models.dynamics import sensitivities
 
@@ -34,7 +34,7 @@ class Means(NamedTuple):
     generator: Callable[[Dynamics, float], Array]
     """G for constant parameters and a carry."""
     factors: int
-    exponential: Callable[[Array], Array] = scipy.linalg.expm
+    exponential: Callable[[Array], Array] = small_exponentials
     """Of a stack without layers."""
 
 

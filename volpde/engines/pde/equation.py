@@ -22,8 +22,8 @@ from volpde.engines.problem import Problem
 from volpde.grids import Axis
 
 EQUATIONS: Registry[PricingEquation] = Registry("equation")
-FORMS: dict[str, type[PricingEquation]] = {}
-"""By the name of an equation, the same in other coordinates, which is quicker on the problems that it `suits`."""
+FORMS: dict[str, list[type[PricingEquation]]] = {}
+"""By the name of an equation, the same in other coordinates. Each is quicker on the problems that it `suits`."""
 
 
 class Accuracy(NamedTuple):
@@ -65,7 +65,7 @@ class PricingEquation:
         super().__init_subclass__(**options)
         EQUATIONS.add(cls)
         if "form_of" in vars(cls):
-            FORMS[cls.form_of] = cls
+            FORMS.setdefault(cls.form_of, []).append(cls)
 
     def __init__(self, problem: Problem, window: Window | None = None) -> None:
         self.problem, self.window, self.workspace = problem, window, Workspace()

@@ -1,6 +1,7 @@
 """The equations that are built in. Importing one registers it; `tabulation` adds that which only surfaces use."""
 
 from volpde.engines.pde.modes import average as _average  # noqa: F401
+from volpde.engines.pde.modes import european as _european  # noqa: F401
 from volpde.engines.pde.modes import gamma as _gamma  # noqa: F401
 from volpde.engines.pde.modes import knockout as _knockout  # noqa: F401
 from volpde.engines.pde.modes import target_volatility as _target_volatility  # noqa: F401

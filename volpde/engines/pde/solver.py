@@ -13,7 +13,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import Accrual, Contract
 from volpde.engines.coverage import check_payoff
-from volpde.engines.kept import sharing_flows
+from volpde.engines.kept import sharing_flows, solved
 from volpde.engines.pde.domain.choices import fixes_region
 from volpde.engines.pde.domain.window import Window
 from volpde.engines.pde.equation import EQUATIONS, FORMS, PricingEquation
@@ -42,9 +42,8 @@ def equation_for(problem: Problem, window: Window | None = None) -> PricingEquat
     kind = equation_class(problem.contract, problem.accrual)
     if kind is None:
         raise InputError(f"pde has no equation for this sampling of {type(problem.contract).__name__}.", "contract")
-    if kind.name in FORMS and (form := FORMS[kind.name](problem, window)).suits():
-        return form
-    return kind(problem, window)
+    forms = (form(problem, window) for form in FORMS.get(kind.name, ()))
+    return next((form for form in forms if form.suits()), None) or kind(problem, window)
 
 
 def expect(problem: Problem) -> Estimate:
@@ -58,7 +57,13 @@ def expect(problem: Problem) -> Estimate:
         warning = f"Left out {', '.join(names)}: infinite, since {reason}."
         return replace(estimate, warnings=(*estimate.warnings, warning))
 
-    solve = equation.today if mixing is None else lambda sizes: mixing @ equation.today(sizes)
+    prices = solved(problem, type(equation)) if problem.rates and problem.solver == problem.solver.automatic() else {}
+
+    def solve(sizes: Sizes) -> Array:
+        values = equation.today(sizes)
+        prices[tuple(sizes.items())] = float(values[0])
+        return values if mixing is None else mixing @ values
+
     refined = refine(equation, solve, lambda values: allowed_in(equation, values, problem))
     if mixing is not None:
         # What is allowed is a multiple of each greek's scale.

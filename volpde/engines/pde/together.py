@@ -11,6 +11,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.workspace import Workspace
+from volpde.engines.kept import solved
 from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.refinement import Refined, Refinement, Sizes
 from volpde.engines.pde.solver import equation_for, solving
@@ -29,12 +30,11 @@ class Together:
 
     def __init__(self, centre: Problem, grid: Mapping[str, Any]) -> None:
         self.centre, self._equation = centre, equation_for(centre)
-        self._solved: dict[tuple[int, ...], float] = {}
-        sizes = self._equation.sizes_in(grid)
-        self._dimensions = {
-            name: replace(own, size=min(max(own.size, own.rounded(sizes.get(name, 0))), own.limit - own.multiple))
-            for name, own in self._equation.dimensions.items()
-        }
+        self._solved = solved(centre, type(self._equation))
+        sizes, self._dimensions = self._equation.sizes_in(grid), dict(self._equation.dimensions)
+        for name, own in self._dimensions.items():
+            if own.size < (size := own.rounded(sizes.get(name, 0))) < own.limit:
+                self._dimensions[name] = replace(own, size=size)
 
     def combine(
         self, problems: Sequence[Problem], weights: Array, allowed: Callable[[Array], float]
@@ -46,10 +46,12 @@ class Together:
         equations = [self._equation if problem is self.centre else self._beside(problem) for problem in problems]
         if not all(map(self._is_alike, equations)):
             return None
-        share, solved = self._equation.accuracy.tolerance_share, Workspace()
+        share, known_values = self._equation.accuracy.tolerance_share, Workspace()
 
         def solve(sizes: Sizes) -> Array:
-            values = solved.fetch("solve", tuple(sizes.values()), lambda: [self._value(x, sizes) for x in equations])
+            values = known_values.fetch(
+                "solve", tuple(sizes.values()), lambda: [self._value(x, sizes) for x in equations]
+            )
             return np.array([weights @ values, *values])
 
         def limits(values: Array) -> Array:
@@ -95,6 +97,6 @@ class Together:
         own = {name: sizes[name] for name in equation.dimensions}
         if equation is not self._equation:
             return float(equation.today(own)[0])
-        if (key := tuple(own.values())) not in self._solved:
+        if (key := tuple(own.items())) not in self._solved:
             self._solved[key] = float(equation.today(own)[0])
         return self._solved[key]

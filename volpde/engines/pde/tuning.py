@@ -116,6 +116,8 @@ STEPS_BETWEEN_JUMPS = 4
 
 # Options on the asset.
 
+MOST_STEPPED_STAGES = 8
+"""On a curve with more pillars than this, modes are quicker than steps."""
 KINK_WIDTH = 1.3
 """Nodes in S are even within this many deviations of ln S, on the paths of low variance."""
 GRADING = 3

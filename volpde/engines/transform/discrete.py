@@ -40,7 +40,7 @@ def log_return_moments(state: State) -> tuple[float, float]:
     found = list(periods(state.model.pieces(state.accrual.horizon, state.start), state.life, state.carry))
     parts = [part for part in state.segments if not part.accruing] + [part for run in found for part in run.segments]
     generators = [part.length * moment_generator(part.model, state.rho, part.carry) for part in parts]
-    flows, means = iter(_exponentials(np.array(generators))), np.array([1.0, state.v0, state.v0**2, 0.0, 0.0])
+    flows, means = iter(small_exponentials(np.array(generators))), np.array([1.0, state.v0, state.v0**2, 0.0, 0.0])
     for _ in state.waiting:
         means[:3] = next(flows)[:3, :3] @ means[:3]
     for run in found:
@@ -50,8 +50,8 @@ def log_return_moments(state: State) -> tuple[float, float]:
     return float(means[3]), float(means[4])
 
 
-def _exponentials(matrices: Array) -> Array:
-    """Of many small matrices at once."""
+def small_exponentials(matrices: Array) -> Array:
+    """Of many small matrices at once. SciPy's would wake BLAS's threads for each, which is slow if a core is busy."""
     halvings = max(math.frexp(4 * np.abs(matrices).sum(axis=-1).max())[1], 0)
     small = matrices / 2**halvings
     # Without the identity, the squarings keep the digits of the short periods.

@@ -20,10 +20,13 @@ from volpde.engines.pde.modes.flows import Flows, accruing_exponent, integrated,
 from volpde.engines.pde.modes.schedule import Leg, Step
 from volpde.engines.problem import SCALE
 from volpde.engines.segments import Segment
+from volpde.schemes.kernels.cores import share
 from volpde.schemes.kernels.matrix_exponential import exponential
 
 # So many gradients wait for their table at most, and so many tables for more gradients.
-_MOST_USES, _MOST_TABLES = 48, 8
+_MOST_USES, _MOST_TABLES = 64, 8
+# So many entries of the gradients in hand stay in the processor's cache.
+_BLOCK_ENTRIES = 100_000
 
 
 class Gradient(NamedTuple):
@@ -201,8 +204,11 @@ class _InTable:
         self._gather()
         operator, z, s, is_alone = self.flows.operator, self.flows.z, self.flows.s, len(self.table.nodes) == 1
         names = [name for name in operator.problem.parameters_and_rho if is_alone or name != SCALE]
-        for node, gradient in zip(self.table.rough.nodes, np.asarray(self.gradients), strict=True) if names else ():
-            inner = _through_exponential(self.flows.plain.exponent(node), gradient)
+        if not names:
+            return
+        nodes = self.table.rough.nodes
+        exponents = np.array([self.flows.plain.exponent(node) for node in nodes])
+        for node, inner in zip(nodes, _through_exponential(exponents, np.asarray(self.gradients)), strict=True):
             traces = operator.exponent(node, z, s, inner)[..., 0, 0]
             for name in names:
                 layer = 1 + pillar_of(node.model) if name == SCALE else self.layer[name]
@@ -212,23 +218,31 @@ class _InTable:
         uses, self.uses = self.uses, []
         if not uses:
             return
-        operator, z, (_, modes, size, _) = self.flows.operator, self.flows.z, self.on_nodes.shape
-        gradients = np.empty((len(uses), modes, size, size), np.result_type(self.on_nodes, uses[0].gradient.matrices))
-        for use, out in zip(uses, gradients, strict=True):
-            np.multiply(use.gradient.matrices, np.exp(z * use.gradient.step.growth)[:, None, None], out=out)
-        weights, slopes = (np.array(each) for each in zip(*((use.recipe[1:3]) for use in uses), strict=True))
+        operator, z, (nodes, modes, size, _) = self.flows.operator, self.flows.z, self.on_nodes.shape
+        dtype = np.result_type(self.on_nodes, uses[0].gradient.matrices)
+        carries = np.exp(np.outer([use.gradient.step.growth for use in uses], z + np.zeros(modes)))[..., None, None]
         stretches = self._stretches(uses) if "time" in self.layer else []
-        rough = np.array([self.table.rough.weights(scale_of(use.segment.model))[0] for use in uses])
-        shares = np.concatenate([rough.T, *(each * weights.T for _, each in stretches)])
-        pulled = (shares @ gradients.reshape(len(uses), -1).view(float)).view(gradients.dtype)
-        self.gradients = self.gradients + pulled[: rough.shape[1]].reshape(-1, modes, size, size)
-        in_time = pulled[rough.shape[1] :].reshape(-1, *self.on_nodes.shape)
-        for (node, _), gradient in zip(stretches, in_time, strict=True):
-            against = (gradient @ self.on_nodes).sum(axis=0)
-            self.found[:, -1] += operator.plain.exponent(node, z, self.flows.s, against)[:, 0, 0, 0]
+        rough = np.array([self.table.rough.weights(scale_of(use.segment.model))[0] for use in uses]).T
+        weights, slopes = (np.array(each) for each in zip(*(use.recipe[1:3] for use in uses), strict=True))
+        shares = np.concatenate([rough, *(each * weights.T for _, each in stretches)])
+        own, in_time = (np.empty((count, modes, size, size), dtype) for count in (len(rough), len(stretches)))
+        traces = np.empty((modes, len(uses), nodes), dtype)
 
-        flat = self.on_nodes.transpose(1, 3, 2, 0).reshape(modes, size**2, -1)
-        traces = gradients.reshape(len(uses), modes, -1).swapaxes(0, 1) @ flat
+        def pull(first: int, last: int) -> None:
+            for some in _blocks(first, last, len(uses) * size**2):
+                gradients = np.array([use.gradient.matrices[some] for use in uses], dtype)
+                gradients *= carries[:, some]
+                pulled = (shares @ gradients.reshape(len(uses), -1).view(float)).view(dtype)
+                own[:, some], rest = np.split(pulled.reshape(len(shares), -1, size, size), [len(rough)])
+                rest = rest.reshape(len(stretches), nodes, *rest.shape[1:])
+                in_time[:, some] = (rest @ self.on_nodes[:, some]).sum(axis=1)
+                flows = self.on_nodes[:, some].transpose(1, 3, 2, 0).reshape(-1, size**2, nodes)
+                traces[some] = gradients.reshape(len(uses), -1, size**2).swapaxes(0, 1) @ flows
+
+        share(pull, modes, len(uses) * own.size // 2)
+        self.gradients = self.gradients + own
+        for (node, _), against in zip(stretches, in_time, strict=True):
+            self.found[:, -1] += operator.plain.exponent(node, z, self.flows.s, against)[:, 0, 0, 0]
         self._add_numbers(uses, (traces * weights).sum(axis=-1), (traces * slopes).sum(axis=-1))
 
     def _stretches(self, uses: Sequence[_Use]) -> list[tuple[Segment, Array]]:
@@ -236,10 +250,10 @@ class _InTable:
         found: dict[int, tuple[Segment, Array]] = {}
         for n, use in enumerate(uses):
             for part in use.stretching if use.gradient.timing else ():
-                for node, share in self.flows.operator.days.per_year(part):
+                for node, weight in self.flows.operator.days.per_year(part):
                     if id(node) not in found:
                         found[id(node)] = node, np.zeros(len(uses))
-                    found[id(node)][1][n] += use.gradient.timing * part.stretch * share
+                    found[id(node)][1][n] += use.gradient.timing * part.stretch * weight
         return list(found.values())
 
     def _add_numbers(self, uses: Sequence[_Use], totals: Array, by_scale: Array) -> None:
@@ -263,10 +277,16 @@ class _InTable:
         self.found += by_scale @ of_scale
 
 
+def _blocks(first: int, last: int, entries: int) -> Iterator[slice]:
+    """Modes with so many `entries` each, a few at a time."""
+    size = max(_BLOCK_ENTRIES // entries, 1)
+    return (slice(start, min(start + size, last)) for start in range(first, last, size))
+
+
 def _through_exponential(exponent: Array, gradient: Array) -> Array:
     """The gradient in a stack without layers, from that in its exponential: it is the derivative in that direction."""
-    size = np.abs(gradient).max(axis=(1, 2), keepdims=True) + 1e-300
-    return np.asarray(exponential(np.array([exponent[:, 0], gradient / size]))[1] * size)
+    size = np.abs(np.ascontiguousarray(gradient).view(float)).max(axis=(-2, -1), keepdims=True) + 1e-300
+    return np.asarray(exponential(np.array([exponent[..., 0, :, :], gradient / size]))[1] * size)
 
 
 def _no_layers(flows: Flows) -> Array:

@@ -29,6 +29,8 @@ from volpde.engines.pde.modes.schedule import Schedule
 from volpde.engines.pde.modes.sizes import nodes_in_v, product_cost, terms
 from volpde.engines.pde.refinement import Dimension, Sizes
 
+_LIKELY_ORDER = 6.0
+
 
 class AssetVarianceEquation(OptionEquation):
     """It has `v` nodes, a density `u` of modes in ln S, and `s` for those in I."""
@@ -134,7 +136,7 @@ class AssetVarianceEquation(OptionEquation):
         return {
             "s": terms(solver, series, 600, thinned=("v",)),
             "u": terms(solver, USUAL_DENSITY * max(1.2, 0.9 + 0.4 * turning), 400, thinned=("v",)),
-            "v": nodes_in_v(solver, nodes + 3 * turning),
+            "v": nodes_in_v(solver, (nodes + 3 * turning) * math.sqrt(self.caution), likely_order=_LIKELY_ORDER),
         }
 
     def solve_cost(self, sizes: Sizes) -> float:

@@ -51,7 +51,7 @@ class Table:
 
     @cached_property
     def rough(self) -> Table:
-        """One on fewer nodes. The derivative in g needs several more of them than any other does."""
+        """One on fewer nodes. The derivatives in g and in time need several more of them than the parameters' do."""
         if (count := len(self.nodes)) == 1:
             return self
         scales = (self._middle - self._half) ** 2, (self._middle + self._half) ** 2
@@ -104,7 +104,11 @@ class Days:
         def build() -> Recipe:
             g = scale_of(segment.model)
             days = whole_days(segment, self.day)
-            table = (self._shared(segment) or self._own(segment, g * self.day)) if days else self._own(segment, segment.length)
+            table = (
+                (self._shared(segment) or self._own(segment, g * self.day))
+                if days
+                else self._own(segment, segment.length)
+            )
             weights, slopes = table.weights(g)
             return Recipe(table, weights, slopes, days or 1)
 

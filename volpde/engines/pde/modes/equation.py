@@ -32,6 +32,7 @@ Times = tuple[float, ...]
 
 # A trade that takes another's layout may reach this many times as far in v and in g.
 _REACH = 1.15
+_CAUTION, _MANY_PILLARS = 1.25, 12
 
 
 class ModeEquation(PricingEquation):
@@ -133,6 +134,11 @@ class ModeEquation(PricingEquation):
         """The range of g in the tables of a day's flow."""
         return scale_range(self.schedule.daily)
 
+    @property
+    def caution(self) -> float:
+        """The factor on first sizes. With a curve's pillars a second round is dear."""
+        return _CAUTION if len(self.problem.pillars) > _MANY_PILLARS else 1.0
+
     def exponentials_in(self, sizes: Sizes) -> int:
         """How many a mode takes over the periods, or the days."""
         return self.days(sizes.get("g", 0)).flows(self.schedule.segments)
@@ -157,7 +163,9 @@ class ModeEquation(PricingEquation):
     def dimensions(self) -> dict[str, Dimension]:
         sizes = self.resolutions | ({self.coordinates[1]: self.stored_other[1]} if self.window else {})
         if self.problem.rates:
-            in_scale = nodes_in_scale(self.problem.solver, self.scales, ("v",) * (not self.window))
+            in_scale = nodes_in_scale(
+                self.problem.solver, self.scales, bool(self.problem.pillars), ("v",) * (not self.window)
+            )
             sizes |= {"g": in_scale} if any(len(one) > in_scale.size for one in families(self.schedule.daily)) else {}
         return sizes
 

@@ -96,8 +96,8 @@ class Flows:
         return kept(key, modes, lambda some: replace(self, z=z[some], s=s[some])._exponentials(table))
 
     def _exponentials(self, table: Table) -> Array:
-        flows = [exponentiated(self.operator, self.exponent(node)) for node in table.nodes]
-        return flows[0][None] if len(flows) == 1 else np.array(flows)
+        exponents = np.concatenate([self.exponent(node) for node in table.nodes])
+        return exponentiated(self.operator, exponents).reshape(len(table.nodes), -1, *exponents.shape[1:])
 
     def _of_payoff(self, segment: Segment, payoff: Array) -> Array:
         """Vectors are quicker to blend than matrices. A segment of no length needs only its operator."""

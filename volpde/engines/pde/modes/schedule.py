@@ -22,6 +22,8 @@ from volpde.models.jumps import NO_JUMPS
 _MOST_REPEATS = 30
 # As a share of its period. A shorter segment has no length.
 _INSTANT = 1e-10
+# The flow of half a day is so much smoother in g than a whole one's that it pays for the further steps.
+_STEPS_A_DAY = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,9 +143,9 @@ class Schedule:
 
     @cached_property
     def day(self) -> float:
-        """The years of model time in the commonest period, or in a day of the curve."""
+        """The years of model time in the commonest period, or in a step of those that pass `by_day`."""
         if not self.returns:
-            return (self.problem.rates and self.problem.rates.clock.day) or math.inf
+            return ((self.problem.rates and self.problem.rates.clock.day) or math.inf) / _STEPS_A_DAY
         lengths, counts = dict[float, float](), Counter[float]()
         for step, count in self.runs:
             length = sum(part.length / scale_of(part.model) for part in step.segments)

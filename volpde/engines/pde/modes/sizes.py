@@ -17,7 +17,7 @@ EXPONENTIAL = 25
 # The error falls so fast that a size need grow only as this power of the accuracy.
 _GROWTH = 0.07
 # Nodes in a curve's scale: so many, and more for each factor e in its range.
-_SCALES, _SCALES_PER_FOLD, _MOST_SCALES = 3.0, 1.8, 40
+_SCALES, _SCALES_PER_FOLD, _MOST_SCALES = 2.8, 1.7, 40
 _LIKELY_IN_SCALE = 10.0
 
 
@@ -40,9 +40,11 @@ def terms(solver: Solver, usual: float, most: int, thinned: tuple[str, ...] = ()
     return Dimension(size, margins.SPECTRAL_ORDER, most, 1.25, least=least, thinned=thinned)
 
 
-def nodes_in_scale(solver: Solver, scales: tuple[float, float], thinned: tuple[str, ...]) -> Dimension:
+def nodes_in_scale(
+    solver: Solver, scales: tuple[float, float], has_slopes: bool, thinned: tuple[str, ...]
+) -> Dimension:
     """The nodes in g between `scales`. Their error falls so fast that it is judged against one fewer."""
-    size = round((_SCALES + _SCALES_PER_FOLD * math.log(scales[1] / scales[0])) * finer(solver))
+    size = round((_SCALES + _SCALES_PER_FOLD * math.log(scales[1] / scales[0])) * finer(solver)) + has_slopes
     size, order = min(max(size, 6), _MOST_SCALES - 1), margins.SPECTRAL_ORDER
     return _Scales(size, order, _MOST_SCALES, least=5, likely_order=_LIKELY_IN_SCALE, thinned=thinned)
 

@@ -124,7 +124,7 @@ class CorridorEquation(ModeEquation):
     @cached_property
     def resolutions(self) -> dict[str, Dimension]:
         solver = self.problem.solver
-        more = max(tuning.finer(solver.tolerance, 0.1), 0.8) * (_WINDOW_SHARE if self.window else 1.0)
+        more = max(tuning.finer(solver.tolerance, 0.1), 0.8) * (_WINDOW_SHARE if self.window else self.caution)
         count = max(round(_USUAL_MODES * more), 8)
         return {
             "v": nodes_in_v(solver, _USUAL_NODES * more / finer(solver), likely_order=_LIKELY_ORDER),

@@ -48,7 +48,7 @@ class Adjoint:
         values, table = law.expect(payoff, accrued, period), self.squares.table
         if not self._known:
             return values
-        count = max(weights.shape[1] for _, weights, _ in self._known.values()) // 2
+        count = max(weights.shape[1] for _, weights, _ in self._known.values()) // table.parts
         z, waits = 1j * table.frequencies.nodes[:count], list[Gradient]()
         periods = self._in_flows(self._factors(law, payoff, accrued, period), z, waits)
         layers = through_flows(Flows(table.operator, z), periods).sum(axis=0)
@@ -59,7 +59,6 @@ class Adjoint:
     def _in_flows(self, factors: list[Array], z: Array, waits: list[Gradient]) -> Iterator[Gradient]:
         """The price's gradient in each period's flow at `z`. Those before the first fixing go to `waits`."""
         table, size = self.squares.table, len(self.squares.table.operator.row)
-        centred = np.exp(-z * table.frequencies.centre)[:, None, None]
         pulls = [(c[:, None] * weights).T for c, (_, weights, _) in zip(factors, self._known.values(), strict=True)]
         pulls = [np.hstack([pull.real, -pull.imag]) if np.iscomplexobj(pull) else pull for pull in pulls]
         for each in zip(*(sweep.gradients() for *_, sweep in self._known.values()), strict=True):
@@ -67,11 +66,13 @@ class Adjoint:
                 total = sum(np.tensordot(c, one.matrices, 1).real for c, one in zip(factors, each, strict=True))
                 waits.append(each[0]._replace(matrices=np.asarray(total)[None]))
                 continue
-            pulled = np.zeros((2 * len(z), size**2))
+            pulled = np.zeros((table.parts * len(z), size**2))
             for pull, (_, matrices, _) in zip(pulls, each, strict=True):
                 parts = np.concatenate([matrices.real, matrices.imag]) if np.iscomplexobj(matrices) else matrices
                 pulled[: len(pull)] += pull @ parts.reshape(len(parts), -1)
-            yield each[0]._replace(matrices=(pulled[::2] - 1j * pulled[1::2]).reshape(-1, size, size) * centred)
+            if table.parts == 2:
+                pulled = (pulled[::2] - 1j * pulled[1::2]) * np.exp(-z * table.frequencies.centre)[:, None]
+            yield each[0]._replace(matrices=pulled.reshape(-1, size, size))
 
     def _factors(self, law: Law, payoff: Payoff, accrued: Array, period: float) -> list[Array]:
         """For each batch of s, the c with which a greek is Re Σ c·dL(s): the inversion of 1 and of i at each s."""

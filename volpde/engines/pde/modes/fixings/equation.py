@@ -36,6 +36,8 @@ from volpde.engines.soundness import check_finite
 
 _MAX_TABLE_BYTES = 250e6
 _HUGE = 1e12
+# A return whose drift is below this share of its deviation is measured from 0, about which its square is even.
+_SLIGHT_DRIFT = 0.03
 # Where v stands still the matrices are diagonal, and nodes are cheap.
 _MAX_STILL_NODES = 480
 # The usual nodes in v: if it stands still, for a smooth payoff, for a kink, and where a second round would be dear.
@@ -111,8 +113,15 @@ class FixingsEquation(ModeEquation):
     @cached_property
     def _rule(self) -> Callable[[int], tuple[Frequencies, dict[bytes, Array]]]:
         """For a density: the frequencies, and the weights that have been worked out on them."""
-        choose = partial(Frequencies.choose, self.schedule, self.bounds, starts=self.starts)
-        return lru_cache(maxsize=3)(lambda density: (choose(density), {}))
+        schedule, bounds, starts = self.schedule, self.bounds, self.starts
+        is_centred = abs(schedule.centre) < _SLIGHT_DRIFT * math.sqrt(bounds.mean_variance * schedule.extremes[0])
+
+        @lru_cache(maxsize=3)
+        def rule(density: int) -> tuple[Frequencies, dict[bytes, Array]]:
+            own = Frequencies.choose(schedule, bounds, density, starts)
+            return replace(own, centre=0.0, reach=own.reach + abs(own.centre)) if is_centred else own, {}
+
+        return rule
 
     @cached_property
     def _parts(self) -> dict[str, Problem]:

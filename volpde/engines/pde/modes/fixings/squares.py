@@ -51,16 +51,22 @@ class FlowTable:
         """The flow over a step before the first fixing."""
         return cache(Flows(self.operator, NO_MODE).over)
 
+    @cached_property
+    def parts(self) -> int:
+        """Of the flow: the real one and the imaginary one. A function that is even about the centre needs the first."""
+        return 2 if self.frequencies.centre or self.schedule.problem.accrual.return_type == "simple" else 1
+
     def rows(self, period: Step, count: int) -> Array:
-        """For each of `count` frequencies, a row for the real part of the flow and then one for the imaginary part."""
-        if (known := len(self._rows.get(self._key(period), ())) // 2) < count:
+        """For each of `count` frequencies, a row for each of the `parts`."""
+        if (known := len(self._rows.get(self._key(period), ())) // self.parts) < count:
             z = 1j * self.frequencies.nodes[known:count]
-            flows, centred = Flows(self.operator, z), np.exp(-z * self.frequencies.centre)[:, None]
+            flows, centre = Flows(self.operator, z), self.frequencies.centre
             for key, step in {self._key(step): step for step in self.schedule.periods}.items():
-                flow = flows.over(step).reshape(len(z), -1) * centred
-                rows = np.stack([flow.real, flow.imag], axis=1).reshape(2 * len(z), -1)
+                flow = flows.over(step).reshape(len(z), -1)
+                flow = flow * np.exp(-z * centre)[:, None] if centre else flow
+                rows = np.stack([flow.real, flow.imag][: self.parts], axis=1).reshape(self.parts * len(z), -1)
                 self._rows[key] = np.concatenate([self._rows[key], rows]) if known else rows
-        return self._rows[self._key(period)][: 2 * count]
+        return self._rows[self._key(period)][: self.parts * count]
 
     def _key(self, period: Step) -> Hashable:
         return period if self.operator.layers else period.flow
@@ -69,7 +75,7 @@ class FlowTable:
         """A stack with a mode for each row of `weights` on the `rows` of a period."""
         if not step.is_period:
             return self.waiting(step)
-        table, shape = self.rows(step, weights.shape[1] // 2), (len(weights), *self.shape)
+        table, shape = self.rows(step, weights.shape[1] // self.parts), (len(weights), *self.shape)
         if not np.iscomplexobj(weights):
             return np.asarray(weights @ table).reshape(shape)
         matrix = np.empty(shape, dtype=complex)
@@ -120,7 +126,7 @@ class Squares:
     def weights_at(self, s: Array) -> Array:
         """For each `s`, the weights on the table's rows that make the matrix of a fixing."""
         if (key := s.tobytes()) not in self.weights:
-            self.weights[key] = self._weights(s)
+            self.weights[key] = self._weights(s)[:, :: 2 // self.table.parts].copy()
         return self.weights[key]
 
     def _weights(self, s: Array) -> Array:
