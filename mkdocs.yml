@@ -76,6 +76,7 @@ nav:
       - methods/pde.md
       - methods/stepped.md
       - methods/modes.md
+      - methods/risk.md
       - methods/transform.md
       - methods/monte-carlo.md
       - performance.md

@@ -9,7 +9,7 @@ from typing import Unpack
 from volpde._core.errors import AccuracyWarning
 from volpde._core.keywords import takes_settings
 from volpde.contracts import Contract
-from volpde.engines.kept import sharing_flows
+from volpde.engines.kept import sharing
 from volpde.engines.settings import Market, Solver
 from volpde.models import Model
 from volpde.pricing.greeks import Greeks
@@ -63,7 +63,7 @@ def warn_if_missed(result: Result, stacklevel: int) -> None:
 
 def price_trade(trade: Trade) -> Result:
     """`price` for a trade that is already prepared. A missed tolerance shows only in the result."""
-    with sharing_flows():
+    with sharing():
         return _with_risk(trade, value_trade(trade))
 
 
@@ -71,7 +71,7 @@ def price_trades(trades: Sequence[Trade]) -> list[Result]:
     """`price_trade` for each, in order, with one solve for those that can share it."""
     from volpde.pricing.sharing import value_trades
 
-    with sharing_flows():
+    with sharing():
         return [_with_risk(trade, result) for trade, result in zip(trades, value_trades(trades), strict=True)]
 
 

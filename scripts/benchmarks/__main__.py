@@ -13,6 +13,7 @@ import volpde
 TOPICS = {
     "trades": "single prices against the paper's grid and QuantLib",
     "market": "market-like trades of each family, with all greeks",
+    "risk": "marks with all their risk on a real curve, by trade, by pillars and as a book",
     "accuracy": "random trades in every model, and with daily fixings, against the transform",
     "edges": "extreme parameters against the transform",
     "surfaces": "random greek surfaces against the transform",

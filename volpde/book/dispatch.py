@@ -15,6 +15,7 @@ import cloudpickle
 from volpde.book.cluster import is_connected, outage
 from volpde.book.tasks import Unpriced, Work, outcomes_of, run_task, start_local_worker
 from volpde.config.plugins import loaded_plugins
+from volpde.engines.kept import sharing
 
 # Workers take about a second to start, so they pay only for more work than this.
 _POOL_SECONDS = 3.0
@@ -56,7 +57,8 @@ class Dispatcher:
         """Price the jobs of each group together."""
         waiting = deque(groups)
         if self.executor is None and (self.workers or 1) == 1:
-            self._price_here(waiting)
+            with sharing():
+                self._price_here(waiting)
         if not waiting:
             return
         width = (self.workers or _cores()) if self.is_local else 32

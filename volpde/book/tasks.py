@@ -14,6 +14,7 @@ from typing import Any
 
 from volpde._core.errors import InputError
 from volpde.config.plugins import Plugin, adopt_plugin, load_installed_plugins
+from volpde.engines.kept import share_from_now_on, sharing
 from volpde.marking import price_trades
 from volpde.pricing.result import Result
 from volpde.pricing.trade import Trade
@@ -59,7 +60,7 @@ def run_task(work: Work, plugins: Sequence[Plugin], groups: bytes, sender: int) 
     for plugin in plugins:
         adopt_plugin(plugin)
     # Every core has a worker, so threads would only fight. The caller's own process is left as it is.
-    with _thread_pools(len(sys.modules)).limit(limits=None if os.getpid() == sender else 1):
+    with _thread_pools(len(sys.modules)).limit(limits=None if os.getpid() == sender else 1), sharing():
         started = time.perf_counter()
         return [outcomes_of(work, trades) for trades in pickle.loads(groups)], time.perf_counter() - started
 
@@ -80,6 +81,7 @@ def start_local_worker(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    share_from_now_on()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

@@ -70,8 +70,7 @@ def _sums(records: Records) -> Total:
     priced = [record for record in records if record["error"] is None]
 
     def total(key: str) -> float | None:
-        terms = [record[key] for record in priced]
-        return None if None in terms else math.fsum(terms)
+        return _sum([record[key] for record in priced])
 
     # Hedge ratios are notionals of different swaps, so they have no sum.
     names = dict.fromkeys(name for record in priced for name in record["greeks"] if name != "hedge_ratio")
@@ -88,11 +87,15 @@ def _sums(records: Records) -> Total:
 
 
 def _buckets(priced: Records) -> list[dict[str, Any]]:
-    vegas: dict[tuple[float, str], list[float]] = defaultdict(list)
+    pillars: dict[tuple[float, str], list[dict[str, Any]]] = defaultdict(list)
     for record in priced:
         for bucket in record.get("vega_buckets") or ():
-            vegas[bucket["maturity"], bucket.get("date") or ""].append(bucket["vega"])
+            pillars[bucket["maturity"], bucket.get("date") or ""].append(bucket)
     return [
-        {"maturity": maturity, **({"date": date} if date else {}), "vega": math.fsum(terms)}
-        for (maturity, date), terms in sorted(vegas.items())
+        buckets[0] | {key: _sum([bucket.get(key) for bucket in buckets]) for key in ("vega", "error")}
+        for _, buckets in sorted(pillars.items())
     ]
+
+
+def _sum(terms: Sequence[Any]) -> float | None:
+    return None if None in terms else math.fsum(terms)

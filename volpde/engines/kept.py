@@ -9,51 +9,58 @@ from contextvars import ContextVar
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde._core.workspace import Workspace
 from volpde.engines.problem import Problem
 
 _MOST_BYTES = 400e6
+_MOST_TRADES = 8
 
 
-class _Kept:
-    """By what decides them, the flows of each mode. Those that were used longest ago go first."""
+class Kept:
+    """Flows, by what decides them and then by mode. Those that were used longest ago go first."""
 
     def __init__(self) -> None:
-        self.tables: dict[Hashable, dict[Hashable, Array]] = {}
-        self.size = 0
-        self.prices: dict[Hashable, tuple[object, dict[Hashable, float]]] = {}
+        self._tables: dict[Hashable, dict[Hashable, Array]] = {}
+        self._bytes, self._prices = 0, Workspace()
 
-    def fetch(self, key: Hashable, modes: Sequence[Hashable], build: Callable[[list[int]], Array]) -> Array:
-        table = self.tables[key] = self.tables.pop(key, {})
+    def flows(self, key: Hashable, modes: Sequence[Hashable], build: Callable[[list[int]], Array]) -> Array:
+        """Their second dimension runs over `modes`. `build` gives those of the modes with some numbers."""
+        table = self._tables[key] = self._tables.pop(key, {})
         if missing := [n for n, mode in enumerate(modes) if mode not in table]:
-            built = build(missing)
+            built, before = build(missing), len(table)
             table.update((modes[n], built[:, k]) for k, n in enumerate(missing))
-            self.size += built.nbytes
+            self._bytes += built[:, 0].nbytes * (len(table) - before)
         found = built if len(missing) == len(modes) else np.stack([table[mode] for mode in modes], axis=1)
-        while self.size > _MOST_BYTES and self.tables:
-            self.size -= sum(flows.nbytes for flows in self.tables.pop(next(iter(self.tables))).values())
+        while self._bytes > _MOST_BYTES:
+            self._bytes -= sum(flows.nbytes for flows in self._tables.pop(next(iter(self._tables))).values())
         return found
 
+    def prices(self, problem: Problem, equation: type) -> dict[Hashable, float]:
+        """By their sizes, the expectations that the `equation` has given for this very trade, with any greeks."""
+        parts = problem.model, problem.contract, problem.accrual
+        key = *map(id, parts), problem.solver.tolerance, equation
+        # The parts are held, so that their `id`s stay their own.
+        return self._prices.fetch("prices", key, lambda: (parts, dict[Hashable, float]()), _MOST_TRADES)[1]
 
-_KEPT: ContextVar[_Kept | None] = ContextVar("kept flows", default=None)
+
+_SHARED: ContextVar[Kept | None] = ContextVar("kept", default=None)
+
+
+def shared() -> Kept:
+    """What the solves in hand share."""
+    return _SHARED.get() or Kept()
+
+
+def share_from_now_on() -> None:
+    """For a process that does nothing but price one book."""
+    _SHARED.set(Kept())
 
 
 @contextmanager
-def sharing_flows() -> Iterator[None]:
-    """The solves inside share their flows. What they find does not depend on that."""
-    token = _KEPT.set(_KEPT.get() or _Kept())
+def sharing() -> Iterator[None]:
+    """The solves inside share what they can. What they find does not depend on that."""
+    token = _SHARED.set(shared())
     try:
         yield
     finally:
-        _KEPT.reset(token)
-
-
-def kept(key: Hashable, modes: Sequence[Hashable], build: Callable[[list[int]], Array]) -> Array:
-    """Flows whose second dimension runs over `modes`. `build` gives those of the modes with some numbers."""
-    return (_KEPT.get() or _Kept()).fetch(key, modes, build)
-
-
-def solved(problem: Problem, equation: type) -> dict[Hashable, float]:
-    """By their sizes, the expectations that the `equation` has given for this very trade, with any greeks."""
-    parts = problem.model, problem.contract, problem.accrual
-    prices = (_KEPT.get() or _Kept()).prices
-    return prices.setdefault((*map(id, parts), problem.solver.tolerance, equation), (parts, {}))[1]
+        _SHARED.reset(token)

@@ -13,7 +13,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde.contracts import Accrual, Contract
 from volpde.engines.coverage import check_payoff
-from volpde.engines.kept import sharing_flows, solved
+from volpde.engines.kept import shared, sharing
 from volpde.engines.pde.domain.choices import fixes_region
 from volpde.engines.pde.domain.window import Window
 from volpde.engines.pde.equation import EQUATIONS, FORMS, PricingEquation
@@ -57,7 +57,8 @@ def expect(problem: Problem) -> Estimate:
         warning = f"Left out {', '.join(names)}: infinite, since {reason}."
         return replace(estimate, warnings=(*estimate.warnings, warning))
 
-    prices = solved(problem, type(equation)) if problem.rates and problem.solver == problem.solver.automatic() else {}
+    may_serve = problem.rates and problem.solver == problem.solver.automatic()
+    prices = shared().prices(problem, type(equation)) if may_serve else {}
 
     def solve(sizes: Sizes) -> Array:
         values = equation.today(sizes)
@@ -105,7 +106,7 @@ def _at_fixed_scale(problem: Problem) -> tuple[Problem, Array | None]:
 @contextmanager
 def solving() -> Iterator[None]:
     """What every solve runs in."""
-    with single_threaded(), sharing_flows(), np.errstate(all="ignore"):
+    with single_threaded(), sharing(), np.errstate(all="ignore"):
         yield
 
 

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde._core.workspace import Workspace
-from volpde.engines.kept import solved
+from volpde.engines.kept import shared
 from volpde.engines.pde.equation import PricingEquation
 from volpde.engines.pde.refinement import Refined, Refinement, Sizes
 from volpde.engines.pde.solver import equation_for, solving
@@ -30,7 +29,7 @@ class Together:
 
     def __init__(self, centre: Problem, grid: Mapping[str, Any]) -> None:
         self.centre, self._equation = centre, equation_for(centre)
-        self._solved = solved(centre, type(self._equation))
+        self._solved = shared().prices(centre, type(self._equation))
         sizes, self._dimensions = self._equation.sizes_in(grid), dict(self._equation.dimensions)
         for name, own in self._dimensions.items():
             if own.size < (size := own.rounded(sizes.get(name, 0))) < own.limit:
@@ -39,31 +38,27 @@ class Together:
     def combine(
         self, problems: Sequence[Problem], weights: Array, allowed: Callable[[Array], float]
     ) -> Combined | None:
-        """The grid is refined until Σ weight·expectation is within `allowed(expectations)`.
+        """The grid is refined until Σ weight·expectation is within `allowed(expectations)`. Those without weight
+        count as 0 there, and are solved on the last grid alone.
 
         None if the problems' equations are not alike, or have doubts about their grids.
         """
         equations = [self._equation if problem is self.centre else self._beside(problem) for problem in problems]
         if not all(map(self._is_alike, equations)):
             return None
-        share, known_values = self._equation.accuracy.tolerance_share, Workspace()
-
-        def solve(sizes: Sizes) -> Array:
-            values = known_values.fetch(
-                "solve", tuple(sizes.values()), lambda: [self._value(x, sizes) for x in equations]
-            )
-            return np.array([weights @ values, *values])
+        share = self._equation.accuracy.tolerance_share
 
         def limits(values: Array) -> Array:
             return np.append(share * allowed(np.nan_to_num(values[1:])), np.full(len(equations), np.inf))
 
         with solving():
-            refinement, sizes = Refinement(solve, self._dimensions, self._equation.cost), self._alone.sizes
+            refinement, sizes = self._refinement(equations, weights, weights != 0), self._alone.sizes
             # Each errs about as much as the centre. Only if that may be too much is their cancelling worth showing.
             values, error = refinement.values(sizes), float(np.abs(weights).sum() * self._alone.errors[0])
             if not error <= limits(values)[0]:
                 refined = refinement.run(limits)
                 values, error, sizes = refined.values, float(refined.errors[0]), refined.sizes
+            values = values + self._refinement(equations, weights, weights == 0).values(sizes)
         if any(equation.warnings(sizes) for equation in equations):
             return None
         known = abs(float(weights @ [equation.accuracy.known_error for equation in equations]))
@@ -72,10 +67,16 @@ class Together:
     @cached_property
     def _alone(self) -> Refined:
         """The centre and its error, on the first grid."""
-        refinement = Refinement(
-            lambda sizes: np.array([self._value(self._equation, sizes)]), self._dimensions, self._equation.cost
-        )
-        return refinement.run(lambda _: np.full(1, np.inf))
+        return self._refinement([self._equation], np.ones(1), np.ones(1)).run(lambda _: np.full(2, np.inf))
+
+    def _refinement(self, equations: Sequence[PricingEquation], weights: Array, chosen: Array) -> Refinement:
+        """Its solves give the weighted sum and then each expectation, with 0 for those that are not `chosen`."""
+
+        def solve(sizes: Sizes) -> Array:
+            values = [self._value(x, sizes) if wanted else 0.0 for x, wanted in zip(equations, chosen, strict=True)]
+            return np.array([weights @ values, *values])
+
+        return Refinement(solve, self._dimensions, self._equation.cost)
 
     def _beside(self, problem: Problem) -> PricingEquation:
         equation = equation_for(problem)

@@ -9,13 +9,18 @@ from scipy.integrate import solve_ivp
 
 import volpde as vp
 from volpde.contracts import Accrual
+from volpde.curves import Clock
 from volpde.engines import Problem
+from volpde.engines.business_time import InBusinessTime
 from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
+from volpde.engines.pde.modes.days import Days
 from volpde.engines.pde.modes.flows import Flows
 from volpde.engines.pde.modes.operator import Operator
 from volpde.engines.pde.modes.propagation import transforms
 from volpde.engines.pde.modes.schedule import Schedule
+from volpde.engines.problem import SCALE
+from volpde.engines.rates import Rates
 from volpde.engines.settings import FlatMarket, Solver
 from volpde.grids.quadrature import gauss_laguerre
 from volpde.models.dynamics import Dynamics, Factor
@@ -124,3 +129,26 @@ def test_layers_and_the_adjoint_are_the_derivatives_of_a_mode(z, s):
     assert adjoint.is_adjoint
     assert propagated(operator, z, s)[1:] == pytest.approx(differences, rel=1e-5, abs=1e-6)
     assert propagated(adjoint, z, s)[1:] == pytest.approx(differences, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("nodes_in_g", [0, 9])
+def test_the_adjoint_gives_each_pillar_its_own_derivative(nodes_in_g):
+    """With a floor, and from a table or from each pillar's own flow. ln g moves at a fixed length of model time."""
+    z, s, floor, day, speeds = 0.5 + 2j, 15 - 30j, 0.01, 1 / 252, np.random.default_rng(0).uniform(0.7, 2, 12)
+
+    def solved(speeds, greeks=()):
+        clock = Clock(tuple(2 * day * np.arange(12)), tuple(speeds), day)
+        life, rates = Accrual(float(clock.business(24 * day))), Rates(clock=clock)
+        problem = Problem(
+            InBusinessTime(SVJJ, clock), vp.VarianceSwap(maturity=1), life, FlatMarket(), Solver(), greeks
+        )
+        schedule = Schedule(replace(problem, rates=rates), by_day=True)
+        days = Days(schedule.day, schedule.daily, nodes_in_g * bool(greeks), (0.7, 2.0))
+        row = VARIANCES.interpolation(np.array([SVJJ.v0]))[0]
+        flows = Flows(Operator(problem, VARIANCES, floor, days=days, row=row), np.array([z]), np.array([s]))
+        return transforms(flows, schedule.legs((0.0,)))[0, 0] @ row * np.exp(-s * floor * life.horizon)
+
+    found = solved(speeds, tuple(f"{SCALE} {j}" for j in range(12)))
+    for j in (0, 5, 11):
+        up, down = (solved(speeds * np.exp(by * (np.arange(12) == j)))[0] for by in (1e-4, -1e-4))
+        assert found[1 + j] == pytest.approx((up - down) / 2e-4, rel=1e-5)

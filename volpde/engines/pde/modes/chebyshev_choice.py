@@ -9,9 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from volpde.engines.business_time import InBusinessTime
 from volpde.engines.pde.domain.axes import AxisSpec, variance_spec
 from volpde.engines.pde.domain.bounds import StateBounds
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
+from volpde.engines.pde.modes.rounding import rounded
 from volpde.engines.settings import GridSettings
 
 _USUAL_NODES = 24
@@ -36,6 +38,12 @@ def chebyshev_rule(
         spec = AxisSpec(lower, upper, 0.0, 0.7 * bounds.mean_variance + starts[0])
     lowest, highest = float(low.moments.path.min()), float(high.moments.path.max())
     width, is_log = (spec.width or spec.upper) * (1.0 if spec.center else focus), _is_proportional(bounds, lowest)
+    if isinstance(bounds.model, InBusinessTime) and not (spec.lower or spec.center):
+        spec, width = spec._replace(upper=rounded(spec.upper, math.ceil)), rounded(width)
+        lowest, highest = (
+            rounded(lowest, math.floor, 1),
+            min(rounded(highest, math.ceil, 1), max(highest, spec.upper / 2)),
+        )
 
     @lru_cache(maxsize=4)
     def axis(count: int) -> ChebyshevAxis:

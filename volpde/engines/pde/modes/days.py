@@ -14,6 +14,7 @@ from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
 from volpde._core.arrays import Array
 from volpde._core.workspace import Workspace
 from volpde.engines.business_time import at_scale, scale_of, unscaled
+from volpde.engines.pde.modes.rounding import rounded
 from volpde.engines.segments import Segment
 from volpde.models import Dynamics
 
@@ -163,10 +164,9 @@ def families(segments: Sequence[Segment]) -> list[list[Segment]]:
 
 
 def scale_range(segments: Sequence[Segment]) -> tuple[float, float]:
-    """Round numbers on both sides of their g, so that the trades on one curve mostly agree on them."""
-    logs = [_STEPS * math.log2(scale_of(segment.model)) for segment in segments] or [0.0]
-    room = _STEPS * math.log2(_ROOM)
-    return 2 ** (math.floor(min(logs) - room) / _STEPS), 2 ** (math.ceil(max(logs) + room) / _STEPS)
+    """Round numbers on both sides of their g."""
+    scales = [scale_of(segment.model) for segment in segments] or [1.0]
+    return rounded(min(scales) / _ROOM, math.floor, _STEPS), rounded(max(scales) * _ROOM, math.ceil, _STEPS)
 
 
 def _is_kin(one: Segment, other: Segment) -> bool:

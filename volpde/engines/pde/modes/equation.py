@@ -13,6 +13,7 @@ from volpde._core.arrays import Array
 from volpde._core.errors import InputError
 from volpde._core.workspace import reused
 from volpde.engines.business_time import scale_of
+from volpde.engines.kept import Kept, shared
 from volpde.engines.pde import tuning
 from volpde.engines.pde.domain.axes import AxisSpec
 from volpde.engines.pde.domain.window import READ_POINTS
@@ -122,8 +123,11 @@ class ModeEquation(PricingEquation):
         if self.window:
             return Operator(problem, axis, days=days, **options)
         row = axis.interpolation(np.array([self.state["v"]]))[0]
-        keeps = bool(problem.rates or layers_of(problem)) and not isinstance(axis, StillAxis)
-        return Operator(problem, axis, days=days, row=row, keeps_flows=keeps, **options)
+        # Other trades on a curve ask for the same flows, and so does the adjoint on its way back.
+        kept = shared() if problem.rates else Kept() if layers_of(problem) else None
+        return Operator(
+            problem, axis, days=days, row=row, kept=None if isinstance(axis, StillAxis) else kept, **options
+        )
 
     @reused()
     def days(self, count: int) -> Days:

@@ -13,7 +13,6 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.workspace import Workspace
-from volpde.engines.kept import kept
 from volpde.engines.pde.modes.days import Table
 from volpde.engines.pde.modes.operator import NO_MODE, Operator
 from volpde.engines.pde.modes.powers import applied, composed
@@ -88,12 +87,12 @@ class Flows:
 
     def _on_nodes(self, table: Table) -> Array:
         operator = self.operator
-        if operator.layers or not operator.keeps_flows:
+        if operator.layers or operator.kept is None:
             return self._exponentials(table)
         z, s = np.broadcast_arrays(self.z, self.s)
         modes = list(zip(z.tolist(), s.tolist(), (np.ones(len(z)) * operator.blurred(z)).tolist(), strict=True))
         key = type(self).__name__, z.dtype, s.dtype, *(operator.signature(node, self.z) for node in table.nodes)
-        return kept(key, modes, lambda some: replace(self, z=z[some], s=s[some])._exponentials(table))
+        return operator.kept.flows(key, modes, lambda some: replace(self, z=z[some], s=s[some])._exponentials(table))
 
     def _exponentials(self, table: Table) -> Array:
         exponents = np.concatenate([self.exponent(node) for node in table.nodes])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from volpde._core.arrays import Array
 from volpde._core.jit import kernel
 from volpde.engines.pde.domain.bounds import StateBounds
 from volpde.engines.pde.modes.returns import return_reach
+from volpde.engines.pde.modes.rounding import rounded
 from volpde.engines.pde.modes.schedule import Schedule
 from volpde.grids.kernels import lagrange_weights
 from volpde.grids.quadrature import gauss_panels
@@ -62,6 +63,11 @@ class Frequencies:
         if not blurred:
             extent = min(4 / (jumps.std + 1e-12), 30 / size) if cutoff * jumps.std < 6 else extent
         return cls(density, schedule.centre, reach, 0.16 * size, extent, cutoff if blurred else math.inf)
+
+    def rounded(self) -> Frequencies:
+        """With nodes that reach a little further, or lie a little closer."""
+        names = "reach", "ripple", "extent", "cutoff"
+        return replace(self, **{name: rounded(getattr(self, name), math.ceil) for name in names})  # type: ignore[arg-type]
 
     def blur(self, z: Array) -> Array:
         """What multiplies a jump's transform at z = iu. It is flat at 0, so it keeps the jump's moments."""

@@ -19,6 +19,7 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde._core.workspace import Workspace
 from volpde.engines.business_time import pillar_of
+from volpde.engines.kept import Kept
 from volpde.engines.pde.modes.days import Days
 from volpde.engines.pde.modes.jumps import JumpTerm
 from volpde.engines.pde.modes.nodes import Nodes
@@ -82,8 +83,8 @@ class Operator:
     days: Days = field(default_factory=Days)
     row: Array = field(default_factory=lambda: np.zeros(0))
     """What reads today's state from the nodes, if that is the only one that is wanted."""
-    keeps_flows: bool = False
-    """Whether those without layers are likely to be asked for again."""
+    kept: Kept | None = None
+    """Where flows without layers stay, if they are likely to be asked for again."""
     workspace: Workspace = field(default_factory=Workspace, init=False)
 
     @cached_property

@@ -119,7 +119,8 @@ class FixingsEquation(ModeEquation):
         @lru_cache(maxsize=3)
         def rule(density: int) -> tuple[Frequencies, dict[bytes, Array]]:
             own = Frequencies.choose(schedule, bounds, density, starts)
-            return replace(own, centre=0.0, reach=own.reach + abs(own.centre)) if is_centred else own, {}
+            own = replace(own, centre=0.0, reach=own.reach + abs(own.centre)) if is_centred else own
+            return own.rounded() if schedule.problem.rates else own, {}
 
         return rule
 
