@@ -51,7 +51,9 @@ class TargetVolatilityEquation(AssetVarianceEquation):
 
     @property
     def usual_sizes(self) -> tuple[float, float]:
-        return _USUAL_TERMS, 40 if self.window else 28
+        """In a narrow law the high modes have died out at v0. Too few nodes leave a ripple there that never does."""
+        narrowness = min(max(1 - self.bounds.dispersion, 0.0), 0.6)
+        return _USUAL_TERMS, 40 if self.window else 28 + 40 * narrowness
 
     @property
     def focus(self) -> float:
