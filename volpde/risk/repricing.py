@@ -129,21 +129,23 @@ class Repricer:
         order: int = 1,
         width: float = 1.0,
         room: tuple[float, float] = (math.inf, math.inf),
+        part: float = 1.0,
     ) -> Difference:
         """Of `move(x)` at x = 0, for a parameter of this `size` that can fall and rise by `room`.
 
-        The error is what the prices' own errors make of it, plus the change from a formula of lower order.
+        The error is what the prices' own errors make of it, plus the change from a formula of lower order. It may
+        take this `part` of what is allowed.
         """
         tolerance = max(self.solver.tolerance, 1e-4 if self.is_simulated else 0.0)
         reach = 2 if tolerance >= 1e-6 else 3
-        share = min(((60, 1000)[order - 1] * tolerance) ** (0.5 / (reach - 1)), 0.15)
-        step, tighter, best = min(share * width * size, max(room) / (2 * reach + 1)), 1.0, None
+        share = min(((60, 1000)[order - 1] * tolerance * part) ** (0.5 / (reach - 1)), 0.15)
+        step, tighter, best = min(share * width * size, max(room) / (2 * reach + 1)), part, None
         for _ in range(_ROUNDS):
             nodes, inner = _stencil(move, step, reach, order, room)
             weights = np.array([_weights(nodes, len(nodes), order), _weights(nodes, inner, order)]) / step**order
             points = [move(step * node) if node else self.inputs for node in nodes]
             (found, rough), noise = self.combine(points, weights, size, order, tighter)
-            cut, allowed = abs(found[0] - rough[0]), self.allowed(found[0], size, order)
+            cut, allowed = abs(found[0] - rough[0]), part * self.allowed(found[0], size, order)
             attempt = Difference(float(found[0]), float(found[1]), noise + float(cut), bool(noise + cut <= allowed))
             if best and attempt.error > best.error:
                 break
