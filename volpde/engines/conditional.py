@@ -9,7 +9,6 @@ from volpde._core.errors import InputError
 from volpde.contracts.weighted import ConditionalVarianceSwap, Legs
 from volpde.engines import Estimate, Problem
 from volpde.engines.fair_cap import expect_with_fair_cap
-from volpde.engines.problem import SECOND_ORDER, with_first_order
 
 
 def expect_conditional(problem: Problem, expect: Callable[[Problem], Estimate]) -> tuple[Estimate, Estimate | None]:
@@ -22,7 +21,7 @@ def expect_conditional(problem: Problem, expect: Callable[[Problem], Estimate]) 
     if solver.method == "pde":
         # The relative errors of A and B add up in their ratio.
         solver = solver.model_copy(update={"tolerance": solver.tolerance / 2})
-    names, needed = problem.greeks, with_first_order(problem.greeks)
+    names, needed = problem.greeks, tuple(dict.fromkeys(problem.greeks + problem.first_order))
     a, b = (
         expect(replace(problem, contract=contract.paying(legs), solver=solver, greeks=needed))
         for legs in (Legs(1.0), Legs(0.0, 1.0))
@@ -46,8 +45,9 @@ def expect_conditional(problem: Problem, expect: Callable[[Problem], Estimate]) 
     # Differentiate fair·B = A.
     gap = _less(a, fair, b, needed)
     greeks = {name: greek / b.value for name, greek in gap.greeks.items()}
-    for second in set(names) & set(SECOND_ORDER):
-        greeks[second] -= 2 * greeks[SECOND_ORDER[second]] * b.greeks[SECOND_ORDER[second]] / b.value
+    for second, (p, q) in problem.second_order.items():
+        if second in names:
+            greeks[second] -= (greeks[p] * b.greeks[q] + greeks[q] * b.greeks[p]) / b.value
     error = None if gap.error is None else gap.error / b.value
     if solver.method == "pde" and leg.converged and (error or 0.0) > problem.solver.tolerance * fair + 1e-12:
         warning = f"The fair strike missed the tolerance, since only {b.value:.1e} of the returns are expected inside."

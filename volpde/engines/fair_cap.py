@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
+import numpy as np
+
+from volpde._core.arrays import Array
 from volpde._core.workspace import Workspace
 from volpde.contracts import StruckContract
 from volpde.engines import Estimate, Problem, expect
-from volpde.engines.problem import SECOND_ORDER
+from volpde.engines.tolerance import allowed_errors
 
 # In tolerances: the step at which the strike has settled, and the least whose secant is more than noise.
 _SETTLED, _LEAST_SECANT = 0.2, 30
@@ -16,6 +20,8 @@ _MAX_SECANTS = 20
 # A step keeps the strike positive, and the secant's slope away from 1.
 _MOST_FALL, _MOST_SLOPE = 0.9, 0.95
 _STRIKE_BUMP = 0.02
+# Beside second derivatives: how often that step may halve, and the least tolerance of its solves.
+_MAX_HALVINGS, _TIGHTEST = 4, 1e-8
 
 
 def expect_with_fair_cap(
@@ -55,17 +61,60 @@ def expect_with_fair_cap(
     if not problem.greeks:
         return replace(estimate, value=fair, error=error), {}
 
-    slopes = tuple(first for second, first in SECOND_ORDER.items() if second in problem.greeks)
-    needed = tuple(dict.fromkeys((*problem.greeks, *slopes)))
-    step = _STRIKE_BUMP * fair
-    here, down, up = leg(fair, needed), leg(fair - step, slopes), leg(fair + step, slopes)
+    here = leg(fair, tuple(dict.fromkeys(problem.greeks + problem.first_order)))
+    warnings, converged = tuple(dict.fromkeys(estimate.warnings + here.warnings)), estimate.converged and here.converged
+    if problem.pairs:
+        moving, is_settled = _extrapolated(problem, expect, here, fair)
+        if not is_settled:
+            warning = "The greeks of the fair strike missed the tolerance, since its cap bends sharply. Give a strike."
+            warnings, converged = (*warnings, warning), converged and False
+    else:
+        step = _STRIKE_BUMP * fair
+        moving = _of_strike(problem, here, *(leg(fair + side * step, problem.first_order) for side in (-1, 1)), step)
+    return replace(here, value=fair, error=error, converged=converged, warnings=warnings), moving
+
+
+def _of_strike(problem: Problem, here: Estimate, down: Estimate, up: Estimate, step: float) -> dict[str, float]:
+    """The greeks of K from those of f, at the fair strike and a `step` to each side:
+
+    (1 − f_K)·K_p = f_p,    (1 − f_K)·K_pq = f_pq + f_pK·K_q + f_qK·K_p + f_KK·K_p·K_q.
+    """
     damping = 1 - (up.value - down.value) / (2 * step)
     moving = {name: greek / damping for name, greek in here.greeks.items()}
     curvature = (up.value - 2 * here.value + down.value) / step**2
-    for second, first in SECOND_ORDER.items():
+    for second, (p, q) in problem.second_order.items():
         if second in moving:
-            cross = (up.greeks[first] - down.greeks[first]) / (2 * step)
-            moving[second] += (2 * cross * moving[first] + curvature * moving[first] ** 2) / damping
-    warnings = tuple(dict.fromkeys(estimate.warnings + here.warnings))
-    converged = estimate.converged and here.converged
-    return replace(here, value=fair, error=error, converged=converged, warnings=warnings), moving
+            cross = sum((up.greeks[a] - down.greeks[a]) / (2 * step) * moving[b] for a, b in ((p, q), (q, p)))
+            moving[second] += (cross + curvature * moving[p] * moving[q]) / damping
+    return moving
+
+
+def _extrapolated(
+    problem: Problem, expect: Callable[[Problem], Estimate], here: Estimate, fair: float
+) -> tuple[dict[str, float], bool]:
+    """The same by Richardson's rule, from steps that halve until it settles, and whether it did.
+
+    Under a narrow law f bends within the usual step. Shorter ones magnify the errors of f, so those must shrink too.
+    """
+    contract, names = cast(StruckContract, problem.contract), tuple(here.greeks)
+    variance = fair**2 if contract.payoff_unit() == "volatility" else fair
+
+    def by_step(share: float) -> Array:
+        step = share * _STRIKE_BUMP * fair
+        tolerance = max(problem.solver.tolerance * share**2 / 4, min(_TIGHTEST, problem.solver.tolerance))
+        tight = replace(problem, solver=problem.solver.model_copy(update={"tolerance": tolerance}), workspace=None)
+        down, middle, up = (
+            expect(replace(tight, contract=contract.struck_at(fair + side * step), greeks=problem.first_order))
+            for side in (-1, 0, 1)
+        )
+        moving = _of_strike(problem, replace(here, value=middle.value), down, up, step)
+        return np.array([fair, *moving.values()])
+
+    coarse = best = by_step(1.0)
+    for halvings in range(1, 1 + _MAX_HALVINGS):
+        fine, before = by_step(0.5**halvings), best
+        best, coarse = (4 * fine - coarse) / 3, fine
+        allowed = allowed_errors(replace(problem, greeks=names), best, fair, variance)
+        if is_settled := bool((np.abs(best - before) <= allowed).all()):
+            break
+    return dict(zip(names, best[1:].tolist(), strict=True)), is_settled

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from volpde._core.arrays import Array
@@ -13,8 +14,9 @@ from volpde.contracts import Accrual, Contract, VarianceSwap
 from volpde.engines.rates import Rates
 from volpde.engines.settings import FlatMarket, Solver
 from volpde.models import Dynamics
+from volpde.models.dynamics import Pair
 
-# Each second derivative, with the first in the same variable.
+# Each second derivative in a state, with the first in the same.
 SECOND_ORDER = {"d_v0_v0": "d_v0", "d_spot_spot": "d_spot"}
 SCALE = "ln g"
 """The parameter that moves a variance curve's scale. The greek in that of pillar j alone is `f"{SCALE} {j}"`."""
@@ -25,6 +27,13 @@ BUCKET = "vega_buckets"
 def with_first_order(greeks: tuple[str, ...]) -> tuple[str, ...]:
     """`greeks`, and then the first derivatives that go with the second ones among them."""
     return tuple(dict.fromkeys((*greeks, *(SECOND_ORDER[name] for name in greeks if name in SECOND_ORDER))))
+
+
+@lru_cache(maxsize=64)
+def named_pairs(parameters: tuple[str, ...]) -> Mapping[str, Pair]:
+    """Any two of `parameters`, in either order, by the name of their greek. d_v0_v0 is among `SECOND_ORDER`."""
+    pairs = (Pair(first, second) for first in parameters for second in parameters)
+    return {f"d_{pair}": pair for pair in pairs if pair not in (*parameters, "v0_v0")}
 
 
 class Move(NamedTuple):
@@ -95,14 +104,45 @@ class Problem:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The model's parameters, other than v0 and rho, whose greeks are asked for, and then any `SCALE`."""
-        own = tuple(name for name in self.model.parameters if f"d_{name}" in self.greeks)
-        return (*own, SCALE) if self.pillars else own
+        """The model's parameters that the greeks need, other than v0 and rho; then each `Pair` of them, or `SCALE`."""
+        return self._layers[0] if self.greeks else ()
 
     @property
     def parameters_and_rho(self) -> tuple[str, ...]:
-        """Those, and then rho if its greek is asked for: the layers of an equation in which it appears."""
-        return self.parameters + ("rho",) * ("d_rho" in self.greeks)
+        """Those, and then rho and its pairs if they are needed: the layers of an equation in which it appears."""
+        return self._layers[1] if self.greeks else ()
+
+    @cached_property
+    def pairs(self) -> dict[str, Pair]:
+        """Those of the greeks that are second derivatives in two parameters, or in v0 and one."""
+        known = named_pairs(("v0", *self.model.parameters, "rho")) if self.greeks else {}
+        return {name: known[name] for name in self.greeks if name in known}
+
+    @cached_property
+    def slopes_in_v(self) -> dict[str, str]:
+        """Each d_v0_P among them, with d_P. It is that greek's derivative in v, and has no layer of its own."""
+        each = ((name, pair) for name, pair in self.pairs.items() if "v0" in (pair.first, pair.second))
+        return {name: f"d_{pair.second if pair.first == 'v0' else pair.first}" for name, pair in each}
+
+    @cached_property
+    def second_order(self) -> dict[str, tuple[str, str]]:
+        """Every second derivative among the greeks, with the two first derivatives that go with it."""
+        in_state = {name: (first, first) for name, first in SECOND_ORDER.items() if name in self.greeks}
+        return in_state | {name: (f"d_{pair.first}", f"d_{pair.second}") for name, pair in self.pairs.items()}
+
+    @property
+    def first_order(self) -> tuple[str, ...]:
+        """Those first derivatives, each once."""
+        return tuple(dict.fromkeys(first for both in self.second_order.values() for first in both))
+
+    @cached_property
+    def _layers(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        needed = (*self.greeks, *self.first_order)
+        pairs = [pair for name, pair in self.pairs.items() if name not in self.slopes_in_v]
+        of_rho = [pair for pair in pairs if "rho" in (pair.first, pair.second)]
+        own = [name for name in self.model.parameters if f"d_{name}" in needed]
+        own += [SCALE] * bool(self.pillars) + [pair for pair in pairs if pair not in of_rho]
+        return tuple(own), (*own, *["rho"] * ("d_rho" in needed), *of_rho)
 
     def variance_swap(self) -> Problem:
         """The problem of d_v0 for the plain variance swap on the same fixings, which is the hedge."""

@@ -18,7 +18,8 @@ def check_timer(problem: Problem) -> None:
     model, contract = problem.model, cast(TimerOption, problem.contract)
     if not contract.budget_left(problem.accrual):
         return
-    if model.jumps and (model.jumps.intensity or set(problem.parameters) - {"kappa", "theta", "sigma_v"}):
+    varied = set(problem.parameters) - set(problem.pairs.values())
+    if model.jumps and (model.jumps.intensity or varied - {"kappa", "theta", "sigma_v"}):
         raise InputError(
             "a jump can overshoot a timer's budget, and no method prices that. Use a model without jumps, such as"
             " heston.",

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from volpde._core.arrays import Array
-from volpde.engines.problem import BUCKET, SECOND_ORDER, Problem
+from volpde.engines.problem import BUCKET, Problem
 
 # A greek of the first or the second order may err by this many tolerances of its scale.
 GREEK_TOLERANCES = {1: 30, 2: 300}
@@ -29,15 +31,15 @@ def allowed_errors(problem: Problem, values: Array, forward: float, mean_varianc
     """The absolute errors allowed in `values`, whose first dimension runs over the expectation and its greeks.
 
     The value may err by tolerance × scale, where scale = max(|value|, `least_scale`). A greek of order n in a
-    parameter p may err by GREEK_TOLERANCES[n] × tolerance × max(|greek|, scale/pⁿ). Every bucket of vega may err
-    as much as the largest.
+    parameter p may err by GREEK_TOLERANCES[n] × tolerance × max(|greek|, scale/pⁿ), with p·q for p² if it is in
+    two. Every bucket of vega may err as much as the largest.
     """
     sizes = np.abs(values)
     sizes[0] = scale = np.maximum(sizes[0], max(least_scale(problem, forward), _LEAST_SCALE))
     for k, name in enumerate(problem.greeks, 1):
-        order = 2 if name in SECOND_ORDER else 1
-        least = scale / parameter_scale(problem, name, mean_variance) ** order
-        sizes[k] = GREEK_TOLERANCES[order] * np.maximum(sizes[k], least)
+        varied = problem.second_order.get(name, (name,))
+        least = scale / math.prod([parameter_scale(problem, first, mean_variance) for first in varied])
+        sizes[k] = GREEK_TOLERANCES[len(varied)] * np.maximum(sizes[k], least)
     if problem.moves and (buckets := [k for k, name in enumerate(problem.greeks, 1) if name.startswith(BUCKET)]):
         sizes[buckets] = sizes[buckets].max()
     return problem.solver.tolerance * sizes + _ROUNDING

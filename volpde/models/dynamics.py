@@ -14,6 +14,24 @@ from volpde.models.jumps import Jumps
 
 # A parameter moves by this share of its size, or of the least size if it is near 0.
 _STEP, _LEAST_SIZE = 1e-5, 1e-2
+# A second difference divides rounding by the square of its step. So it takes a longer one, and a rule of third order
+# with these weights at 0, 1, 2 and 3 steps. Both errors are then about 1e-9 of the formula, per size squared.
+_PAIR_STEP, _PAIR_RULE = 1e-3, (-11 / 6, 3.0, -1.5, 1 / 3)
+
+
+class Pair(str):
+    """Two parameters in the place of one, which stand for ∂²/∂first∂second. Its name is `first_second`."""
+
+    first: str
+    second: str
+
+    def __new__(cls, first: str, second: str) -> Self:
+        pair = super().__new__(cls, f"{first}_{second}")
+        pair.first, pair.second = first, second
+        return pair
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.first, self.second
 
 
 class Factor(NamedTuple):
@@ -181,10 +199,32 @@ def sensitivities(formula: Callable[[Dynamics], Any], model: Dynamics, parameter
     return np.array([own, *slopes])
 
 
-def bumps(model: Dynamics, parameter: str) -> list[tuple[float, Dynamics]]:
-    """Weights w and moved models m, such that ∂f/∂parameter = Σ w·(f(m) − f(model)) to second order.
+def coefficient_slopes(model: Dynamics, parameter: str, v: Array) -> Array:
+    """`coefficient_derivatives`, for a `Pair` too. A model that gives its own need know of single parameters only."""
+    derivative = (
+        Dynamics.coefficient_derivatives if isinstance(parameter, Pair) else type(model).coefficient_derivatives
+    )
+    return derivative(model, parameter, v)
 
-    They look upwards, since 0 is often a bound.
+
+def bumps(model: Dynamics, parameter: str) -> list[tuple[float, Dynamics]]:
+    """Weights w and moved models m, such that ∂f/∂parameter = Σ w·(f(m) − f(model)) to second order or better.
+
+    They look upwards, since 0 is often a bound. For a `Pair` the sum is the second derivative.
     """
-    step = _STEP * max(abs(model.size(parameter)), _LEAST_SIZE)
-    return [(2 / step, model.shifted(parameter, step)), (-0.5 / step, model.shifted(parameter, 2 * step))]
+    if not isinstance(parameter, Pair):
+        step = _STEP * max(abs(model.size(parameter)), _LEAST_SIZE)
+        return [(2 / step, model.shifted(parameter, step)), (-0.5 / step, model.shifted(parameter, 2 * step))]
+    p, q = parameter.first, parameter.second
+    h, k = (_PAIR_STEP * (1.0 if name == "rho" else max(abs(model.size(name)), _LEAST_SIZE)) for name in (p, q))
+    if p == q:
+        weights = np.convolve(_PAIR_RULE, _PAIR_RULE).tolist()
+        return [(weight / h**2, model.shifted(p, n * h)) for n, weight in enumerate(weights) if n]
+    rows = [(weight / h, model.shifted(p, n * h)) for n, weight in enumerate(_PAIR_RULE)]
+    return [(w * weight / k, row.shifted(q, n * k)) for w, row in rows for n, weight in enumerate(_PAIR_RULE)][1:]
+
+
+def crossed_layers(parameters: Sequence[str]) -> tuple[tuple[int, int, int], ...]:
+    """For each `Pair` among `parameters`, its layer in a stack and the layers of its two members."""
+    pairs = ((k, name) for k, name in enumerate(parameters, 1) if isinstance(name, Pair))
+    return tuple((k, 1 + parameters.index(pair.first), 1 + parameters.index(pair.second)) for k, pair in pairs)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from volpde._core.errors import InputError, shown, unknown
 from volpde._core.numbers import unboxed
 from volpde.contracts import Accrual, Contract
 from volpde.contracts.timer import TimerOption
 from volpde.contracts.weighted import WeightedSwap
+from volpde.engines.problem import named_pairs
 from volpde.models import Model
+from volpde.models.dynamics import Pair
 from volpde.pricing.inputs import Inputs
 from volpde.pricing.quoted_greeks import AT_FIXED_SCALE
 from volpde.pricing.spot_move import is_running
@@ -41,10 +43,20 @@ def available_greeks(model: Model, contract: Contract, accrual: Accrual) -> tupl
     return (*names, *["d_dividend_yield"] * sees_returns, *["hedge_ratio"] * (contract.underlying == "variance"))
 
 
-def second_derivatives(available: tuple[str, ...]) -> dict[str, tuple[str, str]]:
+def second_derivatives(available: tuple[str, ...]) -> Mapping[str, Pair]:
     """By its name, the two parameters of each second derivative that goes with these greeks, in either order."""
-    names = [name[2:] for name in available if name not in (*_OF_STATE, *OF_CURVES, "d_vol", "d_v0_v0")]
-    return {f"d_{first}_{second}": (first, second) for first in names for second in names}
+    others = (*_OF_STATE, *OF_CURVES, "d_vol", "d_v0_v0")
+    return named_pairs(tuple(name[2:] for name in available if name not in others))
+
+
+def couples_pairs(inputs: Inputs) -> bool:
+    """Whether the trade's method solves for second derivatives in two parameters, at a fixed scale of any curve."""
+    if inputs.solver.method != "pde" or not inputs.accrual.horizon:
+        return False
+    from volpde.engines.pde.solver import equation_class
+
+    kind = equation_class(inputs.contract, inputs.accrual)
+    return kind is not None and kind.takes_pairs
 
 
 def select_greeks(wanted: Greeks, available: tuple[str, ...]) -> tuple[str, ...]:
@@ -74,8 +86,10 @@ def repriced_greeks(names: tuple[str, ...], inputs: Inputs) -> tuple[str, ...]:
     on_curves = not inputs.market.is_flat and not inputs.has_adjoint
 
     def is_repriced(name: str) -> bool:
-        if name in ("daily_theta", "volga") or (name in pairs and (inputs.quotes or name != "d_v0_v0")):
+        if name in ("daily_theta", "volga") or (inputs.quotes and name == "d_v0_v0"):
             return True
+        if name in pairs:
+            return bool(inputs.quotes) or not couples_pairs(inputs)
         if name in DESK and name not in _OF_STATE and not inputs.quotes:
             return True
         return on_curves and name not in _OF_STATE and (inputs.quotes is not None or name in OF_CURVES)

@@ -1,7 +1,7 @@
 """The greeks that the solve of a price does not give.
 
-By PDE those are the change over a day, and second derivatives that hold a curve's quotes. The other methods have no
-adjoint, so all their greeks on curves come from here.
+By PDE those are the change over a day, and second derivatives that hold a curve's quotes or that an equation does not
+take. The other methods have no adjoint, so all their greeks on curves come from here.
 """
 
 from __future__ import annotations
@@ -91,6 +91,7 @@ class _Line(NamedTuple):
     width: float = 1.0
     room: float = math.inf
     unit: float = 1.0
+    share: float = 1.0
 
 
 class _Risk(Repricer):
@@ -139,7 +140,8 @@ class _Risk(Repricer):
         return bucket_rows(quotes, [x.value for x in buckets], [x.error for x in buckets]) if quotes else []
 
     def _along(self, line: _Line, order: int) -> Difference:
-        return self.derivative(line.move, line.size, order, line.width, (line.room, line.room)).times(line.unit**order)
+        found = self.derivative(line.move, line.size, order, line.width, (line.room, line.room), line.share)
+        return found.times(line.unit**order)
 
     def _at_fair(self, line: _Line, order: int) -> Difference:
         """The same while the strike follows the fair one, to first order."""
@@ -150,12 +152,21 @@ class _Risk(Repricer):
         """A mixed derivative is half of what the one along the diagonal has beyond those along the axes."""
         if first == second:
             return along(self._in_parameters(first), 2)
-        both, *each = (along(self._in_parameters(*names), 2) for names in ((first, second), (first,), (second,)))
-        ratio = self._step(second) / self._step(first)
-        terms = np.array([both[:3], each[0][:3], each[1][:3]]) * [[1 / ratio], [-1 / ratio], [-ratio]] / 2
-        (value, leg, _), error = terms.sum(axis=0).tolist(), float(np.abs(terms[:, 2]).sum())
-        size = math.sqrt(abs(self._step(first) * self._step(second)))
-        return Difference(value, leg, error, error <= self.allowed(value, size, 2))
+        lines = [self._in_parameters(*names) for names in ((first, second), (first,), (second,))]
+        ratio, size = self._step(second) / self._step(first), math.sqrt(lines[1].size * lines[2].size)
+        weights, terms = (0.5 / ratio, -0.5 / ratio, -0.5 * ratio), [along(line, 2) for line in lines]
+
+        def total() -> Difference:
+            value, leg, error, _ = map(sum, zip(*map(Difference.times, terms, weights), strict=True))
+            return Difference(value, leg, error, error <= self.allowed(value, size, 2))
+
+        # Each term may have used up an allowance of its own. Then it is found again, to a third of that of the sum.
+        for k, line in enumerate(lines):
+            third = self.allowed(total().value, size, 2) / abs(3 * weights[k])
+            if not (total().met or self.is_simulated) and terms[k].error > third:
+                again = along(line._replace(share=third / self.allowed(terms[k].value, line.size, 2)), 2)
+                terms[k] = min(terms[k], again, key=lambda term: term.error)
+        return total()
 
     def _in_parameters(self, *names: str) -> _Line:
         """The first of them moves by the line's own distance, and any other by the same share of its `_step`."""
@@ -187,7 +198,8 @@ class _Risk(Repricer):
 
     @cached_property
     def _pairs(self) -> dict[str, tuple[str, str]]:
-        return second_derivatives(available_greeks(self.inputs.model, self.inputs.contract, self.inputs.accrual))
+        pairs = second_derivatives(available_greeks(self.inputs.model, self.inputs.contract, self.inputs.accrual))
+        return {"d_v0_v0": ("v0", "v0")} | {name: (pair.first, pair.second) for name, pair in pairs.items()}
 
     def _settled(self, name: str) -> Difference:
         """After the last fixing only the discounting until payment is left."""

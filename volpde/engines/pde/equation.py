@@ -58,6 +58,8 @@ class PricingEquation:
     """Whether it reads no term of a contract but its payoff and its accrual, so that trades may share a solve."""
     has_adjoint: ClassVar[bool] = False
     """Whether it gives the greeks of a problem on curves, and those in its `pillars`. If not, the trade is repriced."""
+    takes_pairs: ClassVar[bool] = False
+    """Whether it gives the second derivatives among `problem.pairs`. If not, they come from differences of prices."""
 
     scheme_name: str
 

@@ -11,6 +11,7 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 
 from volpde._core.arrays import Array
 from volpde.contracts import CONTRACTS
+from volpde.engines.problem import named_pairs
 from volpde.plots.style import PlainNumbers, plain
 from volpde.surfaces import Surface
 
@@ -84,6 +85,12 @@ class Quantity:
         if self.name in _VARIED:
             symbol, words = _VARIED[self.name]
             return rf"$\partial P/\partial {symbol}$", f"Sensitivity to {words}"
+        parameters = ("v0", "rho", *self.surface.config["model"], *(name[2:] for name in _VARIED))
+        if pair := named_pairs(parameters).get(self.name):
+            (p, in_p), (q, in_q) = map(_varied, (pair.first, pair.second))
+            if p == q:
+                return rf"$\partial^2 P/\partial {p}^2$", f"Curvature in {in_p}"
+            return rf"$\partial^2 P/\partial {p}\,\partial {q}$", f"Cross sensitivity to {in_p} and {in_q}"
         parameter = plain(self.name.removeprefix("d_"))
         return rf"$\partial P/\partial$({parameter})", f"Sensitivity to {parameter}"
 
@@ -117,6 +124,12 @@ class Quantity:
         white = float(np.clip(0.0, low - (high - low) / 2, high + (high - low) / 2))
         reach = max(high - white, white - low)
         return _SIGNED, Normalize(white - reach, white + reach)
+
+
+def _varied(parameter: str) -> tuple[str, str]:
+    """Its symbol and its words. One of a user's model goes by its name."""
+    upright = parameter.replace("_", r"\_")
+    return _VARIED.get(f"d_{parameter}", (rf"(\mathrm{{{upright}}})", plain(parameter)))
 
 
 def limits(values: Array) -> tuple[float, float]:

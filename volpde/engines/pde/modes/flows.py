@@ -5,6 +5,7 @@ Vectors have the shape (modes, layers, nodes). Their layers are those of the ope
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from typing import Self
@@ -46,7 +47,7 @@ class Flows:
 
     def over(self, step: Step) -> Array:
         parts = [part for part in step.segments if part.length or self.operator.layers]
-        flow = self.carried(reduce(composed, map(self.without_carry, parts)), step)
+        flow = self.carried(self._composed(map(self.without_carry, parts)), step)
         if self.z[0] == 0 and not self.s.any():
             # Probabilities sum to 1, and rounding there would build up over the fixings.
             self.operator.nodes.diagonal(flow[0])[...] -= flow[0].sum(axis=-1) - np.eye(flow.shape[1], 1)
@@ -56,6 +57,10 @@ class Flows:
         """The vectors that a step, but for its carry, makes of one `payoff` on the nodes. Each pillar has its layer."""
         operator, u, is_moved = self.operator, None, False
         for part in (part for part in reversed(step.segments) if part.length or "time" in operator.layers):
+            if u is not None and operator.crossed:
+                # Pairs come without pillars, so the vectors have the layers of the stack.
+                u = applied(self.without_carry(part), u, operator.crossed)
+                continue
             if u is not None and is_moved:
                 own = applied(self.without_carry(part), _alone(u, 1 + len(operator.layers)))
             else:
@@ -80,11 +85,14 @@ class Flows:
         if not segment.length:
             return exponentiated(self.operator, self.exponent(segment._replace(carry=0.0)))
         table, weights, _, power = self.operator.days.recipe(segment)
-        return self._stretched(reduce(composed, [_blend(weights, self.on_nodes(table))] * power), segment)
+        return self._stretched(self._composed([_blend(weights, self.on_nodes(table))] * power), segment)
 
     def on_nodes(self, table: Table) -> Array:
         """The flows of a table's nodes."""
         return self.workspace.fetch("nodes", table, partial(self._on_nodes, table), _KEPT_TABLES)
+
+    def _composed(self, flows: Iterable[Array]) -> Array:
+        return reduce(partial(composed, crossed=self.operator.crossed), flows)
 
     def _on_nodes(self, table: Table) -> Array:
         operator = self.operator
@@ -153,16 +161,19 @@ def exponentiated(operator: Operator, stack: Array) -> Array:
     """The flow of an exponent. A layer that commutes with it, as time or a plain number does, only multiplies it."""
     layered = stack.swapaxes(0, 1)
     if stack.shape[-1] == 1:
+        for k, i, j in operator.crossed:
+            layered[k] += layered[i] * layered[j]
         layered[0] = np.exp(layered[0])
         layered[1:] *= layered[0]
         return stack
     if len(layered) == 1:
         return exponential(layered).swapaxes(0, 1)
     is_number = (layered == layered[..., :1, :1] * np.eye(stack.shape[-1])).all(axis=(1, 2, 3))
-    is_number[0] = False
+    # Up to the last pair, the layers keep their places.
+    is_number[: 1 + (operator.crossed[-1][0] if operator.crossed else 0)] = False
     is_coupled = ~is_number
     is_coupled[-1] &= "time" not in operator.layers
-    layered[is_coupled] = exponential(layered[is_coupled])
+    layered[is_coupled] = exponential(layered[is_coupled], operator.crossed)
     layered[is_number] = layered[is_number][..., :1, :1] * layered[0]
     if "time" in operator.layers and not is_number[-1]:
         layered[-1] = layered[-1] @ layered[0]

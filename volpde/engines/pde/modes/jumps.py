@@ -25,15 +25,14 @@ class JumpTerm:
     def __init__(self, model: Dynamics, parameters: Sequence[str], nodes: Nodes) -> None:
         assert model.jumps is not None
         own, *layers = np.eye(1 + len(parameters))
-        laws, weights = [model.jumps], [own]
+        laws = {model.jumps: own}
         for layer, name in zip(layers, parameters, strict=True):
             for weight, moved in bumps(model, name):
                 if moved.jumps and moved.jumps != model.jumps:
-                    laws.append(moved.jumps)
-                    weights.append(weight * layer)
+                    laws[moved.jumps] = laws.get(moved.jumps, 0.0) + weight * layer
                     own -= weight * layer
         self._laws = np.array([(law.intensity, law.mean, law.std, law.compensation) for law in laws]).T[..., None]
-        self._weights = np.array(weights)
+        self._weights = np.array(list(laws.values()))
         self._nodes, self._lifts = nodes, dict[tuple[float, float], list[int]]()
         for k, law in enumerate(laws if any(law.variance_mean for law in laws) else ()):
             self._lifts.setdefault((law.variance_mean, law.coupling), []).append(k)

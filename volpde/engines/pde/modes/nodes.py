@@ -9,6 +9,7 @@ import numpy as np
 
 from volpde._core.arrays import Array
 from volpde.models import Dynamics
+from volpde.models.dynamics import coefficient_slopes
 
 
 class Nodes:
@@ -46,7 +47,7 @@ class Nodes:
 
     def generator(self, model: Dynamics, parameters: Sequence[str]) -> Array:
         """½ diffusion²·∂vv + drift·∂v, then its derivatives. The drift fades at an edge that it would leave by."""
-        slopes = (model.coefficient_derivatives(name, self.nodes) for name in parameters)
+        slopes = (coefficient_slopes(model, name, self.nodes) for name in parameters)
         diffusion, drift = np.stack([model.coefficients(self.nodes), *slopes], axis=1)
         drift *= self.fades[[drift[0, 0] < 0, drift[0, -1] > 0]].prod(axis=0)
         _, first, second = self.matrices

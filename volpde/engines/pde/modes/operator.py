@@ -26,8 +26,9 @@ from volpde.engines.problem import SCALE, Problem
 from volpde.engines.segments import Segment
 from volpde.engines.share_measure import InShares
 from volpde.models import Dynamics
-from volpde.models.dynamics import sensitivities
+from volpde.models.dynamics import crossed_layers, sensitivities
 from volpde.models.jumps import NO_JUMPS
+from volpde.schemes.kernels.matrix_exponential import Crossed
 
 NO_MODE = np.zeros(1)
 """A z or an s of 0."""
@@ -91,14 +92,19 @@ class Operator:
         return layers_of(self.problem)
 
     @cached_property
+    def crossed(self) -> Crossed:
+        """The layers that are second derivatives, each with those of its two parameters."""
+        return crossed_layers(self.layers)
+
+    @cached_property
     def vector_layers(self) -> tuple[str, ...]:
         """In a vector, each pillar's ln g has a layer of its own."""
         return self.problem.pillars + self.layers
 
     @property
     def is_adjoint(self) -> bool:
-        """Whether the adjoint finds the layers. It serves one state, and has nothing to gain on diagonal matrices."""
-        return bool(self.layers and self.row.size) and self.nodes.identity.shape[1] > 1
+        """Whether the adjoint finds the layers. It serves first derivatives at one state, if matrices are full."""
+        return bool(self.layers and self.row.size) and self.nodes.identity.shape[1] > 1 and not self.problem.pairs
 
     def spread(self, vectors: Array, segment: Segment) -> Array:
         """Vectors with the layers of a stack in `vector_layers`, where ln g is that of the segment's pillar."""

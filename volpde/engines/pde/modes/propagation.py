@@ -32,7 +32,8 @@ def backwards(operator: Operator, legs: Sequence[Leg], matrix: Callable[[Step], 
     for step, counts, scales in legs:
         # Without fixings, only the step under way feels time pass.
         start = u if step.is_period else timed(operator, u, 0.0)
-        *_, u = reached = march(recent.fetch("matrix", step, partial(matrix, step), _KEPT_STEPS), start, counts)
+        own = recent.fetch("matrix", step, partial(matrix, step), _KEPT_STEPS)
+        *_, u = reached = march(own, start, counts, operator.crossed)
         found += map(partial(timed, operator), reached, scales)
     return np.array(found[::-1])
 

@@ -14,7 +14,7 @@ from volpde.engines.pde.margins import PECLET
 from volpde.engines.problem import SCALE, Problem
 from volpde.grids import Axis
 from volpde.models import Dynamics
-from volpde.models.dynamics import sensitivities
+from volpde.models.dynamics import coefficient_slopes, crossed_layers, sensitivities
 from volpde.schemes import Boundary, Closure, Direction, Edge, Linear, Natural, Neumann
 
 # The multiples of the mean of v at which a coefficient is tried for its dependence on a parameter.
@@ -39,7 +39,7 @@ def variance_direction(
     nodes, boundaries = axis.nodes.reshape(shape), boundaries or {}
 
     def slopes(v: Array) -> list[tuple[Array, Array, float]]:
-        derivatives = (model.coefficient_derivatives(name, v) for name in parameters)
+        derivatives = (coefficient_slopes(model, name, v) for name in parameters)
         return [(diffusion, drift, 0.0) for diffusion, drift in derivatives]
 
     if floor is not None:
@@ -77,8 +77,11 @@ def variance_slopes(stage: Stage, v: Array, parameters: Sequence[str]) -> Array:
 
 
 def diffusing(bounds: StateBounds, parameters: tuple[str, ...]) -> tuple[str, ...]:
-    """The first of `parameters`, as far as the terms in v depend on them. Those of the jumps come last."""
-    if not bounds.model.jumps:
+    """The first of `parameters`, as far as the terms in v depend on them. Those of the jumps come last.
+
+    Pairs come later still, so beside them it is all.
+    """
+    if not bounds.model.jumps or crossed_layers(parameters):
         return parameters
     v = bounds.mean_variance * _SAMPLES + SMALLEST_VARIANCE
     while parameters and not any(s.model.coefficient_derivatives(parameters[-1], v).any() for s in bounds.stages):

@@ -28,6 +28,7 @@ from volpde.engines.pde.stepped.reading import Reader
 from volpde.engines.pde.stepped.sizes import solve_cost, space_dimension
 from volpde.engines.problem import SCALE
 from volpde.grids import Axis, TimeGrid
+from volpde.models.dynamics import crossed_layers
 from volpde.schemes import Direction, Equation, ModifiedCraigSneyd, StepCondition
 
 Axes = tuple[Axis, ...]
@@ -37,6 +38,7 @@ class SteppedEquation(PricingEquation):
     """F_τ = LF in the time left τ, from the payoff. A subclass gives its `domain`, `terminal` values and `operator`.
 
     The greek G of each of `parameters` is a further layer of the field, which solves G_τ = LG + (∂L/∂p)F.
+    A subclass that sets `takes_pairs` also finds pairs among them, and gives `second_derivatives` to its `Equation`.
     """
 
     takes_jumps: bool = False
@@ -108,6 +110,10 @@ class SteppedEquation(PricingEquation):
             known["d_accrued"] = reader.stencil(axes[along], 1, 6)(value, along=along)
         return known
 
+    def slope_in_v(self, axes: Axes, layer: Array) -> Array:
+        """The derivative of a layer in v, at a fixed value of the other states."""
+        return self.reader.along_v(axes[0], layer)
+
     def quantities(self, axes: Axes, layers: Array, tau: float) -> Array:
         """The value and then each greek on the nodes, from the solution `layers` with τ left."""
         if not (greeks := self.problem.greeks):
@@ -117,6 +123,7 @@ class SteppedEquation(PricingEquation):
         names = [f"d_{name}" for name in (self._layered if pillars else self).parameters]
         known = dict(zip((*names, *pillars), layers[1:], strict=True))
         known |= self.derivatives(axes, layers, stage, tau)
+        known |= {name: self.slope_in_v(axes, known[first]) for name, first in self.problem.slopes_in_v.items()}
         if "d_time" in greeks and "d_time" not in known:
             known["d_time"] = -self._operator(axes, self.bounds.stages.index(stage)).apply(tau, layers)[0]
         if "d_time" in greeks and self.problem.rates:
@@ -129,6 +136,11 @@ class SteppedEquation(PricingEquation):
     def parameters(self) -> tuple[str, ...]:
         """Those that have a layer. Beside a curve's pillars none does, since the adjoint gives them all."""
         return () if self.problem.pillars else self.problem.parameters_and_rho
+
+    @property
+    def second_derivatives(self) -> dict[int, tuple[int, int]] | None:
+        """Which of them are pairs, and of which, as `Equation` takes it."""
+        return {k - 1: (i - 1, j - 1) for k, i, j in crossed_layers(self.parameters)} or None
 
     @cached_property
     def reader(self) -> Reader:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple, Protocol
@@ -17,8 +17,10 @@ from volpde.engines.pde.domain.bounds import Stage
 from volpde.engines.pde.stepped.shifts import shift_sums
 from volpde.grids import Axis
 from volpde.grids.quadrature import exponential_rule
-from volpde.models import Jumps
-from volpde.models.dynamics import sensitivities
+from volpde.models import Dynamics, Jumps
+from volpde.models.dynamics import Pair, bumps, crossed_layers, sensitivities
+from volpde.models.jumps import NO_JUMPS
+from volpde.schemes.kernels.matrix_exponential import Crossed, cross_terms
 
 # The rule in Z grows with the v axis up to this size, so that the error estimate of that axis covers it.
 _MOST_SIZES = 200
@@ -71,12 +73,16 @@ class JumpIntegral:
     own: JumpTerm
     derivatives: Sequence[tuple[int, JumpTerm]] = ()
     """A layer, and a term that adds to the derivative in its parameter."""
+    crossed: Crossed = ()
+    """The layer of a pair also gains the derivative in each member, applied to the layer of the other."""
 
     def __call__(self, u: Array) -> Array:
         out = self.own(u)
         out[0] += self.own.source
         if self.derivatives:
             self.add_derivatives(u[:1], out)
+        for k, i, j in cross_terms(self.crossed, len(u), len(u)) if self.crossed else ():
+            out[k] += sum(term(u[j : j + 1])[0] for layer, term in self.derivatives if layer == i)
         return out
 
     def adjoint(self, mass: Array) -> Array:
@@ -93,11 +99,11 @@ class JumpTerms:
     """The jump terms of the `stages`, with their derivatives in `parameters`, on any axes."""
 
     def __init__(self, stages: Sequence[Stage], parameters: Sequence[str]) -> None:
-        models = {stage.model.jumps: stage.model for stage in stages}
+        self._models = models = {stage.model.jumps: stage.model for stage in stages}
         stacks = {law: sensitivities(lambda m: m.jumps, model, parameters) for law, model in models.items() if law}
         # For each law, the derivatives of its fields in each parameter.
         self._slopes = {law: [Jumps(*row) for row in stack[1:].tolist()] for law, stack in stacks.items()}
-        self._built = Workspace()
+        self._parameters, self._built = parameters, Workspace()
         self.move_v = any(one.variance_mean for law, slopes in self._slopes.items() for one in (law, *slopes))
         """Whether jumps move v, or would under a change in one of the parameters."""
 
@@ -106,7 +112,8 @@ class JumpTerms:
         law, moved = stage.model.jumps, v if self.move_v else None
         if law is None or (moved is None and x is None):
             return None
-        return self._built.fetch("term", (law, moved, x), partial(_integral, law, self._slopes[law], moved, x), keep=16)
+        build = partial(_integral, self._models[law], self._parameters, self._slopes[law], moved, x)
+        return self._built.fetch("term", (law, moved, x), build, keep=16)
 
 
 def flow(term: Callable[[Array], Array], years: float, u: Array, terms: int) -> Array:
@@ -119,24 +126,29 @@ def flow(term: Callable[[Array], Array], years: float, u: Array, terms: int) -> 
     return y
 
 
-def _integral(law: Jumps, slopes: Sequence[Jumps], v: Axis | None, x: JumpedAxis | None) -> JumpIntegral:
+def _integral(
+    model: Dynamics, parameters: Sequence[str], slopes: Sequence[Jumps], v: Axis | None, x: JumpedAxis | None
+) -> JumpIntegral:
     """The matrix along x changes slowly with Z, so a few modes in Z span it. The derivatives share those modes."""
+    law, pairs = _law(model), [name for name in parameters if isinstance(name, Pair)]
     units, weights = exponential_rule(1.0, min(len(v), _MOST_SIZES)) if v else (np.zeros(1), np.ones(1))
     roots, spread = np.sqrt(weights), law.coupling * law.variance_mean
     spread_slopes = [slope.coupling * law.variance_mean + law.coupling * slope.variance_mean for slope in slopes]
-    is_coupled = bool(spread) or any(spread_slopes)
+    others = (_law(moved) for pair in pairs for _, moved in bumps(model, pair))
+    is_coupled = bool(spread) or any(spread_slopes) or any(one.coupling * one.variance_mean for one in others)
     chosen, blend = [0], roots[:, None]
     if x and is_coupled:
         chosen, blend = _skeleton(units, roots, spread / math.hypot(law.std, x.blur))
 
     @cache
-    def table(shift: float = 0.0, wider: float = 0.0) -> Array:
+    def table(shift: float = 0.0, wider: float = 0.0, spread: float = spread) -> Array:
         return x.averages(law.mean + shift, law.std + wider, spread * units[chosen]) if x else np.empty(0)
 
     modes = roots[None] / np.linalg.norm(roots)
     if x and v and is_coupled:
         flat = table().reshape(len(chosen), -1)
-        modes = _modes(blend @ (flat @ flat.T) @ blend.T, np.column_stack([roots, roots * units]), len(v)).T
+        exact = np.column_stack([roots * units**power for power in range(3 if pairs else 2)])
+        modes = _modes(blend @ (flat @ flat.T) @ blend.T, exact, len(v)).T
 
     @cache
     def shifts(higher: float = 0.0) -> Array:
@@ -152,9 +164,26 @@ def _integral(law: Jumps, slopes: Sequence[Jumps], v: Axis | None, x: JumpedAxis
             return JumpTerm(None, along_v * across - rate * np.eye(len(source)), source, 0.0)
         return JumpTerm(along_v, across, source, rate)
 
-    rate, derivatives = law.intensity, []
+    def moved_shifts(moved: Dynamics) -> Array:
+        return _law(moved).intensity * shifts(_law(moved).variance_mean - law.variance_mean)
+
+    def moved_table(moved: Dynamics) -> Array:
+        _, mean, std, variance_mean, coupling = _law(moved)
+        return table(mean - law.mean, std - law.std, coupling * variance_mean)
+
+    def of_pair(pair: Pair) -> Iterator[JumpTerm]:
+        """Leibniz's rule on the two matrices: (VX)_pq = V·X_pq + V_p·X_q + V_q·X_p + V_pq·X."""
+        formulas = moved_shifts, moved_table, lambda moved: _law(moved).intensity
+        V, X, rates = (sensitivities(formula, model, (pair.first, pair.second, pair)) for formula in formulas)
+        for n in (n for n in range(4) if V[n].any() and (n == 3 or X[3 - n].any())):
+            yield term(V[n], X[3 - n], rates[n], rates[n] * (n == 3))
+
+    rate, derivatives = law.intensity, list[tuple[int, JumpTerm]]()
     along_v = rate * shifts()
-    for k, (slope, spread_slope) in enumerate(zip(slopes, spread_slopes, strict=True), 1):
+    for k, (name, slope, spread_slope) in enumerate(zip(parameters, slopes, spread_slopes, strict=True), 1):
+        if isinstance(name, Pair):
+            derivatives += [(k, one) for one in of_pair(name)]
+            continue
         if slope.intensity or slope.variance_mean:
             change = slope.intensity * shifts()
             if slope.variance_mean:
@@ -168,7 +197,11 @@ def _integral(law: Jumps, slopes: Sequence[Jumps], v: Axis | None, x: JumpedAxis
         if x and slope.std:
             by_std = (table(0.0, _STEP) - table(0.0, -_STEP)) / (2 * _STEP)
             derivatives.append((k, term(along_v, by_std, rate, 0.0, slope.std)))
-    return JumpIntegral(term(along_v, table(), rate, rate), derivatives)
+    return JumpIntegral(term(along_v, table(), rate, rate), derivatives, crossed_layers(parameters))
+
+
+def _law(model: Dynamics) -> Jumps:
+    return model.jumps or NO_JUMPS
 
 
 def _modes(overlaps: Array, exact: Array, nodes: int) -> Array:

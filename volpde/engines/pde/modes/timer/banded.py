@@ -7,7 +7,7 @@ so they are banded.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from volpde._core.arrays import Array
 from volpde._core.jit import kernel
 from volpde.engines.pde.modes.nodes import Nodes
 from volpde.grids import Axis
+from volpde.schemes.kernels.matrix_exponential import Crossed, cross_terms
 
 REACH = 3
 """A stencil's nodes on each side."""
@@ -51,11 +52,19 @@ class BandedNodes(Nodes):
         return identity, slope, curvature
 
 
+@cache
+def product_terms(layers: int, crossed: Crossed) -> Array:
+    """The terms (k, i, j) of the product rule for L·y in which L is differentiated, in the order of k."""
+    terms = [(k, k, 0) for k in range(1, layers)] + cross_terms(crossed, layers, layers)
+    return np.array(sorted(terms), dtype=np.int64).reshape(-1, 3)
+
+
 @kernel
-def propagate(bands: Array, v: Array, s: Array, s_weights: Array, p: Array, p_weights: Array) -> Array:
+def propagate(bands: Array, v: Array, s: Array, s_weights: Array, p: Array, p_weights: Array, terms: Array) -> Array:
     """u − 1 and its derivative in each layer, and then −u_B and −u_τ, on the nodes, from the stack `bands` of L.
 
-    `v` is the variance at the nodes, and the weights are those of the two inversions, over s and over p.
+    `v` is the variance at the nodes, and the weights are those of the two inversions, over s and over p. For each
+    (k, i, j) of the `product_terms`, layer i of L times layer j of y is a source of layer k.
     The innermost loops run over p, with real and imaginary parts apart, so that they vectorise.
     """
     layers, n, m, width = len(bands), len(v), len(p), 2 * REACH + 1
@@ -63,6 +72,7 @@ def propagate(bands: Array, v: Array, s: Array, s_weights: Array, p: Array, p_we
     yr, yi = np.zeros((layers, n + 2 * REACH, m)), np.zeros((layers, n + 2 * REACH, m))
     sum_r, sum_i = np.zeros((layers + 1, n, m)), np.zeros((layers + 1, n, m))
     pr, pi, tr, ti = p.real.copy(), p.imag.copy(), np.zeros(m), np.zeros(m)
+    starts = np.searchsorted(terms[:, 0], np.arange(layers + 1))
     for a in range(len(s)):
         for i in range(n):
             for j in range(width):
@@ -92,11 +102,13 @@ def propagate(bands: Array, v: Array, s: Array, s_weights: Array, p: Array, p_we
                 entry = bands[k, i].sum()
                 for b in range(m):
                     tr[b], ti[b] = entry.real, entry.imag
-                for j in range(width if k else 0):
-                    entry = bands[k, i, j]
-                    for b in range(m):
-                        tr[b] += entry.real * yr[0, i + j, b] - entry.imag * yi[0, i + j, b]
-                        ti[b] += entry.real * yi[0, i + j, b] + entry.imag * yr[0, i + j, b]
+                for e in range(starts[k], starts[k + 1]):
+                    of_L, of_y = terms[e, 1], terms[e, 2]
+                    for j in range(width):
+                        entry = bands[of_L, i, j]
+                        for b in range(m):
+                            tr[b] += entry.real * yr[of_y, i + j, b] - entry.imag * yi[of_y, i + j, b]
+                            ti[b] += entry.real * yi[of_y, i + j, b] + entry.imag * yr[of_y, i + j, b]
                 for j in range(REACH):
                     for b in range(m):
                         tr[b] -= lr[i, j, b] * yr[k, i + j, b] - li[i, j, b] * yi[k, i + j, b]

@@ -26,7 +26,7 @@ from volpde.engines.pde.modes.inversion.series import euler_series
 from volpde.engines.pde.modes.operator import Operator, layers_of
 from volpde.engines.pde.modes.option import USUAL_DENSITY, OptionEquation, Outlook
 from volpde.engines.pde.modes.sizes import terms
-from volpde.engines.pde.modes.timer.banded import REACH, BandedNodes, propagate
+from volpde.engines.pde.modes.timer.banded import REACH, BandedNodes, product_terms, propagate
 from volpde.engines.pde.modes.timer.region import variance_axis
 from volpde.engines.pde.refinement import Dimension, Sizes
 from volpde.engines.segments import Segment
@@ -99,15 +99,16 @@ class TimerEquation(OptionEquation):
         """(z, τ) ↦ u and its greeks at `v`. That of the rate is the derivative in a number that is added to L."""
         axis, greeks = self._variance.axis(count), self.problem.greeks
         rows, layers = interpolation_matrix(axis, v, 8), self._operator(count).layers
-        each = enumerate(("d_v0", "d_v0_v0"), 1)
-        readers = {name: rows @ Stencil(axis, order, 6).matrix for order, name in each if name in greeks}
+        names = ("", *(f"d_{name}" for name in layers), "d_accrued", "d_time")
+        # Each derivative in v: its order, and the layer that it is taken of.
+        in_v = {name: (order, 0) for order, name in enumerate(("d_v0", "d_v0_v0"), 1) if name in greeks}
+        in_v |= {name: (1, names.index(first)) for name, first in self.problem.slopes_in_v.items()}
+        readers = [(name, rows @ Stencil(axis, order, 6).matrix, k) for name, (order, k) in in_v.items()]
 
         def modes(z: complex, tau: float) -> dict[str, Array]:
             fields = self._solved(count, terms, z, tau)
-            found = dict(
-                zip(("", *(f"d_{name}" for name in layers), "d_accrued", "d_time"), fields @ rows.T, strict=True)
-            )
-            return found | {name: reader @ fields[0] for name, reader in readers.items()} | {"": 1 + found[""]}
+            found = dict(zip(names, fields @ rows.T, strict=True))
+            return found | {name: reader @ fields[k] for name, reader, k in readers} | {"": 1 + found[""]}
 
         return modes
 
@@ -119,7 +120,8 @@ class TimerEquation(OptionEquation):
         if "rate" in operator.layers:
             bands[-1] = operator.nodes.identity
         variance = problem.model.spot_variance(0.0, operator.nodes.nodes)
-        return np.asarray(propagate(bands, variance, *self._series(self.budget, terms), *self._series(tau, terms)))
+        series = *self._series(self.budget, terms), *self._series(tau, terms)
+        return np.asarray(propagate(bands, variance, *series, product_terms(len(bands), operator.crossed)))
 
     @reused()
     def _series(self, length: float, terms: int) -> tuple[Array, Array]:

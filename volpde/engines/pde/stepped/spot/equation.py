@@ -46,7 +46,7 @@ class AssetEquation(SteppedEquation):
     """
 
     name: ClassVar[str] = "asset"
-    takes_jumps = has_adjoint = True
+    takes_jumps = takes_pairs = has_adjoint = True
     underlying: ClassVar[str] = "asset"
     reads_payoff_alone: ClassVar[bool] = True
     coordinates: ClassVar[tuple[str, ...]] = ("v", "S")
@@ -86,7 +86,11 @@ class AssetEquation(SteppedEquation):
             mixed=mixed if covariances.any() else None,
             mixed_sensitivities=mixed_slopes if covariances.any() else (),
             integral=self._jumps.at(stage, axes[0], asset),
+            second_derivatives=self.second_derivatives,
         )
+
+    def slope_in_v(self, axes: Axes, layer: Array) -> Array:
+        return super().slope_in_v(axes, layer) - self.region.shear * self.reader.across(axes[1], layer)
 
     def derivatives(self, axes: Axes, layers: Array, stage: Stage, tau: float) -> dict[str, Array]:
         """Those in v are at a fixed S, which on a sheared axis is not along the grid."""

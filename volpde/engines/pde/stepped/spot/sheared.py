@@ -8,7 +8,7 @@ Steps can then be symmetric, so that extrapolation gains two orders, and the fro
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -26,7 +26,7 @@ from volpde.engines.pde.stepped.spot.equation import AssetEquation
 from volpde.engines.pde.stepped.spot.region import growth
 from volpde.engines.pde.stepped.spot.smoothing import sample_below
 from volpde.models import Dynamics
-from volpde.models.dynamics import sensitivities
+from volpde.models.dynamics import crossed_layers, sensitivities
 from volpde.schemes import Direction, Douglas, Equation, ModifiedCraigSneyd, Rannacher, SplitOperator
 
 
@@ -90,13 +90,23 @@ class ShearedEquation(AssetEquation):
             sensitivities=[(of_diffusion, of_drift, 0.0) for of_diffusion, of_drift in slopes],
             upwind=False,
         )
-        integral = self._jumps.at(stage, axes[0], asset)
-        return Equation(self.variance_direction(axes[0], stage), across, order=self.order, integral=integral)
+        return Equation(
+            self.variance_direction(axes[0], stage),
+            across,
+            order=self.order,
+            integral=self._jumps.at(stage, axes[0], asset),
+            second_derivatives=self.second_derivatives,
+        )
 
     def quantities(self, axes: Axes, layers: Array, tau: float) -> Array:
+        """At a fixed S a layer is that of F(y − Δa·v), by the chain rule."""
         if self._shear_slopes.any():
-            layers, by_shear = layers.copy(), axes[0].nodes[:, None] * self.reader.across(axes[1], layers[0])
-            layers[1:] -= np.multiply.outer(self._shear_slopes, by_shear)
+            v, across, a = axes[0].nodes[:, None], partial(self.reader.across, axes[1]), self._shear_slopes
+            F, layers = layers, layers.copy()
+            layers[1:] -= np.multiply.outer(a, v * across(F[0]))
+            for k, i, j in crossed_layers(self.parameters):
+                a_i, a_j = a[i - 1] * v, a[j - 1] * v
+                layers[k] += a_i * a_j * across(F[0], 2) - a_i * across(F[j]) - a_j * across(F[i])
         return super().quantities(axes, layers, tau)
 
     @cached_property
@@ -118,8 +128,11 @@ class ShearedEquation(AssetEquation):
 
     @reused()
     def terminal(self, axes: Axes) -> Array:
-        """The put, and its derivative in a times that of a in each parameter."""
+        """The put, and its derivative in a times that of a in each parameter. A pair gains its curvature too."""
         v = axes[0].nodes[:, None]
         kinks = -self.region.shear * v
         put, slope = self._strike * sample_below(axes[1], kinks, lambda x: np.array([-np.expm1(x), -np.exp(x)]))
-        return np.array([put, *np.multiply.outer(self._shear_slopes, v * slope)])
+        layers = np.array([put, *np.multiply.outer(self._shear_slopes, v * slope)])
+        for k, i, j in crossed_layers(self.parameters):
+            layers[k] += self._shear_slopes[[i - 1, j - 1]].prod() * v**2 * self.reader.across(axes[1], slope)
+        return layers

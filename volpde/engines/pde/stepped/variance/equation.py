@@ -44,7 +44,7 @@ class VarianceEquation(SteppedEquation):
     """The equation on axes that `frame` may move: by maturity it has carried the I axis by `region.travel`."""
 
     name: ClassVar[str] = "variance"
-    takes_jumps = has_adjoint = True
+    takes_jumps = takes_pairs = has_adjoint = True
     underlying: ClassVar[str] = "variance"
     reads_payoff_alone: ClassVar[bool] = True
     coordinates: ClassVar[tuple[str, ...]] = ("v", "I")
@@ -114,6 +114,7 @@ class VarianceEquation(SteppedEquation):
             order=self.order,
             integral=None if self._jumps_once else self._jump_term(axes, stage),
             parameters=len(self._carried),
+            second_derivatives=self.second_derivatives,
         )
 
     def quantities(self, axes: Axes, layers: Array, tau: float) -> Array:
@@ -121,7 +122,7 @@ class VarianceEquation(SteppedEquation):
             now = self.bounds.horizon - tau
             terms = [(s, s.model.jumps, self._jump_term(axes, s)) for s in self.bounds.stages if s.end > now]
             stretches = [(s.end - max(s.start, now), law.intensity, term) for s, law, term in terms if law and term]
-            layers = after_jumps(layers, 1 + len(self.parameters), stretches)
+            layers = after_jumps(layers, 1 + len(self.parameters), stretches, bool(self.second_derivatives))
         return super().quantities(axes, layers, tau)
 
     def derivatives(self, axes: Axes, layers: Array, stage: Stage, tau: float) -> dict[str, Array]:

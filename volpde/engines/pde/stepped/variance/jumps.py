@@ -17,18 +17,23 @@ from volpde.schemes import Equation, Exponential
 from volpde.schemes.protocol import SplitOperator
 
 
-def after_jumps(u: Array, layers: int, stretches: Sequence[tuple[float, float, JumpIntegral]]) -> Array:
+def after_jumps(
+    u: Array, layers: int, stretches: Sequence[tuple[float, float, JumpIntegral]], has_pairs: bool = False
+) -> Array:
     """The solution with jumps in I alone, from `u` without them, which lacks the last of the `layers`.
 
     Each stretch gives its years, its intensity and its term. Shifts in I commute with the whole equation and with
-    each other, so the order of the flows is free, and ∂exp(τJ) = τ·∂J·exp(τJ).
+    each other, so the order of the flows is free, and ∂exp(τJ) = τ·∂J·exp(τJ). If it `has_pairs`, `u` has all the
+    layers, and the series carries them. Two derivatives cost it two orders.
     """
     for years, intensity, jumps in stretches:
-        pieces = math.ceil(years * intensity)
+        pieces = max(math.ceil(years * intensity), has_pairs)
         for _ in range(pieces):
             size = 2 * years * intensity / pieces
             terms = next(n for n in range(1, 30) if size ** (n + 1) < ROUNDING * math.factorial(n + 1))
-            u = flow(JumpIntegral(jumps.own), years / pieces, u, terms)
+            u = flow(jumps if has_pairs else JumpIntegral(jumps.own), years / pieces, u, terms + 2 * has_pairs)
+    if has_pairs:
+        return u
     out = np.zeros((layers, *u.shape[1:]))
     out[: len(u)] = u
     for years, _, jumps in stretches:

@@ -23,7 +23,7 @@ from volpde.engines.pde.domain.axes import AxisSpec, window_variance_spec
 from volpde.engines.pde.domain.bounds import Stage
 from volpde.engines.pde.domain.frame import Frame
 from volpde.engines.pde.equation import Accuracy
-from volpde.engines.pde.infinite import refuse_stuck
+from volpde.engines.pde.infinite import refuse_stuck, with_second_order
 from volpde.engines.pde.stepped.direction import diffusing, variance_decay
 from volpde.engines.pde.stepped.equation import Axes, SteppedEquation
 from volpde.engines.pde.stepped.jumps import JumpTerms
@@ -33,10 +33,14 @@ from volpde.engines.pde.stepped.vix.region import final_range, price_region, win
 from volpde.engines.pde.stepped.vix.squared import SquaredVix, squared_vix
 from volpde.grids import TimeGrid, sample
 from volpde.grids.quadrature import exponential_rule
+from volpde.models.dynamics import crossed_layers
 from volpde.schemes import Equation, Exponential
+from volpde.schemes.kernels.matrix_exponential import Crossed
 
 # At maturity: the step in v, as a share of its size, from which the VIX's slope is read, and the sizes of a jump.
 _STEP, _JUMP_SIZES = 1e-3, 400
+# The same step at a kink, where no curvature is read.
+_GAP = 1e-5
 
 
 class _Region(NamedTuple):
@@ -52,7 +56,7 @@ class VixEquation(SteppedEquation):
     """The equation on an axis that `frame` may move."""
 
     name: ClassVar[str] = "vix"
-    takes_jumps = has_adjoint = True
+    takes_jumps = takes_pairs = has_adjoint = True
     underlying: ClassVar[str] = "vix"
     reads_payoff_alone: ClassVar[bool] = True
 
@@ -65,25 +69,45 @@ class VixEquation(SteppedEquation):
         floor = self.frame.at(self.bounds.stages[-1], self.bounds.horizon)[0]
         kinks, order = [kink - floor for kink in self.region.kinks], self.reader.smoothness
 
-        known: dict[bytes, Array] = {}
+        known, crossed = dict[bytes, Array](), crossed_layers(self.parameters)
 
         def layer(k: int, v: Array) -> Array:
             if (key := v.tobytes()) not in known:
-                known[key] = _payoffs(self.region.payoff, self.squared, v + floor)
+                known[key] = _payoffs(self.region.payoff, self.squared, v + floor, crossed)
             return np.asarray(known[key][k])
 
         rows = self.squared.stack(axes[0].nodes + floor)[: None if self.parameters else 1]
-        return np.array(
+        layers = np.array(
             [
-                sample(axes[0], partial(layer, k), kinks, order) if row.any() or not k else row
+                sample(axes[0], partial(layer, k), kinks, order) if row.any() or crossed or not k else row
                 for k, row in enumerate(rows)
             ]
         )
+        for kink in kinks if crossed else ():
+            # The parameters move the kink, which leaves a point mass in a pair's layer: the slope of a sampled step.
+            step = sample(axes[0], partial(_step, kink), [kink], order)
+            layers += np.outer(self._point_masses(kink + floor, crossed), self.reader.along_v(axes[0], step))
+        return layers
+
+    def _point_masses(self, kink: float, crossed: Crossed) -> Array:
+        """For each layer, Q_p·Q_q/Q_v at the `kink`, times the step there in the payoff's slope in Q = (VIX/100)²."""
+        gap = _GAP * (kink + self.bounds.mean_variance)
+        Q, near, far = self.squared.stack(kink + gap * np.arange(3)).T
+        strike, masses = 100 * math.sqrt(Q[0]), np.zeros(len(Q))
+        weight = min(self.region.payoff.hinges, key=lambda hinge: abs(hinge[0] - strike))[1]
+        for k, i, j in crossed:
+            masses[k] = weight * 5e3 / strike * Q[i] * Q[j] * 2 * gap / (4 * near[0] - 3 * Q[0] - far[0])
+        return masses
 
     def operator(self, axes: Axes, stage: Stage) -> Equation:
         direction = self.variance_direction(axes[0], stage, self._diffusing)
-        jumps = self._jumps.at(stage, axes[0])
-        return Equation(direction, order=self.order, integral=jumps, parameters=len(self.parameters))
+        return Equation(
+            direction,
+            order=self.order,
+            integral=self._jumps.at(stage, axes[0]),
+            parameters=len(self.parameters),
+            second_derivatives=self.second_derivatives,
+        )
 
     def derivatives(self, axes: Axes, layers: Array, stage: Stage, tau: float) -> dict[str, Array]:
         known, jumps = super().derivatives(axes, layers, stage, tau), self._jumps.at(stage, axes[0])
@@ -148,7 +172,8 @@ class VixEquation(SteppedEquation):
             return [], ""
         refuse_stuck(problem)
         lifting = [f"d_{name}" for name, shift in zip(problem.parameters, shifts, strict=False) if shift]
-        return lifting if problem.model.affine and not self.bounds.v_range[0] else [], "the VIX can end at exactly 0"
+        can_reach = problem.model.affine and not self.bounds.v_range[0]
+        return with_second_order(problem, lifting) if can_reach else [], "the VIX can end at exactly 0"
 
     def at_maturity(self, state: Mapping[str, Array]) -> Array:
         """At a strike the greeks are those from above."""
@@ -156,14 +181,17 @@ class VixEquation(SteppedEquation):
         payoff, model = problem.contract.payoff, bounds.stages[-1].model
         squared = squared_vix(problem, bounds, (float(v.min()), max(float(v.max()), bounds.mean_variance)))
         names = ("", *(f"d_{name}" for name in problem.parameters))
-        known = dict(zip(names, _payoffs(payoff, squared, v), strict=True)) | {"d_rate": 0 * v}
+        layers = _payoffs(payoff, squared, v, crossed_layers(problem.parameters))
+        known = dict(zip(names, layers, strict=True)) | {"d_rate": 0 * v}
 
         step = _STEP * (v + bounds.mean_variance)
-        level, near, far = (squared.stack(v + k * step)[0] for k in range(3))
-        slope, curvature = (4 * near - 3 * level - far) / (2 * step), (far - 2 * near + level) / step**2
-        root = np.sqrt(np.maximum(level, 1e-30))
+        Q, near, far = (squared.stack(v + k * step) for k in range(3))
+        Q_v, curvature = (4 * near - 3 * Q - far) / (2 * step), (far[0] - 2 * near[0] + Q[0]) / step**2
+        slope, root = Q_v[0], np.sqrt(np.maximum(Q[0], 1e-30))
         outer = 50 * payoff.derivative(100 * root) / root
         known |= {"d_v0": outer * slope, "d_v0_v0": outer * (curvature - slope**2 / (2 * root**2))}
+        for name, first in problem.slopes_in_v.items():
+            known[name] = outer * (Q_v[names.index(first)] - slope * Q[names.index(first)] / (2 * root**2))
 
         known["d_time"] = variance_decay(model, v.T, known)
         if model.jumps and "d_time" in problem.greeks:
@@ -181,9 +209,16 @@ class VixEquation(SteppedEquation):
         return JumpTerms(self.bounds.stages, self.parameters)
 
 
-def _payoffs(payoff: Payoff, squared: SquaredVix, v: Array) -> Array:
-    """The payoff at `v`, then its derivative in each parameter."""
+def _payoffs(payoff: Payoff, squared: SquaredVix, v: Array, crossed: Crossed = ()) -> Array:
+    """The payoff at `v`, then its derivative in each parameter. The `crossed` layers leave out what a kink adds."""
     stack = squared.stack(v)
     vix = 100 * np.sqrt(np.maximum(stack[0], 0.0))
     slope = payoff.derivative(vix) * 5e3 / np.where(vix > 0, vix, np.inf)
-    return np.concatenate([payoff(vix)[None], slope * stack[1:]])
+    layers = np.concatenate([payoff(vix)[None], slope * stack[1:]])
+    for k, i, j in crossed:
+        layers[k] -= slope * stack[i] * stack[j] / (2 * np.where(vix > 0, stack[0], np.inf))
+    return layers
+
+
+def _step(at: float, v: Array) -> Array:
+    return np.heaviside(v - at, 0.5)

@@ -24,7 +24,7 @@ from volpde.engines.problem import Problem
 from volpde.engines.settings import GridSettings
 from volpde.engines.vix_level import vix_jump_term, vix_line, vix_window
 from volpde.models import Dynamics
-from volpde.models.dynamics import sensitivities
+from volpde.models.dynamics import Pair, sensitivities
 
 _COUNTS = (36, 48, 64, 96, 144)
 # In ln g.
@@ -56,7 +56,7 @@ class SquaredVix:
 def squared_vix(problem: Problem, bounds: StateBounds, starts: tuple[float, float] | None = None) -> SquaredVix:
     """For every v that can be reached from today's or, if given, from the range `starts`."""
     model, at = problem.model, problem.accrual.horizon
-    moved = (model.shifted(name, 1e-3) for name in problem.parameters)
+    moved = (model.shifted(name, 1e-3) for name in problem.parameters if not isinstance(name, Pair))
     if all(one.affine or has_linear_mean(vix_window(one, at)) for one in (model, *moved)):
         stack = sensitivities(partial(_line, at=at), model, problem.parameters)
         slope, level = np.array([*stack, *_by_pillar(problem, _line)]).T
