@@ -87,7 +87,7 @@ class AssetVarianceEquation(OptionEquation):
                 if not len(s):
                     return np.zeros((len(each), len(kept), len(v)))
                 nodal = on_nodes(operator, transforms(Flows(operator, np.array([z]), s), legs)) @ each[:, None, :, None]
-                return at_points(axis, greeks, nodal, v)[..., 0]
+                return at_points(axis, self.problem, nodal, v)[..., 0]
 
             return summed
 
@@ -139,7 +139,7 @@ class AssetVarianceEquation(OptionEquation):
 
     def solve_cost(self, sizes: Sizes) -> float:
         layers, flows = len(self.problem.parameters_and_rho), self.exponentials_in(sizes)
-        each = product_cost(sizes["v"], layers if self.window else min(layers, 1))
+        each = product_cost(sizes["v"], layers if self.window or self.problem.pairs else min(layers, 1))
         # Where a solve is dear for its stages and its greeks, the grid that it needs is no smaller.
         return self.modes_per_term * sizes["s"] * sizes["u"] * 14 * math.sqrt(flows) * each / (1 + layers)
 

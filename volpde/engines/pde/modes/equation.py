@@ -46,7 +46,7 @@ class ModeEquation(PricingEquation):
     layout: ClassVar[tuple[str, ...]] = ("bounds", "scales")
     """What decides its flows, and may be taken from a nearby trade."""
     scheme_name = "spectral"
-    has_adjoint = True
+    takes_pairs = has_adjoint = True
 
     @cached_property
     def chebyshev(self) -> Callable[[int], ChebyshevAxis]:
@@ -140,7 +140,8 @@ class ModeEquation(PricingEquation):
     def product_cost(self, nodes: int, problem: Problem | None = None, is_diagonal: bool = False) -> float:
         """Of one product with all its layers. The adjoint's cost as much as two, however many they are."""
         layers = len(layers_of(problem or self.problem))
-        return product_cost(nodes, layers if self.window or is_diagonal else min(layers, 2), is_diagonal)
+        is_carried = self.window or is_diagonal or self.problem.pairs
+        return product_cost(nodes, layers if is_carried else min(layers, 2), is_diagonal)
 
     def follow(self, other: PricingEquation) -> None:
         """Nothing here must be exact in the bounds, the range of g or the rules, if they leave room enough."""

@@ -84,7 +84,7 @@ class FixingsEquation(ModeEquation):
         def read(vectors: Array) -> Array:
             """A window is inverted on the nodes, which are fewer than its points. One state is read first."""
             quantities = on_nodes(operator, vectors)
-            return quantities if self.window else at_points(axis, greeks, quantities, v)
+            return quantities if self.window else at_points(axis, problem, quantities, v)
 
         def fetch(what: bytes, build: Callable[[], Array]) -> Array:
             rows = shared.fetch("law", (greeks, problem.solver.grid.v_max, *key, what), build)
@@ -106,7 +106,7 @@ class FixingsEquation(ModeEquation):
         expect = partial(adjoint.expect, law) if adjoint else law.expect
         values = expect(problem.contract.payoff, accrued, problem.accrual.period)
         values = values.reshape(len(values), len(times), -1, len(accrued))
-        return at_points(axis, greeks, values, v, self._fronts.filtered(times, accrued)) if self.window else values
+        return at_points(axis, problem, values, v, self._fronts.filtered(times, accrued)) if self.window else values
 
     @cached_property
     def _rule(self) -> Callable[[int], tuple[Frequencies, dict[bytes, Array]]]:
@@ -242,7 +242,10 @@ class FixingsEquation(ModeEquation):
         returns = 1 + 3 * frequencies.reach * (self.problem.accrual.return_type == "simple")
         cost, kinds, flows = 0.0, len({step.flow for step in schedule.periods}), self.exponentials_in(sizes)
         for part, problem in self._parts.items():
-            nodes, layers = sizes[part], len(layers_of(problem)) * bool(self.window or self.is_diagonal)
+            nodes, layers = (
+                sizes[part],
+                len(layers_of(problem)) * bool(self.window or self.is_diagonal or problem.pairs),
+            )
             if 16 * count * kinds * (1 + layers) * nodes ** (1 if self.is_diagonal else 2) > _MAX_TABLE_BYTES:
                 return math.inf
             products = EXPONENTIAL * count * flows + blocks * sizes["s"] * (kinds * count / nodes + powers)
