@@ -70,7 +70,8 @@ def expect_with_fair_cap(
             warnings, converged = (*warnings, warning), converged and False
     else:
         step = _STRIKE_BUMP * fair
-        moving = _of_strike(problem, here, *(leg(fair + side * step, problem.first_order) for side in (-1, 1)), step)
+        down, up = (leg(fair + side * step, problem.first_order) for side in (-1, 1))
+        moving = _of_strike(problem, here, down, up, step)
     return replace(here, value=fair, error=error, converged=converged, warnings=warnings), moving
 
 
@@ -101,7 +102,7 @@ def _extrapolated(
 
     def by_step(share: float) -> Array:
         step = share * _STRIKE_BUMP * fair
-        tolerance = max(problem.solver.tolerance * share**2 / 4, min(_TIGHTEST, problem.solver.tolerance))
+        tolerance = max(problem.solver.tolerance * share**2 / 40, min(_TIGHTEST, problem.solver.tolerance))
         tight = replace(problem, solver=problem.solver.model_copy(update={"tolerance": tolerance}), workspace=None)
         down, middle, up = (
             expect(replace(tight, contract=contract.struck_at(fair + side * step), greeks=problem.first_order))
