@@ -32,6 +32,7 @@ from volpde.grids.fitted import fitted_bands
 from volpde.grids.stencils import dense, derivative_bands
 from volpde.grids.weights import uniform_weights
 from volpde.schemes.kernels import wide_band
+from volpde.schemes.kernels.matrix_exponential import Crossed
 
 REACH = ORDER // 2
 # Wider stencils in v do not widen the band of the matrix.
@@ -40,6 +41,8 @@ _V_REACH = 4
 _EDGE_NODES = ORDER + 2
 _LOWEST_LOG_STRIKE = -25.0
 _NARROW = 1e-2
+CORNERS = 300 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+"""The moves of a pair's two parameters for a second difference, as multiples of those for a first."""
 
 
 @dataclass(frozen=True)
@@ -111,11 +114,12 @@ class Correction:
         (slope, curvature), (rise, bend) = self.along_v[:2] @ G, G @ self.along_y[:2].swapaxes(1, 2)
         return np.array([curvature, self.along_v[0] @ rise, bend, slope, rise, G])
 
-    def step(self, shape: Shape, terms: Array, weight: float, history: Array) -> Array:
+    def step(self, shape: Shape, terms: Array, weight: float, history: Array, crossed: Crossed = ()) -> Array:
         """The layers G with weight·G − (the right side) = `history`.
 
         `terms` holds a, μ, w, p and r on the v axis: first the model's own, then with each parameter a little moved.
-        The layers are the changes in G that those moves make.
+        The layers are the changes in G that those moves make. Each `crossed` layer is a second change, and has the
+        terms at its `CORNERS` last.
         """
         fields = _coefficients(
             terms, shape.log_width[1], shape.s[:, 0], shape.y, shape.density, shape.between, shape.surplus
@@ -133,9 +137,15 @@ class Correction:
         G = solve(history[:1] + fields[0, -1])
         if len(terms) == 1:
             return G
-        changes = fields[1:] - fields[0]
+        changes = fields[1 : len(history)] - fields[0]
+        for n, (k, _, _) in enumerate(crossed):
+            changes[k - 1] = np.tensordot(0.25 / CORNERS.prod(axis=1), fields[len(history) + 4 * n :][:4], 1)
         sources = changes[:, -1] + np.einsum("pkij,kij->pij", changes[:, :-1], self.derivatives(G[0]))
-        return np.concatenate([G, solve(history[1:] + sources)])
+        G = np.concatenate([G, solve(history[1:] + sources)])
+        for k, i, j in crossed:
+            more = changes[i - 1, :-1] * self.derivatives(G[j]) + changes[j - 1, :-1] * self.derivatives(G[i])
+            G[k] += solve(more.sum(axis=0)[None])[0]
+        return G
 
 
 def _lean(axis: Axis, reach: int) -> Array:

@@ -55,7 +55,7 @@ class MovingFrameEquation(PricingEquation):
     def suits(self) -> bool:
         """It needs a positive expected variance everywhere. Of the settings, only a count in v has a meaning in it."""
         problem, window, solver = self.problem, self.window, self.problem.solver
-        if window is None or problem.pairs or solver.scheme not in (None, FrameScheme()):
+        if window is None or solver.scheme not in (None, FrameScheme()):
             return False
         grid, payoff, bounds = solver.grid, problem.contract.payoff, self.bounds
         has_room = not grid.given or (grid.given == ["v"] and isinstance(grid.v, int) and grid.v >= _LEAST_NODES)

@@ -75,6 +75,10 @@ def supports(problem: Problem) -> bool:
         return False
     if jumps.variance_mean and model.affine is None:
         return False
+    # The tables have no second derivatives. With jumps in v they depend on the diffusion's parameters too.
+    paired = {name for pair in problem.pairs.values() for name in (pair.first, pair.second)} - {"v0"}
+    if any(jumps.variance_mean or other.jumps != jumps for name in paired for _, other in bumps(model, name)):
+        return False
     # From no jumps in v, the derivative of the law in their size is too singular for a table.
     moved = (other.jumps for name in problem.parameters for _, other in bumps(model, name))
     if not jumps.variance_mean and any(other and other.variance_mean for other in moved):

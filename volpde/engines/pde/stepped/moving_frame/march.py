@@ -13,12 +13,13 @@ from volpde._core.arrays import Array
 from volpde.engines.pde import tuning
 from volpde.engines.pde.domain.bounds import Stage, StateBounds
 from volpde.engines.pde.stepped.moving_frame.calls import Calls
-from volpde.engines.pde.stepped.moving_frame.correction import REACH, Correction, Shape
+from volpde.engines.pde.stepped.moving_frame.correction import CORNERS, REACH, Correction, Shape
 from volpde.engines.pde.stepped.moving_frame.moments import ORDER, Moments, in_time
 from volpde.engines.problem import Problem
 from volpde.grids import Axis, Stencil, UniformAxis
 from volpde.grids.interpolation import interpolation_matrix
 from volpde.grids.weights import weights
+from volpde.models.dynamics import Pair, coefficient_slopes, crossed_layers
 
 # The payoff is blurred by this share of the mean, so that the frame has a width even without noise.
 _BLUR = 1e-9
@@ -95,14 +96,17 @@ class March:
     def _through(self, stage: Stage, moments: Moments, begin: float, taus: Array, start: Array) -> Array:
         """The layers at each of `taus`, by backward differences in ln τ whose order rises to 4."""
         equation, model, v = self.equation, stage.model, self.equation.v.nodes
+        crossed = crossed_layers(self._parameters)
         now, before = (moments.at(taus * share - begin) for share in (1.0, 1 - _NUDGE / 10))
         means, log_width = now[:, :-1] @ self._onto[:2, None, ::2].swapaxes(2, 3), self._log_width(now)
         ageing = (log_width[:, 0] - self._log_width(before)[:, 0]) / (_NUDGE / 10 * taus[:, None])
 
         def moved(layers: Array) -> Array:
-            return np.asarray(layers[..., :1, :] + np.append(0.0, self._nudges)[:, None] * layers)
+            moves = np.append(0.0, self._nudges)[:, None] * layers
+            corners = (np.c_[CORNERS.prod(axis=1), CORNERS] @ moves[..., list(three), :] for three in crossed)
+            return np.asarray(layers[..., :1, :] + np.concatenate([moves, *corners], axis=-2))
 
-        changes = [model.coefficient_derivatives(name, v) for name in self._parameters]
+        changes = [coefficient_slopes(model, name, v) for name in self._parameters]
         a, drift = moved(np.stack([model.coefficients(v), *changes], axis=1))
         m, m_v = moved(means)
         q, bend = log_width[:, 1:2], log_width[:, 2:]
@@ -112,13 +116,13 @@ class March:
         layers, clock = np.empty((len(taus), *start.shape)), np.log(taus)
         if begin < self.first:
             # So near maturity the law keeps its shape in the frame, and one very long step finds that shape.
-            start = equation.step(Shape(equation.inner, log_width[0]), terms[0], _SETTLING / taus[0], start)
+            start = equation.step(Shape(equation.inner, log_width[0]), terms[0], _SETTLING / taus[0], start, crossed)
         layers[0] = start
         for n in range(1, len(taus)):
             back = max(n - BDF_ORDER, 0)
             backward = weights(1, (clock[back : n + 1] - clock[n]).tolist()) / taus[n]
             history = -np.tensordot(backward[:-1], layers[back:n], 1)
-            layers[n] = equation.step(Shape(equation.inner, log_width[n]), terms[n], backward[-1], history)
+            layers[n] = equation.step(Shape(equation.inner, log_width[n]), terms[n], backward[-1], history, crossed)
         return layers
 
     def _quantities(self, tau: float, moments: Array, layers: Array) -> tuple[Array, Array, Array]:
@@ -144,6 +148,21 @@ class March:
                 fine[0, k],
                 fine[0, k, ::2, None] * (s * G - G_y) + m * s * layers[k] / self._nudges[k - 1],
             )
+        m_of, m_v_of = fine[:2, :, ::2, None]
+
+        def of(k: int) -> Array:
+            """The `derivatives` of a parameter's layer."""
+            return equation.derivatives(layers[k] / self._nudges[k - 1])
+
+        for k, i, j in crossed_layers(self._parameters):
+            more = m_of[i] * m_of[j] / (m * s) * (shape.density - s * G_y + G_yy)
+            more += sum(m_of[a] * (s * H - H_y) for a, (*_, H_y, H) in ((i, of(j)), (j, of(i))))
+            rows[f"d_{self._parameters[k - 1]}"][1][:] += more
+        for name, first in self.problem.slopes_in_v.items():
+            *_, H_v, H_y, H = of(k := 1 + self._parameters.index(first.removeprefix("d_")))
+            by_mean = (s * q - tilt) * shape.density + s * (q * G + slope) - G_vy - tilt * G_yy
+            by_layer = m * s * ((p + q) * H + H_v + tilt * H_y)
+            rows[name] = fine[1, k], m_v_of[k] * (s * G - G_y) + m_of[k] * by_mean + by_layer
         rates = list(
             zip((*stage.model.coefficients(v), v * stage.accruing), ("d_v0_v0", "d_v0", "d_accrued"), strict=True)
         )
@@ -163,7 +182,9 @@ class March:
 
     @cached_property
     def _parameters(self) -> tuple[str, ...]:
-        """Those that move the diffusion or the drift."""
+        """Those that move the diffusion or the drift. Beside pairs it is all, since two may move what neither does."""
+        if self.problem.pairs:
+            return self.problem.parameters
         v, stages = self.equation.v.nodes, self.bounds.stages
         return tuple(
             p for p in self.problem.parameters if any(s.model.coefficient_derivatives(p, v).any() for s in stages)
@@ -171,7 +192,12 @@ class March:
 
     @cached_property
     def _nudges(self) -> Array:
-        return np.array([_NUDGE * (abs(self.problem.model.size(name)) or 1e-2) for name in self._parameters])
+        def nudge(name: str) -> float:
+            if isinstance(name, Pair):
+                return nudge(name.first) * nudge(name.second)
+            return _NUDGE * (abs(self.problem.model.size(name)) or 1e-2)
+
+        return np.array([nudge(name) for name in self._parameters])
 
     @cached_property
     def _fine(self) -> Axis:

@@ -18,6 +18,7 @@ from volpde.engines.pde.domain.bounds import Stage
 from volpde.engines.pde.stepped.direction import variance_direction
 from volpde.grids import Axis, Stencil
 from volpde.grids.kernels import lagrange_weights, scatter
+from volpde.models.dynamics import crossed_layers
 from volpde.schemes.kernels.matrix_exponential import exponential, product
 from volpde.schemes.operators.reading import dense_matrices
 
@@ -42,18 +43,18 @@ class Moments:
 
         No step is much over `longest`, so that W stays smooth where they double.
         """
-        length, count = stage.end - stage.start, len(v)
+        length, count, crossed = stage.end - stage.start, len(v), crossed_layers(parameters)
         step = length / (2 * _RUN * 2 ** max(math.ceil(math.log2(length / first)), 0))
-        half = exponential(step / 2 * _generator(v, stage, parameters))
+        half = exponential(step / 2 * _generator(v, stage, parameters), crossed)
         slope, noise = Stencil(v, 1, ORDER).matrix, 2 * stage.model.coefficients(v.nodes)[0]
         means = np.column_stack([start[:-1], np.eye(len(start) - 1, 1)])[..., None]
         variance, rate = start[-1], noise * (slope @ start[0]) ** 2
-        elapsed, values, whole = [0.0], [start], product(half, half)
+        elapsed, values, whole = [0.0], [start], product(half, half, crossed)
         while elapsed[-1] < length - step / 2:
             if elapsed[-1] > (2 * _RUN - 0.5) * step and 2 * step <= longest:
-                step, half, whole = 2 * step, whole, product(whole, whole)
+                step, half, whole = 2 * step, whole, product(whole, whole, crossed)
             flow, middle = half[0, :-1, :-1], noise * (slope @ (half[0] @ means[0])[:count, 0]) ** 2
-            means = product(whole, means)
+            means = product(whole, means, crossed)
             # Simpson's rule for the source.
             variance = flow @ (flow @ (variance + step / 6 * rate) + 2 * step / 3 * middle)
             rate = noise * (slope @ means[0, :count, 0]) ** 2
