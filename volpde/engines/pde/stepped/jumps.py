@@ -35,8 +35,11 @@ class JumpedAxis(Hashable, Protocol):
     def blur(self) -> float:
         """The least deviation of J that it resolves."""
 
-    def averages(self, mean: float, std: float, offsets: Array) -> Array:
-        """For each offset a matrix M, such that (F, 1)·M is the mean of F after J ~ N(mean + offset, std²)."""
+    def averages(self, mean: float, std: float, offsets: Array, near: Jumps | None = None) -> Array:
+        """For each offset a matrix M, such that (F, 1)·M is the mean of F after J ~ N(mean + offset, std²).
+
+        If it is `near` a law, it is smooth enough there for second differences.
+        """
 
 
 class JumpTerm(NamedTuple):
@@ -141,8 +144,8 @@ def _integral(
         chosen, blend = _skeleton(units, roots, spread / math.hypot(law.std, x.blur))
 
     @cache
-    def table(shift: float = 0.0, wider: float = 0.0, spread: float = spread) -> Array:
-        return x.averages(law.mean + shift, law.std + wider, spread * units[chosen]) if x else np.empty(0)
+    def table(shift: float = 0.0, wider: float = 0.0, spread: float = spread, near: Jumps | None = None) -> Array:
+        return x.averages(law.mean + shift, law.std + wider, spread * units[chosen], near) if x else np.empty(0)
 
     modes = roots[None] / np.linalg.norm(roots)
     if x and v and is_coupled:
@@ -169,7 +172,7 @@ def _integral(
 
     def moved_table(moved: Dynamics) -> Array:
         _, mean, std, variance_mean, coupling = _law(moved)
-        return table(mean - law.mean, std - law.std, coupling * variance_mean)
+        return table(mean - law.mean, std - law.std, coupling * variance_mean, law)
 
     def of_pair(pair: Pair) -> Iterator[JumpTerm]:
         """Leibniz's rule on the two matrices: (VX)_pq = V·X_pq + V_p·X_q + V_q·X_p + V_pq·X."""

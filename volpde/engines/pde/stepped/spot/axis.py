@@ -11,6 +11,7 @@ from volpde._core.arrays import Array
 from volpde._core.workspace import Workspace, reused
 from volpde.grids import Axis
 from volpde.grids.interpolation import local_weights
+from volpde.models import Jumps
 from volpde.schemes import Boundary, Closure, Edge, Linear
 
 _POINTS = 6
@@ -18,6 +19,8 @@ _POINTS = 6
 _CELLS = 3
 # The rule for a normal law reaches so many deviations. It grows with the axis, whose error estimate thus covers it.
 _REACH, _SIZES_PER_NODE, _MOST_SIZES = 7, 3, 1000
+# A law at least this wide can be moved a little by its weights alone.
+_REWEIGHTED_STD = 0.01
 
 
 @dataclass(frozen=True)
@@ -58,15 +61,18 @@ class AssetAxis:
     def blur(self) -> float:
         return _CELLS * float((np.diff(self.prices) / self.prices[1:]).min())
 
-    def averages(self, mean: float, std: float, offsets: Array) -> Array:
-        normal = self._normal(mean, std)
+    def averages(self, mean: float, std: float, offsets: Array, near: Jumps | None = None) -> Array:
+        rule = (near.mean, near.std) if near and near.std >= _REWEIGHTED_STD else (mean, std)
+        normal = self._normal(mean, std, *rule)
         return np.array([normal @ self._average(by[None], np.ones(1)).T if by else normal for by in offsets])
 
     @reused()
-    def _normal(self, mean: float, std: float) -> Array:
+    def _normal(self, mean: float, std: float, centre: float, width: float) -> Array:
+        """On the points of the rule for N(centre, width²). Points that move would cross the interpolant's kinks."""
         deviations = np.linspace(-_REACH, _REACH, min(_SIZES_PER_NODE * len(self.axis), _MOST_SIZES))
-        density = np.exp(-(deviations**2) / 2)
-        return np.vstack([self._average(mean + std * deviations, density / density.sum()).T, np.zeros(len(self.axis))])
+        sizes = centre + width * deviations
+        density = np.exp(-((deviations if (mean, std) == (centre, width) else (sizes - mean) / std) ** 2) / 2)
+        return np.vstack([self._average(sizes, density / density.sum()).T, np.zeros(len(self.axis))])
 
     def _average(self, jumps: Array, weights: Array) -> Array:
         """The matrix of F ↦ Σ weights·F(S·e^jumps). Beyond the axis F goes straight on in S."""

@@ -12,6 +12,7 @@ from volpde._core.jit import kernel
 from volpde.grids import Axis
 from volpde.grids.kernels import inverse_denominators, lagrange_row
 from volpde.grids.quadrature import gauss_legendre
+from volpde.models import Jumps
 
 _GAUSS = np.array(gauss_legendre(5))
 _POINTS = 6
@@ -28,7 +29,7 @@ class AccrualAxis(NamedTuple):
     def blur(self) -> float:
         return _LEAST_STD
 
-    def averages(self, mean: float, std: float, offsets: Array) -> Array:
+    def averages(self, mean: float, std: float, offsets: Array, near: Jumps | None = None) -> Array:
         nodes = self.axis.nodes.copy()
         inverse, std = inverse_denominators(nodes, _POINTS), max(abs(std), _LEAST_STD)
         pairs = (_integrate(nodes, inverse, abs(mean + offset), std, _GAUSS) for offset in offsets)
