@@ -107,6 +107,11 @@ class Equation(SplitTerms):
         if self._mixed and not self._varying_term():
             self._mixed_at(0.0)
 
+    @property
+    def second_derivatives(self) -> dict[int, tuple[int, int]]:
+        """Those that it was given."""
+        return {k - 1: (i - 1, j - 1) for k, i, j in self._crossed}
+
     def adjoint(self, *, horizon: float | None = None, same_time: bool = False) -> Equation:
         """The forward equation m_t = Aᵀm, where A is the linear part of this one's discrete operator.
 

@@ -96,3 +96,20 @@ def test_jumps_and_curves_that_it_does_not_declare_are_refused():
         price(jumpy, call)
     with pytest.raises(InputError, match="takes_curves"):
         price(FITTED, call, variance_curve={"maturities": [1], "vol_strikes": [0.4]})
+
+
+def test_second_derivatives_are_repriced_unless_the_equation_takes_pairs(monkeypatch):
+    call, name = FinalVarianceCall(maturity=0.1, strike=0.05), "d_sigma_v_sigma_v"
+    expected = np.dot([1, -2, 1], [exact(FITTED.shifted("sigma_v", by), 0.1) for by in (-1e-3, 0, 1e-3)]) / 1e-6
+    assert price(FITTED, call, greeks=name).greeks[name] == pytest.approx(expected, rel=3e-3)
+    assert f"Left out {name}" in solve(FITTED, call, greeks=name, times=[0]).warnings[0]
+
+    monkeypatch.setattr(FinalVariance, "takes_pairs", True)
+    with pytest.raises(InputError, match=r"second_derivatives=self\.second_derivatives"):
+        price(FITTED, call, greeks=name)
+
+    def operator(self, axes, stage):
+        return Equation(self.variance_direction(axes[0], stage), second_derivatives=self.second_derivatives)
+
+    monkeypatch.setattr(FinalVariance, "operator", operator)
+    assert solve(FITTED, call, greeks=name, times=[0])[name](0, FITTED.v0) == pytest.approx(expected, rel=3e-3)

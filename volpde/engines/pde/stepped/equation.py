@@ -275,4 +275,10 @@ class SteppedEquation(PricingEquation):
         operator = self.operator(axes, self.bounds.stages[stage])
         if isinstance(operator, Equation):
             operator.freeze()
+            if self.problem.pairs and operator.second_derivatives != (self.second_derivatives or {}):
+                raise InputError(
+                    f"{', '.join(self.problem.pairs)}: {type(self).__name__} sets takes_pairs, but its operator leaves"
+                    " them out. Give its Equation second_derivatives=self.second_derivatives.",
+                    "greeks",
+                )
         return operator
