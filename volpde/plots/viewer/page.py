@@ -215,7 +215,7 @@ def _unit(quantity: Quantity) -> str:
     if quantity.name == "d_time":
         return "money per year"
     if derivative := re.fullmatch(r"∂.*P/∂(.+)", _markup(quantity.symbol)):
-        return f"money per unit of {derivative[1]}"
+        return f"money per unit of {derivative[1].replace('∂', ' × ')}"
     return {"value": "money", "hedge_ratio": "variance swaps"}.get(quantity.name, "")
 
 
@@ -231,5 +231,6 @@ def _markup(label: str) -> str:
 
 def _mathematics(tex: str) -> str:
     tex = re.sub(r"\\sqrt\{(.*?)\}", r"√\1", tex).replace("^2", "²").replace("² ", "²")
-    tex = re.sub(r"_(?:\\mathrm\{(\w+)\}|(\w))", r"<sub>\1\2</sub>", tex)
+    tex = re.sub(r"(?<!\\)_(?:\\mathrm\{(\w+)\}|(\w))", r"<sub>\1\2</sub>", tex)
+    tex = re.sub(r"\\mathrm\{(.*?)\}", r"\1", tex).replace(r"\_", "_").replace(r"\,", "")
     return re.sub(r"\\([a-zA-Z]+) ?", lambda word: html.unescape(f"&{_LETTERS.get(word[1], word[1])};"), tex)

@@ -87,10 +87,12 @@ class Quantity:
             return rf"$\partial P/\partial {symbol}$", f"Sensitivity to {words}"
         parameters = ("v0", "rho", *self.surface.config["model"], *(name[2:] for name in _VARIED))
         if pair := named_pairs(parameters).get(self.name):
-            (p, in_p), (q, in_q) = map(_varied, (pair.first, pair.second))
+            (p, words), (q, _) = map(_varied, (pair.first, pair.second))
             if p == q:
-                return rf"$\partial^2 P/\partial {p}^2$", f"Curvature in {in_p}"
-            return rf"$\partial^2 P/\partial {p}\,\partial {q}$", f"Cross sensitivity to {in_p} and {in_q}"
+                return rf"$\partial^2 P/\partial {p}^2$", f"Curvature in {words}"
+            # In words, two would overflow a title.
+            title = plain(f"Cross sensitivity to {pair.first} and {pair.second}")
+            return rf"$\partial^2 P/\partial {p}\,\partial {q}$", title
         parameter = plain(self.name.removeprefix("d_"))
         return rf"$\partial P/\partial$({parameter})", f"Sensitivity to {parameter}"
 
