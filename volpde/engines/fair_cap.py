@@ -12,7 +12,7 @@ from volpde._core.arrays import Array
 from volpde._core.workspace import Workspace
 from volpde.contracts import StruckContract
 from volpde.engines import Estimate, Problem, expect
-from volpde.engines.tolerance import allowed_errors
+from volpde.engines.tolerance import GREEK_TOLERANCES, allowed_errors
 
 # In tolerances: the step at which the strike has settled, and the least whose secant is more than noise.
 _SETTLED, _LEAST_SECANT = 0.2, 30
@@ -20,7 +20,7 @@ _MAX_SECANTS = 20
 # A step keeps the strike positive, and the secant's slope away from 1.
 _MOST_FALL, _MOST_SLOPE = 0.9, 0.95
 _STRIKE_BUMP = 0.02
-# Beside second derivatives: how often that step may halve, and the least tolerance of its solves.
+# Where that is too long: how often it may halve, and the least tolerance of its solves.
 _MAX_HALVINGS, _TIGHTEST = 4, 1e-8
 
 
@@ -63,16 +63,23 @@ def expect_with_fair_cap(
 
     here = leg(fair, tuple(dict.fromkeys(problem.greeks + problem.first_order)))
     warnings, converged = tuple(dict.fromkeys(estimate.warnings + here.warnings)), estimate.converged and here.converged
-    if problem.pairs:
+    step = _STRIKE_BUMP * fair
+    sides = [] if problem.pairs else [leg(fair + side * step, problem.first_order) for side in (-1, 1)]
+    if sides and not _bends(problem, here, sides[0], sides[1], step):
+        moving = _of_strike(problem, here, sides[0], sides[1], step)
+    else:
         moving, is_settled = _extrapolated(problem, expect, here, fair)
         if not is_settled:
             warning = "The greeks of the fair strike missed the tolerance, since its cap bends sharply. Give a strike."
             warnings, converged = (*warnings, warning), converged and False
-    else:
-        step = _STRIKE_BUMP * fair
-        down, up = (leg(fair + side * step, problem.first_order) for side in (-1, 1))
-        moving = _of_strike(problem, here, down, up, step)
     return replace(here, value=fair, error=error, converged=converged, warnings=warnings), moving
+
+
+def _bends(problem: Problem, here: Estimate, down: Estimate, up: Estimate, step: float) -> bool:
+    """Whether f_K may err by a third of what a greek may. Its error is step²·f_KKK/6, and f_KKK is about f_KK²/f_K."""
+    slope, change = (up.value - down.value) / (2 * step), (up.value - 2 * here.value + down.value) / step
+    allowed = GREEK_TOLERANCES[1] / 3 * problem.solver.tolerance
+    return problem.solver.method != "monte_carlo" and change**2 > 6 * allowed * max(slope * (1 - slope), allowed)
 
 
 def _of_strike(problem: Problem, here: Estimate, down: Estimate, up: Estimate, step: float) -> dict[str, float]:

@@ -19,6 +19,8 @@ import numpy as np
 from volpde._core.arrays import Array
 from volpde.curves import RateCurve
 from volpde.engines.problem import BUCKET
+from volpde.engines.segments import AT_A_FIXING
+from volpde.engines.timeline import SLACK
 from volpde.engines.tolerance import parameter_scale
 from volpde.pricing.greeks import available_greeks, second_derivatives
 from volpde.pricing.inputs import Inputs
@@ -219,15 +221,31 @@ class _Risk(Repricer):
         ahead += inputs.clock.knots[1:2] if inputs.clock else ()
         ahead += [curve.maturities[0] for curve in inputs.market.curves if isinstance(curve, RateCurve)]
         room = (math.inf, 0.75 * min(ahead))
-        is_running = getattr(inputs.contract, "calendar", None) and not accrual.start
-        if is_running and self.inputs.timeline.counts_trading_days:
-            # Pillars lie on fixings, so the value has a kink today, and the next a period later.
-            room = (0.0, min(room[1], *(run.length for run in accrual.runs(0.0) if run.length)))
+        if accrual.returns and not accrual.start:
+            room = self._between_kinks(inputs, room[1])
 
         def later(years: float) -> Inputs:
             return moves.aged(inputs, years, moves.later_life(accrual, years))
 
         return self.derivative(later, accrual.horizon, width=self.width, room=room)
+
+    def _between_kinks(self, inputs: Inputs, furthest: float) -> tuple[float, float]:
+        """How far time can move back and ahead. The value has a kink where a fixing passes a pillar or a change.
+
+        The returns share the time that is left, so a fixing moves the more slowly the later it is. One that is on a
+        pillar cannot move back. A simulation's noise hides the kinks ahead, and needs a long step.
+        """
+        fixings = inputs.accrual.fixing_times()
+        changes = [start for start, *_ in inputs.model.pieces(fixings[-1])[1:]]
+        changes += [t for curve in inputs.market.curves for t in getattr(curve, "maturities", ())]
+        changes += inputs.clock.knots[1:] if inputs.clock else ()
+        inside = np.array([t for t in changes if t < fixings[-1] - SLACK])
+        moves_by = np.subtract.outer(inside, fixings[:-1]) / (1 - fixings[:-1] / fixings[-1])
+        near = AT_A_FIXING * fixings[1]
+        back, ahead = -moves_by[moves_by < near].max(initial=-math.inf), moves_by[moves_by > near].min(initial=furthest)
+        if self.is_simulated:
+            return (0.0, min(furthest, fixings[1])) if back < near else (math.inf, furthest)
+        return max(float(back), 0.0), float(ahead)
 
     @cached_property
     def quoted(self) -> Inputs:
@@ -260,9 +278,8 @@ class _Risk(Repricer):
     @cached_property
     def _strike_feedback(self) -> float:
         """1 − ∂f/∂K, for the floating leg f whose cap moves with the strike K."""
-        step = 0.02 * cast(float, self.result.fair_strike)
-        points = [self._restruck(self.inputs, side * step) for side in (-1, 1)]
-        return 1 - float(self.combine(points, np.array([[-0.5, 0.5]]) / step, 50 * step)[0][0, 1])
+        fair = cast(float, self.result.fair_strike)
+        return 1 - self.derivative(partial(self._restruck, self.inputs), fair, width=self.width).leg
 
     def _restruck(self, inputs: Inputs, by: float) -> Inputs:
         return replace(inputs, contract=moves.struck(self.problem.contract, cast(float, self.result.fair_strike) + by))

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 
 from volpde._core.arrays import Array
 from volpde._core.errors import InputError
+from volpde._core.workspace import Workspace
 from volpde.contracts import Accrual, Contract, PiecewiseLinear
 from volpde.contracts.asset_variance import AssetVarianceOption
 from volpde.engines.pde.domain.axes import likely_variance
@@ -68,12 +69,12 @@ class AssetVarianceEquation(OptionEquation):
         """A level below which v does not go, where it pays to leave that out of the modes."""
         return 0.0
 
-    def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[complex], Array]:
+    def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[Array], Array]:
         # All of a window's times are solved for at once: even steps share their flow, and later calls the modes.
         kept, axis = self.ahead(self.window.times) if self.window else times, self.chebyshev(sizes["v"])
         greeks, chosen, legs = self.problem.greeks, [kept.index(t) for t in times], self.schedule.legs(kept)
 
-        def build() -> Callable[[complex], Array]:
+        def build() -> Callable[[Array], Array]:
             operator = self.operator(sizes, axis, floor=self.floor(axis))
 
             def mean(s: Array) -> Array:
@@ -84,17 +85,19 @@ class AssetVarianceEquation(OptionEquation):
             s, weights = self.exponentials(sizes["s"], operator.floor, mean)
             each = np.array([-s * weights if name == "d_accrued" else weights for name in ("", *greeks)])
 
-            @cache
-            def summed(z: complex) -> Array:
+            def summed(z: Array) -> Array:
                 if not len(s):
-                    return np.zeros((len(each), len(kept), len(v)))
-                nodal = on_nodes(operator, transforms(Flows(operator, np.array([z]), s), legs)) @ each[:, None, :, None]
-                return at_points(axis, self.problem, nodal, v)[..., 0]
+                    return np.zeros((len(z), len(each), len(kept), len(v)))
+                modes = (z.repeat(len(s)), np.tile(s, len(z))) if len(z) > 1 else (z, s)
+                nodal = on_nodes(operator, transforms(Flows(operator, *modes), legs))
+                nodal = nodal.reshape(*nodal.shape[:3], len(z), len(s)) @ each[:, None, None, :, None]
+                return np.moveaxis(at_points(axis, self.problem, nodal[..., 0], v), -1, 0)
 
-            return summed
+            known = Workspace()
+            return lambda z: known.fetch("summed", z.tobytes(), partial(summed, z))
 
         transform = self.workspace.fetch("transform", (sizes["v"], sizes["s"], sizes.get("g")), build, keep=6)
-        return lambda z: transform(z)[:, chosen]
+        return lambda z: transform(z)[:, :, chosen]
 
     @cached_property
     def schedule(self) -> Schedule:

@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from volpde.engines.business_time import InBusinessTime
 from volpde.engines.pde.domain.axes import AxisSpec, variance_spec
 from volpde.engines.pde.domain.bounds import StateBounds
 from volpde.engines.pde.modes.chebyshev import ChebyshevAxis
@@ -25,11 +24,12 @@ def chebyshev_rule(
     least_deviation: float,
     focus: float = 1.0,
     starts: tuple[float, float] | None = None,
+    is_shared: bool = False,
 ) -> Callable[[int], ChebyshevAxis]:
     """The axis for a given number of nodes, for paths from today's v or from the range `starts`.
 
     If it reaches 0, a `focus` below 1 gathers the nodes there. It lengthens as they grow in number, so that their
-    error estimate covers its edges too.
+    error estimate covers its edges too. If it `is_shared` with other trades, a wide one has round numbers.
     """
     spec, low, high = variance_spec(bounds, least_deviation), bounds, bounds
     if starts:
@@ -38,7 +38,7 @@ def chebyshev_rule(
         spec = AxisSpec(lower, upper, 0.0, 0.7 * bounds.mean_variance + starts[0])
     lowest, highest = float(low.moments.path.min()), float(high.moments.path.max())
     width, is_log = (spec.width or spec.upper) * (1.0 if spec.center else focus), _is_proportional(bounds, lowest)
-    if isinstance(bounds.model, InBusinessTime) and not (spec.lower or spec.center):
+    if is_shared and not (spec.lower or spec.center):
         spec, width = spec._replace(upper=rounded(spec.upper, math.ceil)), rounded(width)
         lowest, highest = (
             rounded(lowest, math.floor, 1),

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from volpde._core.arrays import Array
 from volpde.engines.pde.modes.nodes import Nodes
 from volpde.models import Dynamics
 from volpde.models.dynamics import bumps
+
+_KEPT_MATRICES = 8
 
 
 def normal_jump(mean: Any, std: Any, z: Any, s: Any) -> Array:
@@ -55,8 +58,17 @@ class JumpTerm:
                     normal_jump((middle + coupling * sizes)[:, None], std[..., None], z[:, None], s[:, None])
                 )
                 for layer in np.flatnonzero(weights.any(axis=0)).tolist():
-                    yield layer, np.tensordot(np.tensordot(weights[:, layer], moved, 1), shifts, 1)
+                    summed = np.tensordot(weights[:, layer], moved, 1)
+                    yield (
+                        layer,
+                        self._kept(("shifted", mean, summed.tobytes()), partial(np.tensordot, summed, shifts, 1)),
+                    )
             else:
-                moved, lift = blur * np.exp(normal_jump(middle, std, z, s)), self._nodes.jump(mean, coupling * z)
+                moved, tilts = blur * np.exp(normal_jump(middle, std, z, s)), coupling * z
+                lift = self._kept(("lift", mean, tilts.tobytes()), partial(self._nodes.jump, mean, tilts))
                 for layer in np.flatnonzero(weights.any(axis=0)).tolist():
                     yield layer, (weights[:, layer] @ moved)[:, None, None] * lift
+
+    def _kept(self, key: Hashable, build: Callable[[], Array]) -> Array:
+        """The pieces of a model, and the nodes in a curve's scale, have the same jumps and ask in turn."""
+        return self._nodes.workspace.fetch("jumps", key, build, _KEPT_MATRICES)

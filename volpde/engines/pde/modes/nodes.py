@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from volpde._core.arrays import Array
+from volpde._core.workspace import Workspace
 from volpde.models import Dynamics
 from volpde.models.dynamics import coefficient_slopes
 
@@ -17,6 +18,8 @@ class Nodes:
 
     No condition is set at an edge. Instead the terms that would need one fade out towards it.
     """
+
+    workspace: Workspace
 
     @cached_property
     def nodes(self) -> Array:

@@ -42,9 +42,11 @@ class OptionEquation(ModeEquation):
 
     coordinates: ClassVar[tuple[str, ...]] = ("v", "S")
     drawn_greeks = ("d_spot", "d_spot_spot", "d_v0")
+    batch: ClassVar[int] = 1
+    """How many modes in ln S are solved at once. Those beyond the last that matters are wasted."""
 
-    def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[complex], Array]:
-        """z ↦ E[weight·e^{zX}] for the log return X, of shape (quantities, times, v). The spot's greeks hold it."""
+    def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[Array], Array]:
+        """z ↦ E[weight·e^{zX}] for the log return X, of shape (z, quantities, times, v). The spot's greeks hold it."""
         raise NotImplementedError
 
     def outlook(self, times: Times) -> Outlook:
@@ -60,12 +62,13 @@ class OptionEquation(ModeEquation):
         orders = np.array([name.count("_spot") for name in ("", *problem.greeks)])
         transform, strike = self.transform(sizes, times, v), payoff.kinks[0]
 
-        def from_forward(z: complex) -> Array:
-            return np.asarray(np.array([1, z, z * (z - 1)])[orders, None, None] * np.exp(-z * growth) * transform(z))
+        def from_forward(z: Array) -> Array:
+            factors = np.array([z**0, z, z * (z - 1)]).T[:, orders, None, None]
+            return np.asarray(factors * np.exp(-z[:, None, None, None] * growth) * transform(z))
 
         sparser = self.resolutions["u"].size / sizes["u"]
         negligible = _NEGLIGIBLE * problem.solver.tolerance * sparser**margins.SPECTRAL_ORDER
-        rule = Lewis(1 / outlook.spread, sizes["u"], negligible * outlook.weight, outlook.variance)
+        rule = Lewis(1 / outlook.spread, sizes["u"], negligible * outlook.weight, outlook.variance, self.batch)
         values = rule.expect(from_forward, np.log(spots / strike) + growth, is_call=not payoff(np.array(0.0)))
         return np.asarray(strike * values / spots ** orders[:, None, None, None])
 

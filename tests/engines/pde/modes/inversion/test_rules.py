@@ -33,6 +33,8 @@ def test_lewis_integral_prices_a_mixture_of_lognormal_laws(is_call):
     def transform(z):
         return np.exp(variances * z * (z - 1) / 2).mean().reshape(1, 1, 1)
 
-    values = Lewis(3.0, 60, 1e-12, np.array([0.04])).expect(transform, np.log(forwards)[None], is_call)
+    values = Lewis(3.0, 60, 1e-12, np.array([0.04])).expect(
+        lambda z: np.array(list(map(transform, z))), np.log(forwards)[None], is_call
+    )
     exact = black_price(forwards, 1.0, 1.0, np.sqrt(variances)[:, None], is_call).mean(axis=0)
     assert values.ravel() == pytest.approx(exact, abs=1e-8)

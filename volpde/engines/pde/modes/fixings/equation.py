@@ -206,7 +206,7 @@ class FixingsEquation(ModeEquation):
         bounds, grid = self.bounds, self.problem.solver.grid
         least = max(bounds.mean_variance, 1e-2 * self._scale / bounds.length) * min(3e-2, 0.3 / self._narrowness)
         if self.window is None:
-            return chebyshev_rule(bounds, grid, least)
+            return chebyshev_rule(bounds, grid, least, is_shared=self._is_kinked and bool(self.problem.rates))
         stored = self.stored_variance
         if self.is_still and grid.v_max is None:
             # Nothing beyond the window matters, but at the very ends of an axis derivatives magnify rounding.

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy.special import ndtr
@@ -29,23 +30,27 @@ class Lewis:
     density: int
     negligible: float
     variances: Array
+    batch: int = 1
+    """How many z are asked for at once."""
 
-    def expect(self, transform: Callable[[complex], Array], moneyness: Array, is_call: bool) -> Array:
+    def expect(self, transform: Callable[[Array], Array], moneyness: Array, is_call: bool) -> Array:
         """The option per unit of strike, of shape (quantities, times, v, S).
 
-        `transform(z)` has the shape (quantities, times, v), and `moneyness`, ln(forward/strike), (times, S).
+        `transform(z)` has the shape (z, quantities, times, v), and `moneyness`, ln(forward/strike), (times, S).
         """
         step, w = 10 / self.density, self.variances[:, None]
-        cash, share = transform(0.0).real, transform(1.0).real
-        terms: list[Array] = []
-        quiet = 0
-        while quiet < 2 and (place := step * (len(terms) + 0.5)) < _FURTHEST:
-            z = 0.5 + 1j * self.scale * math.sinh(place)
-            whole, black = transform(z), (cash * (1 - z) + share * z) * np.exp(w * z * (z - 1) / 2)
+        cash, share = transform(np.arange(2.0)).real
+        places = np.arange(step / 2, _FURTHEST, step)
+        nodes, terms, quiet = 0.5 + 1j * self.scale * np.sinh(places), list[Array](), 0
+        batches = (transform(nodes[first : first + self.batch]) for first in range(0, len(nodes), self.batch))
+        for place, z, whole in zip(places.tolist(), nodes.tolist(), chain.from_iterable(batches), strict=True):
+            black = (cash * (1 - z) + share * z) * np.exp(w * z * (z - 1) / 2)
             weight = self.scale * math.cosh(place) / (z * (1 - z)).real
             terms.append(weight * (whole - black))
             # The value's rest may be 0 where a greek's is not, so both of its parts must be gone.
             quiet = 0 if weight * (np.abs(whole[0]) + np.abs(black[0])).max() > self.negligible else quiet + 1
+            if quiet == 2:
+                break
         both = np.stack([*np.conj(terms[::-1]), *terms], axis=-1)
         sign, k, deviation = 1 if is_call else -1, moneyness[:, None], np.sqrt(w)[..., None]
         up, down = (ndtr(sign * (k / deviation + half * deviation)) for half in (0.5, -0.5))

@@ -75,7 +75,7 @@ class TimerEquation(OptionEquation):
     def evaluate(self, sizes: Sizes, times: Times, v: Array, spots: Array) -> Array:
         return super().evaluate(sizes, times, v, spots) if self.budget else self._payoff(spots)
 
-    def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[complex], Array]:
+    def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[Array], Array]:
         names = ("", *self.problem.greeks)
         modes = partial(self._still_modes, v) if self.is_still else self._solver(sizes["v"], sizes["s"], v)
 
@@ -88,7 +88,7 @@ class TimerEquation(OptionEquation):
                 found |= {"d_rate": (z - 1) * found["d_rate"], "d_dividend_yield": -z * found["d_rate"]}
             return [found.get(name, found[""] * ("_spot" in name)) for name in names]
 
-        return lambda z: np.array([quantities(z, tau) for tau in left]).swapaxes(0, 1)
+        return lambda z: np.array([[quantities(one, tau) for tau in left] for one in z.tolist()]).swapaxes(1, 2)
 
     def outlook(self, times: Times) -> Outlook:
         (years, spent), left = self._life, self.problem.accrual.horizon - np.array(times)
