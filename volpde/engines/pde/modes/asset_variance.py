@@ -15,6 +15,7 @@ from volpde._core.errors import InputError
 from volpde._core.workspace import Workspace
 from volpde.contracts import Accrual, Contract, PiecewiseLinear
 from volpde.contracts.asset_variance import AssetVarianceOption
+from volpde.engines.pde import margins
 from volpde.engines.pde.domain.axes import likely_variance
 from volpde.engines.pde.domain.spot import refuse_bubble, spot_range, total_deviation
 from volpde.engines.pde.domain.window import Window, default_times
@@ -24,13 +25,18 @@ from volpde.engines.pde.modes.equation import Times
 from volpde.engines.pde.modes.flows import Flows
 from volpde.engines.pde.modes.operator import NO_MODE
 from volpde.engines.pde.modes.option import USUAL_DENSITY, OptionEquation, Outlook
-from volpde.engines.pde.modes.propagation import transforms
+from volpde.engines.pde.modes.propagation import at_the_state, transforms
 from volpde.engines.pde.modes.reading import at_points, on_nodes
 from volpde.engines.pde.modes.schedule import Schedule
-from volpde.engines.pde.modes.sizes import nodes_in_v, product_cost, terms
+from volpde.engines.pde.modes.sizes import EXPONENTIAL, nodes_in_v, product_cost, terms
+from volpde.engines.pde.modes.splitting import runs, split
 from volpde.engines.pde.refinement import Dimension, Sizes
+from volpde.models.dynamics import sensitivities
+from volpde.models.jumps import NO_JUMPS
 
 _LIKELY_ORDER = 6.0
+# Up to so many stages exact flows are as quick as split steps. Those take so many z at once, and so many cuts at most.
+_MOST_EXACT_STAGES, _SPLIT_BATCH, _MOST_CUTS = 3, 9, 256
 
 
 class AssetVarianceEquation(OptionEquation):
@@ -85,24 +91,49 @@ class AssetVarianceEquation(OptionEquation):
             s, weights = self.exponentials(sizes["s"], operator.floor, mean)
             each = np.array([-s * weights if name == "d_accrued" else weights for name in ("", *greeks)])
 
+            steps = runs(legs, sizes["t"]) if self.is_split else []
+
             def summed(z: Array) -> Array:
                 if not len(s):
                     return np.zeros((len(z), len(each), len(kept), len(v)))
-                modes = (z.repeat(len(s)), np.tile(s, len(z))) if len(z) > 1 else (z, s)
-                nodal = on_nodes(operator, transforms(Flows(operator, *modes), legs))
-                nodal = nodal.reshape(*nodal.shape[:3], len(z), len(s)) @ each[:, None, None, :, None]
-                return np.moveaxis(at_points(axis, self.problem, nodal[..., 0], v), -1, 0)
+                if steps:
+                    modes, layers = split(operator, steps, z, s, weights)
+                    nodal = on_nodes(operator, at_the_state(modes @ weights + 0j, layers))
+                    if "d_accrued" in greeks:
+                        nodal[1 + greeks.index("d_accrued"), 0] = (modes @ (-s * weights)).T
+                else:
+                    both = (z.repeat(len(s)), np.tile(s, len(z))) if len(z) > 1 else (z, s)
+                    nodal = on_nodes(operator, transforms(Flows(operator, *both), legs))
+                    nodal = (nodal.reshape(*nodal.shape[:3], len(z), len(s)) @ each[:, None, None, :, None])[..., 0]
+                return np.moveaxis(at_points(axis, self.problem, nodal, v), -1, 0)
 
             known = Workspace()
             return lambda z: known.fetch("summed", z.tobytes(), partial(summed, z))
 
-        transform = self.workspace.fetch("transform", (sizes["v"], sizes["s"], sizes.get("g")), build, keep=6)
+        transform = self.workspace.fetch(
+            "transform", (sizes["v"], sizes["s"], sizes.get("g"), sizes.get("t")), build, keep=6
+        )
         return lambda z: transform(z)[:, :, chosen]
+
+    @cached_property
+    def is_split(self) -> bool:
+        """Whether I is split from the rest. That needs jumps that leave v alone, and layers that the adjoint gives."""
+        problem = self.problem
+        if self.window or problem.pairs or len(self.bounds.stages) <= _MOST_EXACT_STAGES:
+            return False
+        sizes = sensitivities(lambda model: (model.jumps or NO_JUMPS).variance_mean, problem.model, problem.parameters)
+        return not sizes.any()
+
+    @property
+    def batch(self) -> int:
+        return _SPLIT_BATCH if self.is_split else 1
 
     @cached_property
     def schedule(self) -> Schedule:
         """Only the forward matters, so the changes of the carry need no steps."""
-        return Schedule(replace(self.problem, accrual=replace(self.problem.accrual, forwards=None)), by_day=True)
+        return Schedule(
+            replace(self.problem, accrual=replace(self.problem.accrual, forwards=None)), by_day=not self.is_split
+        )
 
     def outlook(self, times: Times) -> Outlook:
         bounds, jumps, years = self.bounds, self.problem.model.jumps, self.bounds.horizon - np.array(times)
@@ -136,14 +167,19 @@ class AssetVarianceEquation(OptionEquation):
         solver, rho, (series, nodes) = self.problem.solver, self.problem.model.rho or 0.0, self.usual_sizes
         # A mode turns by ρ/√(1 − ρ²) radians while it falls by a factor of e, once the noise in v dominates.
         turning = min(self.bounds.dispersion, 1.0) * abs(rho) / math.sqrt(1.02 - rho**2)
-        return {
+        steps = Dimension(4, 2 + margins.TRUSTED_GAIN[1], _MOST_CUTS, 2, 4, least=2, cancelled=(2,))
+        return ({"t": steps} if self.is_split else {}) | {
             "s": terms(solver, series, 600, thinned=("v",)),
             "u": terms(solver, USUAL_DENSITY * max(1.2, 0.9 + 0.4 * turning), 400, thinned=("v",)),
-            "v": nodes_in_v(solver, (nodes + 3 * turning) * math.sqrt(self.caution), likely_order=_LIKELY_ORDER),
+            "v": nodes_in_v(solver, (nodes + 3 * turning) * self.caution, likely_order=_LIKELY_ORDER),
         }
 
     def solve_cost(self, sizes: Sizes) -> float:
         layers, flows = len(self.problem.parameters_and_rho), self.exponentials_in(sizes)
+        if self.is_split:
+            steps = sum(count for _, count in runs(self.schedule.legs((0.0,)), sizes["t"]))
+            products = EXPONENTIAL * len(self.bounds.stages) + steps * self.modes_per_term * sizes["s"] / sizes["v"]
+            return sizes["u"] / 2 * products * product_cost(sizes["v"], min(layers, 1))
         each = product_cost(sizes["v"], layers if self.window or self.problem.pairs else min(layers, 1))
         # Where a solve is dear for its stages and its greeks, the grid that it needs is no smaller.
         return self.modes_per_term * sizes["s"] * sizes["u"] * 14 * math.sqrt(flows) * each / (1 + layers)

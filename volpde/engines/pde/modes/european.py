@@ -13,7 +13,7 @@ from volpde.engines.pde import tuning
 from volpde.engines.pde.modes.asset_variance import AssetVarianceEquation
 from volpde.engines.pde.refinement import Dimension
 
-_USUAL_NODES = 32
+_USUAL_NODES = 28
 _MOST_CORRELATION = 0.95
 
 
@@ -22,7 +22,7 @@ class EuropeanEquation(AssetVarianceEquation):
 
     form_of: ClassVar[str] = "asset"
     subject: ClassVar[str] = "options on the asset"
-    modes_per_term, batch = 1.0, 8
+    modes_per_term, batch, is_split = 1.0, 8, False
 
     def suits(self) -> bool:
         """Settings of the steps or the axes ask for steps. At a front or with a heavy tail, modes converge slowly."""

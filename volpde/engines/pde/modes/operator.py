@@ -154,14 +154,35 @@ class Operator:
         else:
             A += diagonal[..., None, :] @ nodes.diagonal(against)[:, None, :, None]
 
-        if "time" in self.layers:
-            A[:, -1] = A[:, 0]
-        A *= np.array([segment.stretch if name == "time" else segment.length for name in ("", *self.layers)])[
-            :, None, None
-        ]
+        A = self._over(segment, A)
         if self.floor:
             A[:, :1] += segment.length * self.floor * s[:, None, None, None] * seen(nodes.identity[None])
         return A
+
+    def accruing(self, segment: Segment, z: Array, s: Array) -> Array:
+        """What s adds to the `exponent`, of shape (z, layers, nodes, s). It is that diagonal unless v jumps.
+
+        Without jumps it is the same for every z, and is given once.
+        """
+        terms, s = self._terms(segment), s * segment.accruing
+        z, own = z if terms.jumps else z[:1], len(terms.variance)
+        diagonal = np.zeros((len(z), 1 + len(self.layers), len(self.nodes.nodes), len(s)), np.result_type(z, s))
+        diagonal[:, :own] = -terms.variance[..., None] * s
+        if terms.jumps:
+            numbers = terms.jumps.numbers(z.repeat(1 + len(s)), np.tile(np.append(0, s), len(z)), 1.0)
+            numbers = numbers.reshape(len(z), -1, 1, own).swapaxes(1, 3)
+            diagonal[:, :own] += numbers[..., 1:] - numbers[..., :1]
+        diagonal = self._over(segment, diagonal)
+        diagonal[:, 0] += segment.length * self.floor * s
+        return diagonal
+
+    def _over(self, segment: Segment, rates: Array) -> Array:
+        """A stack per year as one over the segment, in place."""
+        if "time" in self.layers:
+            rates[:, -1] = rates[:, 0]
+        years = [segment.stretch if name == "time" else segment.length for name in ("", *self.layers)]
+        rates *= np.array(years)[:, None, None]
+        return rates
 
     def _diagonal(self, terms: _Terms, segment: Segment, z: Array, s: Array, blur: Array | float) -> Array:
         """What multiplies F itself, of shape (modes, layers, nodes)."""

@@ -42,8 +42,11 @@ class OptionEquation(ModeEquation):
 
     coordinates: ClassVar[tuple[str, ...]] = ("v", "S")
     drawn_greeks = ("d_spot", "d_spot_spot", "d_v0")
-    batch: ClassVar[int] = 1
-    """How many modes in ln S are solved at once. Those beyond the last that matters are wasted."""
+
+    @property
+    def batch(self) -> int:
+        """How many modes in ln S are solved at once. Those beyond the last that matters are wasted."""
+        return 1
 
     def transform(self, sizes: Sizes, times: Times, v: Array) -> Callable[[Array], Array]:
         """z ↦ E[weight·e^{zX}] for the log return X, of shape (z, quantities, times, v). The spot's greeks hold it."""

@@ -44,7 +44,7 @@ def transforms(flows: Flows, legs: Sequence[Leg]) -> Array:
     if not operator.is_adjoint:
         return backwards(operator, legs, flows.over, ones(operator, modes))
     sweep = adjoint.Sweep.through(legs, flows.plain.over, operator.row, ones(operator.plain, modes)[:, 0])
-    return _at_the_state(sweep.column, adjoint.through_flows(flows, sweep.gradients()))
+    return at_the_state(sweep.column, adjoint.through_flows(flows, sweep.gradients()))
 
 
 def sums(flows: Flows, legs: Sequence[Leg], gain: Callable[[Step], Array], waiting: Flows | None = None) -> Array:
@@ -62,7 +62,7 @@ def sums(flows: Flows, legs: Sequence[Leg], gain: Callable[[Step], Array], waiti
     gains = {leg.step: gain(leg.step) for leg in legs if leg.step.accruing}
     plain = partial(_matrix, flows.plain, waiting.plain, lambda step: gains[step][:, :1])
     sweep = adjoint.Sweep.through(legs, plain, np.append(operator.row, 0.0), u[:, 0])
-    return _at_the_state(sweep.column[:, :-1], adjoint.through_sums(flows, waiting, gains, sweep))
+    return at_the_state(sweep.column[:, :-1], adjoint.through_sums(flows, waiting, gains, sweep))
 
 
 def _matrix(flows: Flows, waiting: Flows, gain: Callable[[Step], Array], step: Step) -> Array:
@@ -73,7 +73,7 @@ def _matrix(flows: Flows, waiting: Flows, gain: Callable[[Step], Array], step: S
     return exponentiated(flows.operator, accruing_exponent(flows.operator, step.segments[0], flows.z, gain(step)))
 
 
-def _at_the_state(values: Array, layers: Array) -> Array:
+def at_the_state(values: Array, layers: Array) -> Array:
     """As constants in v, the layers are read like any other vector."""
     u = np.repeat(layers[..., None], values.shape[-1], axis=-1)
     u[:, 0] = values

@@ -145,7 +145,7 @@ class Schedule:
     def day(self) -> float:
         """The years of model time in the commonest period, or in a step of those that pass `by_day`."""
         if not self.returns:
-            return ((self.problem.rates and self.problem.rates.clock.day) or math.inf) / _STEPS_A_DAY
+            return ((self.by_day and self.problem.rates and self.problem.rates.clock.day) or math.inf) / _STEPS_A_DAY
         lengths, counts = dict[float, float](), Counter[float]()
         for step, count in self.runs:
             length = sum(part.length / scale_of(part.model) for part in step.segments)
