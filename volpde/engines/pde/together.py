@@ -59,7 +59,10 @@ class Together:
                 refined = refinement.run(limits)
                 values, error, sizes = refined.values, float(refined.errors[0]), refined.sizes
             values = values + self._refinement(equations, weights, weights == 0).values(sizes)
-        if any(equation.warnings(sizes) for equation in equations):
+        has_doubts = any(equation.warnings(sizes) for equation in equations)
+        for equation in equations:
+            equation.workspace.clear()
+        if has_doubts:
             return None
         known = abs(float(weights @ [equation.accuracy.known_error for equation in equations]))
         return Combined(values[1:], error / share + known)

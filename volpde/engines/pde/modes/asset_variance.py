@@ -179,7 +179,7 @@ class AssetVarianceEquation(OptionEquation):
         if self.is_split:
             steps = sum(count for _, count in runs(self.schedule.legs((0.0,)), sizes["t"]))
             products = EXPONENTIAL * len(self.bounds.stages) + steps * self.modes_per_term * sizes["s"] / sizes["v"]
-            return sizes["u"] / 2 * products * product_cost(sizes["v"], min(layers, 1))
+            return sizes["u"] / 2 * products * self.product_cost(sizes["v"])
         each = product_cost(sizes["v"], layers if self.window or self.problem.pairs else min(layers, 1))
         # Where a solve is dear for its stages and its greeks, the grid that it needs is no smaller.
         return self.modes_per_term * sizes["s"] * sizes["u"] * 14 * math.sqrt(flows) * each / (1 + layers)

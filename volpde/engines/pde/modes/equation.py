@@ -33,7 +33,7 @@ Times = tuple[float, ...]
 
 # A trade that takes another's layout may reach this many times as far in v and in g.
 _REACH = 1.15
-_CAUTION, _MANY_PILLARS = 1.25, 12
+_CAUTION, _MANY_PILLARS = 1.28, 12
 
 
 class ModeEquation(PricingEquation):
@@ -148,10 +148,13 @@ class ModeEquation(PricingEquation):
         return self.days(sizes.get("g", 0)).flows(self.schedule.segments)
 
     def product_cost(self, nodes: int, problem: Problem | None = None, is_diagonal: bool = False) -> float:
-        """Of one product with all its layers. The adjoint's cost as much as two, however many they are."""
+        """Of one product with all its layers. The adjoint's count as one, however many they are.
+
+        Beside pillars they count as none: a curve's risk takes the place of many prices, and is worth more effort.
+        """
         layers = len(layers_of(problem or self.problem))
         is_carried = self.window or is_diagonal or self.problem.pairs
-        return product_cost(nodes, layers if is_carried else min(layers, 2), is_diagonal)
+        return product_cost(nodes, layers if is_carried else min(layers, not self.problem.pillars), is_diagonal)
 
     def follow(self, other: PricingEquation) -> None:
         """Nothing here must be exact in the bounds, the range of g or the rules, if they leave room enough."""

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import Self
 
 import numpy as np
@@ -36,10 +36,11 @@ class Flows:
     s: Array = field(default_factory=lambda: NO_MODE)
     workspace: Workspace = field(default_factory=Workspace, init=False)
 
-    @cached_property
+    @property
     def plain(self) -> Self:
         """The same without layers."""
-        return replace(self, operator=self.operator.plain) if self.operator.layers else self
+        build = partial(replace, self, operator=self.operator.plain)
+        return self.workspace.fetch("plain", None, build) if self.operator.layers else self
 
     def exponent(self, segment: Segment) -> Array:
         return self.operator.exponent(segment, self.z, self.s)

@@ -127,10 +127,14 @@ class Operator:
         settings = self.floor, self.in_shares, self.problem.accrual.return_type
         return *arrays, mixed, *settings, segment.model.jumps, segment.accruing, round(segment.length, 14)
 
-    @cached_property
+    @property
     def plain(self) -> Operator:
-        """The same without layers."""
-        return replace(self, problem=replace(self.problem, greeks=())) if self.layers else self
+        """The same without layers. Were it to hold itself, its flows would outlast it until Python looks for cycles."""
+        return self._plain if self.layers else self
+
+    @cached_property
+    def _plain(self) -> Operator:
+        return replace(self, problem=replace(self.problem, greeks=()))
 
     def exponent(self, segment: Segment, z: Array, s: Array = NO_MODE, against: Array | None = None) -> Array:
         """The stack of length·A for the modes (z, s), which broadcast. Its layer of time is stretch·A.

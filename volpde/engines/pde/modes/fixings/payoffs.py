@@ -120,18 +120,18 @@ class Law:
         return 0.5 * self.scale * BLOCK**block
 
     @cached_property
-    def _series(self) -> Callable[[int], tuple[Array, Array]]:
-        """For a block, s and c such that P(X > x) = Re Σ c·e^{sx} on it."""
+    def _blocks(self) -> dict[int, tuple[Array, Array]]:
+        return {}
 
-        @lru_cache(maxsize=64)
-        def series(block: int) -> tuple[Array, Array]:
+    def _series(self, block: int) -> tuple[Array, Array]:
+        """For a block, s and c such that P(X > x) = Re Σ c·e^{sx} on it."""
+        if block not in self._blocks:
             s, weights = block_series(self._start(block), self.terms, self._damping, 0.6 * self._damping + 16)
             c = self._shifted(s)
             c[0] -= 1
             c *= -weights / s
-            return s, c
-
-        return series
+            self._blocks[block] = s, c
+        return self._blocks[block]
 
     def _survival(self, block: int, x: float) -> Array:
         """P(X > x) in each state."""

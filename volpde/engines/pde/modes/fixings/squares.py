@@ -39,7 +39,7 @@ class FlowTable:
     @cached_property
     def plain(self) -> FlowTable:
         """The same table without layers."""
-        return FlowTable(self.operator.plain, self.schedule, self.frequencies) if self.operator.layers else self
+        return FlowTable(self.operator.plain, self.schedule, self.frequencies)
 
     @property
     def shape(self) -> tuple[int, ...]:
