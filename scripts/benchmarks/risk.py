@@ -89,7 +89,7 @@ def run() -> Rows:
 
     base = trade("capped variance swap", curve())
     ends = [date for date in curve()["maturities"] if "2020-05" < date < "2021"]
-    rows = [{"end": end, "vol_strike": strike} for end in ends for strike in (0.3, 0.4, 0.5)]
+    rows = [{"contract.end": end, "contract.vol_strike": strike} for end in ends for strike in (0.3, 0.4, 0.5)]
     for label, more in (("marks", {}), ("desk greeks", {"greeks": "desk"})):
         seconds, _ = timed(lambda more=more: volpde.price_book(rows, base | more, workers=1, progress=False), 1)
         yield f"a book of {len(rows)} capped swaps in one process: {label}", ms(seconds)
