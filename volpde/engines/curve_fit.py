@@ -23,7 +23,7 @@ from volpde.engines.quoted_swaps import Means, QuotedSwaps
 from volpde.engines.rates import Rates
 from volpde.engines.segments import segments
 from volpde.engines.settings import Market, Solver
-from volpde.engines.transform.discrete import moment_generator
+from volpde.engines.transform.discrete import moment_generator, small_exponentials
 from volpde.models import Dynamics, Model
 
 _FIELD = "market.variance_curve"
@@ -103,9 +103,12 @@ class CurveFit:
             longest = in_business_time(model, VarianceSwap(maturity=1), life, Market(), solver, clock)
             means = means_on_nodes(longest, nodes, has_fixings)
         elif has_fixings:
-            means = Means(np.array([[1, v0, v0**2, 0, 0, 0], [0, 1, 2 * v0, 0, 0, 0]]), _return_generator, 3)
+            today = np.array([[1, v0, v0**2, 0, 0, 0], [0, 1, 2 * v0, 0, 0, 0]])
+            means = Means(today, _return_generator, 3, small_exponentials)
         else:
-            means = Means(np.array([[1, v0, 0], [0, 1, 0]]), lambda piece, _: mean_generator(piece), 2)
+            means = Means(
+                np.array([[1, v0, 0], [0, 1, 0]]), lambda piece, _: mean_generator(piece), 2, small_exponentials
+            )
         return QuotedSwaps(model, self.quotes, self._count, self.rates, means)
 
 

@@ -14,7 +14,6 @@ from volpde._core.workspace import Workspace, reused
 from volpde.curves import Quotes, accumulated
 from volpde.engines.business_time import at_scale
 from volpde.engines.rates import Rates
-from volpde.engines.transform.discrete import small_exponentials
 from volpde.models import Dynamics
 from volpde.models.dynamics import sensitivities
 
@@ -34,7 +33,7 @@ class Means(NamedTuple):
     generator: Callable[[Dynamics, float], Array]
     """G for constant parameters and a carry."""
     factors: int
-    exponential: Callable[[Array], Array] = small_exponentials
+    exponential: Callable[[Array], Array]
     """Of a stack without layers."""
 
 
