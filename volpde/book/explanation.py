@@ -14,7 +14,7 @@ from volpde._core.files import PathLike
 from volpde.book.report import fault_counts, row_error, row_messages
 from volpde.book.rows import Row
 from volpde.book.tasks import Unpriced
-from volpde.book.totals import Records, Total, split_by, unit_notes
+from volpde.book.totals import Records, Total, split_by, sum_of, unit_notes
 from volpde.risk.attribution import PARTS, REALIZED_PARTS, Explanation
 from volpde.tables.output import flat_table, write
 
@@ -146,13 +146,8 @@ def summarize(
 def _sums(records: Records) -> Total:
     """Over the rows that did not fail. Two currencies are never added."""
     found = [record for record in records if record["error"] is None]
-
-    def total(key: str) -> float | None:
-        terms = [record[key] for record in found]
-        return None if None in terms else math.fsum(terms)
-
     splits = {key: {n: math.fsum(record[key][n] for record in found) for n in names} for key, names in _SPLITS.items()}
-    sums: Total = {"total": total("total"), **splits, **{key: total(key) for key in _SUMMED}}
+    sums: Total = {"total": sum_of(found, "total"), **splits, **{key: sum_of(found, key) for key in _SUMMED}}
     if len(currencies := split_by(records, "currency")) > 1:
         sums = dict.fromkeys(sums) | {"by_currency": {name: _sums(part) for name, part in currencies.items()}}
     return sums | {"failed": len(records) - len(found)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from volpde.book.columns import UNIT_COLUMNS
@@ -69,8 +69,7 @@ def split_by(records: Records, unit: str) -> dict[str, list[dict[str, Any]]]:
 def _sums(records: Records) -> Total:
     priced = [record for record in records if record["error"] is None]
 
-    def total(key: str) -> float | None:
-        return _sum([record[key] for record in priced])
+    total = partial(sum_of, priced)
 
     # Hedge ratios are notionals of different swaps, so they have no sum.
     names = dict.fromkeys(name for record in priced for name in record["greeks"] if name != "hedge_ratio")
@@ -92,10 +91,11 @@ def _buckets(priced: Records) -> list[dict[str, Any]]:
         for bucket in record.get("vega_buckets") or ():
             pillars[bucket["maturity"], bucket.get("date") or ""].append(bucket)
     return [
-        buckets[0] | {key: _sum([bucket.get(key) for bucket in buckets]) for key in ("vega", "error")}
-        for _, buckets in sorted(pillars.items())
+        buckets[0] | {key: sum_of(buckets, key) for key in ("vega", "error")} for _, buckets in sorted(pillars.items())
     ]
 
 
-def _sum(terms: Sequence[Any]) -> float | None:
+def sum_of(records: Records, key: str) -> float | None:
+    """None if one of the records has no such figure."""
+    terms: list[Any] = [record.get(key) for record in records]
     return None if None in terms else math.fsum(terms)

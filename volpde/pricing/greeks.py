@@ -49,16 +49,6 @@ def second_derivatives(available: tuple[str, ...]) -> Mapping[str, Pair]:
     return named_pairs(tuple(name[2:] for name in available if name not in others))
 
 
-def couples_pairs(inputs: Inputs) -> bool:
-    """Whether the trade's method solves for second derivatives in two parameters, at a fixed scale of any curve."""
-    if inputs.solver.method != "pde" or not inputs.accrual.horizon:
-        return False
-    from volpde.engines.pde.solver import equation_class
-
-    kind = equation_class(inputs.contract, inputs.accrual)
-    return kind is not None and kind.takes_pairs
-
-
 def select_greeks(wanted: Greeks, available: tuple[str, ...]) -> tuple[str, ...]:
     """The names that `wanted` stands for: none, `all`, `desk`, one name or a list. Some come only if listed."""
     if wanted is None or (isinstance(wanted, str) and wanted == "none"):
@@ -89,7 +79,7 @@ def repriced_greeks(names: tuple[str, ...], inputs: Inputs) -> tuple[str, ...]:
         if name in ("daily_theta", "volga") or (inputs.quotes and name == "d_v0_v0"):
             return True
         if name in pairs:
-            return bool(inputs.quotes) or not couples_pairs(inputs)
+            return bool(inputs.quotes) or not inputs.takes_pairs
         if name in DESK and name not in _OF_STATE and not inputs.quotes:
             return True
         return on_curves and name not in _OF_STATE and (inputs.quotes is not None or name in OF_CURVES)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from volpde._core.errors import InputError
 from volpde.contracts import VIX_WINDOW, Accrual, Contract
@@ -17,6 +17,9 @@ from volpde.engines.settings import FlatMarket, Market, Solver
 from volpde.engines.timeline import Timeline, retimed
 from volpde.models import Model
 from volpde.pricing.quoted_greeks import at_the_quotes
+
+if TYPE_CHECKING:
+    from volpde.engines.pde.equation import PricingEquation
 
 
 @dataclass(frozen=True)
@@ -62,12 +65,20 @@ class Inputs:
     @property
     def has_adjoint(self) -> bool:
         """Whether its method gives the greeks on curves itself."""
+        return self._equation is not None and self._equation.has_adjoint
+
+    @property
+    def takes_pairs(self) -> bool:
+        """Whether its method solves for second derivatives in two parameters, at a fixed scale of any curve."""
+        return self._equation is not None and self._equation.takes_pairs
+
+    @cached_property
+    def _equation(self) -> type[PricingEquation] | None:
         if self.solver.method != "pde" or not self.accrual.horizon:
-            return False
+            return None
         from volpde.engines.pde.solver import equation_class
 
-        kind = equation_class(self.contract, self.accrual)
-        return kind is not None and kind.has_adjoint
+        return equation_class(self.contract, self.accrual)
 
     @property
     def in_model_time(self) -> Inputs:

@@ -112,12 +112,12 @@ class _Risk(Repricer):
             shift = partial(moves.with_rate, inputs, name.removeprefix("d_"))
             return self.derivative(shift, 1.0, width=min(width, 0.5 / inputs.accrual.horizon, 0.5))
         if name == "d_vol":
-            return self.greek("d_v0").times(2 * math.sqrt(inputs.model.v0))
+            return self._d_v0.times(2 * math.sqrt(inputs.model.v0))
         if name in ("vega", "volga"):
             return self._along(self._in_quotes(), 1 + (name == "volga"))
         if name in self._pairs:
             return self._second(*self._pairs[name], self._along)
-        return self._along(self._in_parameters(name.removeprefix("d_")), 1)
+        return self._d_v0 if name == "d_v0" else self._along(self._in_parameters(name.removeprefix("d_")), 1)
 
     def of_fair_strike(self, name: str, found: Difference) -> float:
         """The greek of the strike K = f(K), where the floating leg f has a cap that moves with K."""
@@ -140,6 +140,10 @@ class _Risk(Repricer):
     def rows(self, buckets: list[Difference]) -> list[dict[str, Any]]:
         quotes = self.quoted.quotes if buckets else self.inputs.quotes
         return bucket_rows(quotes, [x.value for x in buckets], [x.error for x in buckets]) if quotes else []
+
+    @cached_property
+    def _d_v0(self) -> Difference:
+        return self._along(self._in_parameters("v0"), 1)
 
     def _along(self, line: _Line, order: int) -> Difference:
         found = self.derivative(line.move, line.size, order, line.width, (line.room, line.room), line.share)

@@ -21,7 +21,7 @@ from volpde.engines.pde.solver import equation_for
 from volpde.engines.pde.stepped.moving_frame.kinks import Kinks
 from volpde.engines.pde.tabulation import Slices, tabulate
 from volpde.grids.interpolation import interpolation_matrix
-from volpde.pricing.greeks import OF_CURVES, couples_pairs, solved_for
+from volpde.pricing.greeks import OF_CURVES, solved_for
 from volpde.pricing.present_value import PresentValue
 from volpde.pricing.trade import Trade, from_keywords
 from volpde.surfaces.frame import FramedPart
@@ -210,7 +210,7 @@ def with_surface_greeks(trade: Trade) -> Trade:
             "has no surface on curves unless the rates are 0. Give flat rates and no variance curve.", "contract"
         )
     repriced = [] if is_flat else [*OF_CURVES]
-    if not couples_pairs(trade.inputs):
+    if not trade.inputs.takes_pairs:
         repriced += replace(trade.problem, greeks=trade.greeks).pairs
     names = tuple(n for n in trade.greeks if (n.startswith("d_") or n == "hedge_ratio") and n not in repriced)
     notes = list(trade.warnings)

@@ -8,11 +8,15 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from volpde._core.errors import InputError
+from volpde.cli.output import print_tables
+
+if TYPE_CHECKING:
+    from volpde.book import BookExplanation, BookResult
 
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the rows here, as .csv or .xlsx.")]
 By = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Also total each value of this column.")]
@@ -27,6 +31,14 @@ def one_column(by: list[str] | None) -> str | None:
     if by and len(by) > 1:
         raise InputError(f"is given {len(by)} times, but totals go by one column. Keep one.", "--by")
     return by[0] if by else None
+
+
+def show(book: BookResult | BookExplanation, remark: str = "") -> None:
+    """The totals, after the rows unless those went to a file."""
+    rows, *totals = book._tables()
+    print_tables([rows, *totals] if book.file is None else totals)
+    if book.file is not None:
+        print(f"\nWrote {len(book.rows):,} rows to {book.file}{remark}")
 
 
 @contextmanager

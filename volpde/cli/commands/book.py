@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from volpde.cli.commands._book import INTERRUPTED, By, Out, Scheduler, Workers, one_column, stoppable
+from volpde.cli.commands._book import INTERRUPTED, By, Out, Scheduler, Workers, one_column, show, stoppable
 from volpde.cli.commands._market import DateOrder, Decimal, Sheet, as_options
 from volpde.cli.options import AllGreeks, Json, Set, with_greeks
 from volpde.cli.output import finish, print_json, print_tables
@@ -67,16 +67,8 @@ def command(
     if as_json:
         print_json(book.to_dict())
     else:
-        _show(book)
+        show(book, f", {book.reused:,} from the earlier run" * bool(book.reused))
     finish(not (book.failed or book.not_converged), book._warnings())
-
-
-def _show(book: BookResult) -> None:
-    rows, *totals = book._tables()
-    print_tables([rows, *totals] if book.file is None else totals)
-    if book.file is not None:
-        reused = f", {book.reused:,} from the earlier run" * bool(book.reused)
-        print(f"\nWrote {len(book.rows):,} rows to {book.file}{reused}")
 
 
 def _show_unfinished(book: BookResult, out: Path | None, as_json: bool) -> None:

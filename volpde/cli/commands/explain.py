@@ -10,10 +10,10 @@ from typing import Annotated, Any
 import typer
 
 from volpde._core.errors import InputError, flag
-from volpde.cli.commands._book import INTERRUPTED, By, Out, Scheduler, Workers, one_column, stoppable
+from volpde.cli.commands._book import INTERRUPTED, By, Out, Scheduler, Workers, one_column, show, stoppable
 from volpde.cli.commands._market import DateOrder, Decimal, Sheet, as_options
 from volpde.cli.options import Json, Set
-from volpde.cli.output import finish, print_json, print_report, print_tables
+from volpde.cli.output import finish, print_json, print_report
 
 
 def command(
@@ -63,8 +63,5 @@ def _explain_book(arguments: tuple[Any, ...], options: dict[str, Any], scheduler
     if as_json:
         print_json(book.to_dict())
     else:
-        rows, *totals = book._tables()
-        print_tables([rows, *totals] if book.file is None else totals)
-        if book.file is not None:
-            print(f"\nWrote {len(book.rows):,} rows to {book.file}")
+        show(book)
     finish(not (book.failed or book.not_converged), book._warnings())
