@@ -120,3 +120,4 @@ def test_a_slow_surface_draws_a_few_greeks_unless_all_are_asked_for(configs, nam
     config = load_as(Config, configs / f"{name}.yaml", ())
     assert _trade(config, PlotSettings()).greeks == ("d_spot", "d_spot_spot", "d_v0")
     assert "d_rho" in _trade(config, PlotSettings(quantities="all")).greeks
+    assert _trade(config, PlotSettings(quantities="d_v0_sigma_v")).greeks == ("d_v0_sigma_v",)

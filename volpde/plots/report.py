@@ -26,7 +26,7 @@ from volpde.plots.viewer.sheets import QuantitySheet, drawn_quantities, overview
 from volpde.plots.viewer.view import View
 from volpde.plots.viewer.window import solve_view
 from volpde.plots.vix import save_vix_figures
-from volpde.pricing.greeks import available_greeks
+from volpde.pricing.greeks import available_greeks, second_derivatives
 from volpde.pricing.trade import Trade, prepare
 from volpde.surfaces import Surface, load_surface
 
@@ -107,7 +107,9 @@ def _trade(config: Config, settings: PlotSettings) -> Trade:
             return trade
         return prepare(config.model, config.contract, config.market, solver, equation.drawn_greeks)
     levels = ["value", *["fair_strike"] * config.contract.is_swap]
-    _check_quantities(settings, [*levels, *available_greeks(config.model, config.contract, trade.problem.accrual)])
+    available = available_greeks(config.model, config.contract, trade.problem.accrual)
+    pairs = [name for name in settings.quantities if name in second_derivatives(available)]
+    _check_quantities(settings, [*levels, *available, *pairs])
     greeks = [name for name in settings.quantities if name not in levels]
     return prepare(config.model, config.contract, config.market, solver, greeks)
 
